@@ -1,0 +1,1 @@
+"""Graphs: generators, real networks, file readers and link lengths."""
