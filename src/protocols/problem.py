@@ -1,0 +1,59 @@
+"""The paper's problem, as one agent sees it.
+
+minimise Σ f_i(x_i) + Σ g_l(y_l)   subject to   A_l x_C + B_l y_l = c_l for each active clique l
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from protocols.functions.base import Function, Vector
+
+Clique = tuple[str, ...]
+"""The members' names in plain string order, which is how every member orders them."""
+
+
+@dataclass(frozen=True)
+class Share:
+    """One agent's own part of the problem: f_i on a vector of `dimension` numbers."""
+
+    cost: Function
+    dimension: int
+    announce: Mapping[str, Any] = field(default_factory=dict)
+    """Numbers or arrays that the handshake carries to the neighbours, for the coupling rule."""
+    start: Vector | None = None
+    """The first x_i. Zero without it."""
+
+
+@dataclass(frozen=True)
+class Member:
+    """What the handshake tells of an agent. An announced number arrives as a float, the rest as arrays."""
+
+    name: str
+    dimension: int
+    clique_count: int
+    announced: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """g_l with its constraint A x_C + B y = c. The defaults, A = I, B = −I and c = 0, are Theorem 2's form.
+
+    x_C is the members' vectors end to end. A and B may be dense or scipy sparse.
+    """
+
+    cost: Function
+    A: Any = None
+    B: Any = None
+    c: Any = None
+
+    @property
+    def general(self) -> bool:
+        """Whether it needs Theorem 1."""
+        return not (self.A is None and self.B is None and self.c is None)
+
+
+CouplingRule = Callable[[Sequence[Member]], Coupling | Function]
+"""Builds a clique's coupling. Every member calls it with the same arguments and must get the same answer."""
