@@ -1,0 +1,75 @@
+"""Numbers as spreadsheets write them, in any locale.
+
+Most cells show which mark is the decimal one ("0,5", "1.234,5"). One such as "1,234" does not: it follows
+the other cells of its table, and is refused where they do not settle it.
+"""
+
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from topologies.errors import InputError, quoted
+
+_SPELLINGS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_TRUTH = {"true": 1.0, "false": 0.0}
+_PLAIN = re.compile(r"[-+]?(?:\d+|\d*([.,])\d+|\d+([.,]))(?:[eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '])(?:\d{2,3}\1)*\d{3}(?:(?!\1)([.,])\d*)?")
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+
+
+@dataclass(frozen=True)
+class NumberStyle:
+    """The marks that a table's unambiguous cells use."""
+
+    decimal: frozenset[str] = frozenset()
+    thousands: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, cells: Iterable[str]) -> "NumberStyle":
+        decimal, thousands = set(), set()
+        for cell in map(_bare, cells):
+            if _EITHER.fullmatch(cell):
+                continue
+            if plain := _PLAIN.fullmatch(cell):
+                decimal.add(plain[1])
+            elif grouped := _GROUPED.fullmatch(cell):
+                thousands.add(grouped[1])
+                decimal.add(grouped[2])
+        return cls(frozenset(filter(None, decimal)), frozenset(thousands))
+
+    def read(self, cell: str) -> float:
+        if not cell:
+            raise InputError("the cell is empty. Fill it in, or remove the row.")
+        if cell.lower() in _TRUTH:
+            return _TRUTH[cell.lower()]
+        digits = _bare(cell)
+        if either := _EITHER.fullmatch(digits):
+            digits = digits.replace(either[1], "." if self._is_decimal(either[1], cell) else "")
+        elif grouped := _GROUPED.fullmatch(digits):
+            digits = digits.replace(grouped[1], "")
+        elif not _PLAIN.fullmatch(digits):
+            raise InputError(f"{quoted(cell)} is not a number. Write a finite number, or remove the row.")
+        number = float(digits.replace(",", "."))
+        if not math.isfinite(number):
+            raise InputError(f"{quoted(cell)} is too large. Rescale the column.")
+        return number / 100 if cell.endswith("%") else number
+
+    def _is_decimal(self, mark: str, cell: str) -> bool:
+        if mark in self.thousands and mark not in self.decimal:
+            return False
+        if mark not in self.thousands and (self.decimal or {"."}) == {mark}:
+            return True
+        whole, fraction = cell.replace(mark, ""), _bare(cell) + "0"
+        raise InputError(
+            f"{quoted(cell)} could have a thousands mark or a decimal one. Write {whole} or {fraction}."
+        )
+
+
+def is_number(cell: str) -> bool:
+    digits = _bare(cell)
+    return bool(_PLAIN.fullmatch(digits) or _GROUPED.fullmatch(digits))
+
+
+def _bare(cell: str) -> str:
+    return cell.translate(_SPELLINGS).removesuffix("%").rstrip()

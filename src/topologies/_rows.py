@@ -1,0 +1,117 @@
+"""From delimited text to rows of cells: separators, quotes, comments and empty rows."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+from topologies.errors import InputError
+
+SAMPLE = 200  # rows that decide a file's layout
+
+_SEPARATORS = "\t;|,"  # the comma last, since the others allow it inside numbers
+_SEPARATOR_LINE = re.compile(r'\s*"?sep=(.)"?[;,\t ]*(?=\n)', re.IGNORECASE)
+# A spreadsheet's #N/A or #DIV/0! in the first column is a bad cell, and must not hide its row.
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|NAME\?|[A-Z/0]+!)|%(?:[%\s]|$)|//)")
+_REMARK = re.compile(r'\s#\s[^"]*$')
+_QUOTED = re.compile(r'"[^"]*"')
+_WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
+_DECIMAL_COMMA = re.compile(r"(?<!\S)[-+]?\d+,\d+(?:[eE][-+]?\d+)?[a-zµ%]*(?!\S)")
+_PADDING = " \t\xa0\u200b\u200e\u200f\u202f\u2060\u3000\n"
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # stripped, and without the empty ones at the end
+
+
+@dataclass(frozen=True)
+class Rows:
+    rows: list[Row]
+    separator: str  # a space stands for any run of white space
+    comment: Row | None  # the last comment above the rows, where numpy.savetxt puts the header
+
+
+def split_rows(text: str, source: str, known_columns: Collection[str]) -> Rows:
+    """Split a table. A line that names one of the known columns settles the separator."""
+    declared = _SEPARATOR_LINE.match(text)
+    if declared:
+        text = "\n" * declared[0].count("\n") + text[declared.end() :]
+    lines = unicodedata.normalize("NFC", text).split("\n")
+    separator = declared[1] if declared else _find_separator(lines, known_columns)
+    rows = list(_records(lines, separator, source))
+    comment = None
+    for number, line in enumerate(lines[: rows[0].line - 1] if rows else [], 1):
+        if _COMMENT.match(line) and (cells := _split_line(line.lstrip(" #%/"), separator)):
+            comment = Row(number, cells)
+    return Rows(rows, separator, comment)
+
+
+def column_name(cell: str) -> str:
+    return "_".join(cell.casefold().split())
+
+
+def _find_separator(lines: list[str], known_columns: Collection[str]) -> str:
+    filled = (line for line in lines if line.strip(_PADDING + _SEPARATORS) and not _COMMENT.match(line))
+    sample = [_REMARK.sub("", line).strip() for line in islice(filled, SAMPLE)]
+    bare = [_QUOTED.sub("q", line) for line in sample]
+    bare = [re.sub(r"[ \t]*([,;|])[ \t]*", r"\1", line) for line in bare]
+    counts = {mark: sum(mark in line for line in bare) for mark in _SEPARATORS}
+    for line in sample:
+        for mark in _SEPARATORS:
+            names = [column_name(cell) for cell in _split_line(line, mark)]
+            if len(names) > 1 and counts[mark] > 1 and any(name in known_columns for name in names):
+                return mark
+    separator = next(mark for mark in _SEPARATORS if counts[mark] >= 0.6 * max(counts.values()))
+    spaced = sum(" " in line and separator not in line for line in bare)
+    if separator == "\t" and spaced and not any("\t" in line and " " in line for line in bare):
+        return " " if counts["\t"] < spaced or all(len(line.split()) > 1 for line in bare) else "\t"
+    only_decimal = all(
+        " " in line and "," not in _DECIMAL_COMMA.sub("", line) for line in bare if "," in line
+    )
+    if spaced > counts[separator] or (separator == "," and only_decimal):
+        return " "
+    return separator if counts[separator] else ","
+
+
+def _records(lines: list[str], separator: str, source: str) -> Iterator[Row]:
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
+        if _COMMENT.match(line):
+            continue
+        if "#" in line:
+            line = _REMARK.sub("", line)
+        if '"' in line and separator != " ":
+            line = _whole_record(line, numbered, separator, f"{source}, line {number}")
+        if cells := _split_line(line, separator):
+            yield Row(number, cells)
+
+
+def _whole_record(line: str, following: Iterator[tuple[int, str]], separator: str, place: str) -> str:
+    """Join the lines over which a quoted cell runs."""
+    mark = re.escape(separator)
+    closed_cell = re.compile(rf'(?:^|(?<={mark})) *"(?:[^"]|"")*+"')
+    open_cell = re.compile(rf'(?:^|{mark}) *"')
+    for _ in range(SAMPLE):
+        if not open_cell.search(closed_cell.sub("", line)):
+            return line
+        line += "\n" + next(following, (0, ""))[1]
+    raise InputError(f"{place}: a quotation mark is never closed. Close it, or remove it.")
+
+
+def _split_line(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        cells = [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
+    elif '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        # ="007" is how a spreadsheet is told to keep a name's zeros.
+        cells = [cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell for cell in cells]
+    else:
+        cells = [cell.strip('"') for cell in line.split(separator)] if '"' in line else line.split(separator)
+    cells = [cell.strip(_PADDING) for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells

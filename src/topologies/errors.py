@@ -1,0 +1,32 @@
+"""The one error that bad input raises."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+_LONGEST_QUOTE = 60  # characters
+
+
+class InputError(ValueError):
+    """Input that is refused. The message gives the place, the cause and the cure."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put the place in front of a refusal that knows only its cause."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def quoted(value: object) -> str:
+    """A user's value, short and free of control characters, for use in a message."""
+    shown = repr(value)
+    return shown if len(shown) <= _LONGEST_QUOTE else shown[:_LONGEST_QUOTE] + "..."
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, with a space in front; empty if none is near."""
+    nearest = get_close_matches(word, sorted(known), n=1)
+    return f" Did you mean {quoted(nearest[0])}?" if nearest else ""

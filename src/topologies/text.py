@@ -1,0 +1,149 @@
+"""The one place that opens and decodes users' files."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import zlib
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from topologies import limits
+from topologies.errors import InputError, suggestion
+
+FilePath = str | os.PathLike[str]
+
+_MARKS = {  # UTF-32 first: its little-endian mark starts with UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a spreadsheet or a zip archive. Save the sheet as CSV, or unpack the archive",
+    b"\xd0\xcf\x11\xe0": "an Office document. Save the sheet as CSV",
+    b"\x93NUMPY": "a .npy array, which has no column names. Save it with numpy.savez",
+    b"PAR1\x15": "a Parquet file. Save it as CSV or .npz",
+    b"%PDF-": "a PDF document. Give a text file",
+    b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
+    b"BZh91AY": "compressed with bzip2. Unpack it, or use gzip",
+}
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+# Signs that Windows-1252 is the wrong guess: rare characters, a symbol in a word, or words of accents alone.
+_NOT_WESTERN = re.compile(r"[\ufffdƒ†‡ˆ‰‹›˜Ÿ¤¦¨¬¯¸]|[a-z][‚„…¢£¥§©±³¹¼½¾¿÷][a-z]|[\xa1-\xff]{4}")
+_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
+_CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950", "koi8_r", "cp850", "mac_roman"]
+
+
+@dataclass(frozen=True)
+class Decoded:
+    text: str
+    notes: tuple[str, ...]  # says so when the encoding was a guess
+
+
+def read_text(path: FilePath) -> str:
+    """The text of a file in any usual encoding, gzipped or not, with "\\n" for each line end."""
+    return decode(read_bytes(path), str(path)).text
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """The bytes of a file, unpacked if it is gzipped, and within the size limit."""
+    try:
+        with open(path, "rb") as file:
+            check_size(os.fstat(file.fileno()).st_size, str(path))
+            data = file.read(limits.FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file.{_similar_file(Path(path))}") from None
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        if os.path.isdir(path):
+            raise InputError(f"{path}: this is a folder. Name a file in it.") from None
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"{path}: cannot be read ({cause}). Check the path and its permissions.") from None
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.FILE_BYTES + 1)
+        except (OSError, EOFError, zlib.error):
+            raise InputError(f"{path}: the gzip data is damaged or cut short. Copy it again.") from None
+    check_size(len(data), str(path))
+    return data
+
+
+def check_size(size: int, source: str) -> None:
+    if size > limits.FILE_BYTES:
+        raise InputError(
+            f"{source}: holds more than the limit of {limits.FILE_BYTES / 2**20:g} MiB. Give a smaller file."
+        )
+
+
+def decode(data: bytes, source: str) -> Decoded:
+    """Decode by what the file marks or declares, else as UTF-8, else by a guess at its code page."""
+    for magic, kind in _NOT_TEXT.items():
+        if data.startswith(magic):
+            raise InputError(f"{source}: this is {kind}.")
+    notes: tuple[str, ...] = ()
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), _wide_encoding(data))
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding or _holds_utf8(data):
+            line = data[: error.start].decode(encoding or "utf-8", "replace").count("\n") + 1
+            raise InputError(
+                f"{source}, line {line}: the text is damaged, or mixes encodings. Save it again as UTF-8."
+            ) from None
+        encoding = _declared_encoding(data)
+        if not encoding:
+            encoding = _guess_code_page(data)
+            notes = (f"read as {encoding}, since it is not UTF-8",)
+        text = data.decode(encoding, "replace")
+    # Joined files carry marks in the middle, and DOS tools end a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
+    if _CONTROL.search(text[:65536]) or "\x00" in text:
+        raise InputError(f"{source}: this is not a text file. Save it as UTF-8 text.")
+    return Decoded(re.sub(r"\r(?:\r?\n)?", "\n", text), notes)
+
+
+def _similar_file(path: Path) -> str:
+    with suppress(OSError):
+        if offer := suggestion(path.name, os.listdir(path.parent)):
+            return offer
+    return " Check the path."
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark, told by where the zero bytes of its ASCII characters fall."""
+    head = data[:4096]
+    zeros = [head[offset::4].count(0) > len(head) / 16 for offset in range(4)]
+    patterns = {"0111": "utf-32-le", "1110": "utf-32-be", "0101": "utf-16-le", "1010": "utf-16-be"}
+    return patterns.get("".join(str(int(zero)) for zero in zeros))
+
+
+def _holds_utf8(data: bytes) -> bool:
+    """Whether most of what is not ASCII is UTF-8, which any code page would garble."""
+    text = data.decode("utf-8", "replace")
+    damaged = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - damaged >= 2 * damaged
+
+
+def _declared_encoding(data: bytes) -> str | None:
+    if declared := _DECLARED.match(data):
+        with suppress(LookupError, UnicodeError):
+            if data.decode(declared[1].decode()).lstrip().startswith("<"):
+                return declared[1].decode()
+    return None
+
+
+def _guess_code_page(data: bytes) -> str:
+    """Windows-1252 where it reads well, since a detector has too little to go on in a few names."""
+    words = b" ".join([line for line in data.splitlines() if not line.isascii()][:200])[:65536]
+    if not _NOT_WESTERN.search(words.decode("cp1252", "replace")):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
