@@ -1,0 +1,66 @@
+"""Checks on what a function is built from. Each `what` reads like "LeastSquares: F"."""
+
+from __future__ import annotations
+
+import math
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from protocols.functions.base import Vector
+
+LARGEST = 1e100
+"""Sums of squares of larger numbers come close to overflowing."""
+
+_SHAPES = {0: "one number", 1: "a vector", 2: "a matrix"}
+
+
+def array(what: str, given: Any, *ranks: int, infinite: bool = False) -> Vector:
+    """A float64 copy of `given`, which has one of these numbers of axes. Sparse matrices become dense."""
+    if hasattr(given, "toarray"):
+        given = given.toarray()
+    shapes = " or ".join(_SHAPES[rank] for rank in ranks)
+    try:
+        if given is None or np.iscomplexobj(given):
+            raise TypeError
+        result = np.array(given, dtype=np.float64, order="C")
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{what} must be {shapes}, and hold real numbers only.") from None
+    if result.ndim not in ranks:
+        raise ValueError(f"{what} must be {shapes}, but its shape is {result.shape}.")
+    if not np.abs(result).max(initial=0.0) <= (math.inf if infinite else LARGEST):
+        allowed = "numbers, not NaN" if infinite else f"finite numbers, at most {LARGEST:g} in size"
+        raise ValueError(f"{what} must hold {allowed}.")
+    return result
+
+
+def non_negative(what: str, given: Any) -> float:
+    """One finite number that is at least zero."""
+    if type(given) is float and 0.0 <= given <= LARGEST:
+        return given
+    number = float(array(what, given, 0))
+    if number < 0.0:
+        raise ValueError(f"{what} must be at least 0, not {number:g}.")
+    return number
+
+
+def count(what: str, given: Any) -> int:
+    """A whole number that is at least one."""
+    if not isinstance(given, Integral) or int(given) < 1:
+        raise ValueError(f"{what} must be a whole number of at least 1, not {given!r}.")
+    return int(given)
+
+
+def system(owner: str, matrix: Any, vector: Any, names: str = "Ft") -> tuple[Vector, Vector]:
+    """A matrix with at least one column, and a vector with one number for each of its rows."""
+    left = array(f"{owner}: {names[0]}", matrix, 2)
+    right = array(f"{owner}: {names[1]}", vector, 1)
+    if left.shape[1] == 0:
+        raise ValueError(f"{owner}: {names[0]} must have at least one column.")
+    if len(left) != len(right):
+        raise ValueError(
+            f"{owner}: {names[0]} has {len(left)} rows, but {names[1]} has {len(right)} numbers. "
+            "Give one for each row."
+        )
+    return left, right

@@ -1,0 +1,83 @@
+"""Functions of a clique's vectors end to end, one block for each member."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from protocols.functions import arguments
+from protocols.functions.base import Function, Vector
+from protocols.functions.norms import soft_threshold
+
+
+class Consensus(Function):
+    """All `members` blocks are equal, at a cost of l1 · ‖the common block‖₁.
+
+    The weighted prox takes the mean weighted by 1/β_j, and shrinks it with the step 1 / Σ 1/β_j.
+    """
+
+    def __init__(self, members: int, l1: float = 0.0) -> None:
+        self.members = arguments.count("Consensus: members", members)
+        self.l1 = arguments.non_negative("Consensus: l1", l1)
+
+    def value(self, x: Vector) -> float:
+        return self.l1 * float(np.abs(self._blocks(x).sum(axis=0)).sum()) / self.members
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        return self._repeat(self._blocks(v).sum(axis=0) / self.members, step / self.members)
+
+    def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
+        step = 1.0 / self._blocks(1.0 / steps).sum(axis=0)
+        return self._repeat(self._blocks(v / steps).sum(axis=0) * step, step)
+
+    def _repeat(self, mean: Vector, step: Vector | float) -> Vector:
+        common = soft_threshold(mean, self.l1 * step) if self.l1 else mean
+        return np.concatenate((common,) * self.members)
+
+    def _blocks(self, x: Vector) -> Vector:
+        if len(x) % self.members:
+            raise ValueError(f"Consensus: {len(x)} numbers do not split among {self.members} equal members.")
+        return x.reshape(self.members, -1)
+
+
+class Difference(Function):
+    """inner(y_i − y_j), on a clique of two members.
+
+    The difference takes inner's prox with the step β_i + β_j, and the two share that move as β_i : β_j.
+    """
+
+    def __init__(self, inner: Function) -> None:
+        if not isinstance(inner, Function):
+            raise ValueError(f"Difference: inner must be a Function, not {type(inner).__name__}.")
+        self._inner = inner
+        self.size = None if inner.size is None else 2 * inner.size
+        self.smoothness = None if inner.smoothness is None else 2.0 * inner.smoothness
+        self.curvature = inner.curvature
+
+    def offers(self, method: str) -> bool:
+        return self._inner.offers("prox" if method == "weighted_prox" else method)
+
+    def value(self, x: Vector) -> float:
+        return self._inner.value(_gap(x))
+
+    def gradient(self, x: Vector) -> Vector:
+        slope = self._inner.gradient(_gap(x))
+        return np.concatenate((slope, -slope))
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        return self._share_move(v, step, step)
+
+    def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
+        return self._share_move(v, steps.item(0), steps.item(-1))
+
+    def _share_move(self, v: Vector, first: float, second: float) -> Vector:
+        gap = _gap(v)
+        wanted = self._inner.prox(gap, first + second)
+        moved = v[: len(gap)] + (wanted - gap) * (first / (first + second))
+        return np.concatenate((moved, moved - wanted))
+
+
+def _gap(x: Vector) -> Vector:
+    half, odd = divmod(len(x), 2)
+    if odd:
+        raise ValueError(f"Difference: {len(x)} numbers do not split between two equal members.")
+    return x[:half] - x[half:]

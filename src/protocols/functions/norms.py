@@ -1,0 +1,110 @@
+"""Norms, which make answers sparse, equal or of low rank."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from protocols.functions import arguments
+from protocols.functions.base import Function, Vector
+
+
+def soft_threshold(v: Vector, threshold: Vector | float) -> Vector:
+    """Moves each entry towards zero by `threshold`, and stops at zero."""
+    return v - np.minimum(np.maximum(v, -threshold), threshold)
+
+
+class L1(Function):
+    """weight · ‖x − centre‖₁."""
+
+    def __init__(self, weight: float = 1.0, centre: ArrayLike | None = None) -> None:
+        self._weight = arguments.non_negative("L1: weight", weight)
+        self._centre = None if centre is None else arguments.array("L1: centre", centre, 1)
+        self.size = None if self._centre is None else len(self._centre)
+
+    def value(self, x: Vector) -> float:
+        return self._weight * float(np.abs(x if self._centre is None else x - self._centre).sum())
+
+    def prox(self, v: Vector, step: Vector | float) -> Vector:
+        if self._centre is None:
+            return soft_threshold(v, self._weight * step)
+        return self._centre + soft_threshold(v - self._centre, self._weight * step)
+
+    def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
+        return self.prox(v, steps)
+
+
+class ElasticNet(Function):
+    """l1 ‖x‖₁ + l2/2 ‖x‖²."""
+
+    def __init__(self, l1: float, l2: float) -> None:
+        self._l1 = arguments.non_negative("ElasticNet: l1", l1)
+        self._l2 = self.curvature = arguments.non_negative("ElasticNet: l2", l2)
+
+    def value(self, x: Vector) -> float:
+        return float(self._l1 * np.abs(x).sum() + 0.5 * self._l2 * x.dot(x))
+
+    def prox(self, v: Vector, step: Vector | float) -> Vector:
+        return soft_threshold(v, self._l1 * step) / (1.0 + self._l2 * step)
+
+    def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
+        return self.prox(v, steps)
+
+
+class L2Norm(Function):
+    """weight · ‖x‖₂, not squared."""
+
+    def __init__(self, weight: float = 1.0) -> None:
+        self._weight = arguments.non_negative("L2Norm: weight", weight)
+
+    def value(self, x: Vector) -> float:
+        return self._weight * math.sqrt(x.dot(x))
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        length, threshold = math.sqrt(v.dot(v)), self._weight * step
+        return v * (1.0 - threshold / length if length > threshold else 0.0)
+
+    def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
+        """x = v r / (r + weight · steps), where the length r solves ‖v / (r + weight · steps)‖ = 1."""
+        if not self._weight:
+            return v.copy()
+        thresholds = self._weight * steps
+        length = 0.0
+        for _ in range(100):
+            # Newton's method on the norm's reciprocal, which is concave, rises to the root from below.
+            squares = (v / (length + thresholds)) ** 2
+            total = float(squares.sum())
+            if not total > 1.0:
+                break
+            rise = (math.sqrt(total) - 1.0) * total / float((squares / (length + thresholds)).sum())
+            length += rise
+            if rise <= 1e-15 * length:
+                break
+        return v * (length / (length + thresholds))
+
+
+class NuclearNorm(Function):
+    """weight · the sum of the singular values of x, read row by row as a matrix with `columns` columns."""
+
+    def __init__(self, weight: float, columns: int) -> None:
+        self._weight = arguments.non_negative("NuclearNorm: weight", weight)
+        self._columns = arguments.count("NuclearNorm: columns", columns)
+
+    def value(self, x: Vector) -> float:
+        if not np.isfinite(x).all():
+            return math.nan
+        return self._weight * float(np.linalg.svd(self._matrix(x), compute_uv=False).sum())
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        if not np.isfinite(v).all():
+            return np.full(len(v), math.nan)  # LAPACK would raise or hang, and hide that the run diverged
+        left, values, right = np.linalg.svd(self._matrix(v), full_matrices=False)
+        left *= np.maximum(values - self._weight * step, 0.0)
+        return left.dot(right).reshape(-1)
+
+    def _matrix(self, x: Vector) -> Vector:
+        if len(x) % self._columns:
+            raise ValueError(f"NuclearNorm: {len(x)} numbers do not fill rows of {self._columns} columns.")
+        return x.reshape(-1, self._columns)

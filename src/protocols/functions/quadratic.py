@@ -1,0 +1,153 @@
+"""Quadratic costs. Each is factored once, so that a prox with a new step needs no new solve."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from protocols.functions import arguments
+from protocols.functions.base import Function, Vector
+
+_SMALL = 32
+"""Up to this size, a prox whose step has settled is kept as one matrix (8 kB at most)."""
+
+_SETTLED = 6
+"""Repeats of a step after which that matrix pays for itself."""
+
+
+class Factors(NamedTuple):
+    """The thin singular value decomposition F = basis · rows, in which `rows` is Σ Vᵀ."""
+
+    basis: Vector
+    rows: Vector
+    squares: Vector
+
+    @classmethod
+    def of(cls, matrix: Vector) -> Factors:
+        basis, values, right = np.linalg.svd(matrix, full_matrices=False)
+        return cls(basis, values[:, None] * right, values * values)
+
+
+class LeastSquares(Function):
+    """½ ‖F x − t‖² + l2/2 ‖x‖². F may have no rows.
+
+    With W = Σ Vᵀ and p = Uᵀ t from F's decomposition, and l2 = 0, the prox is
+    v − Wᵀ (W v − p) / (σ² + 1/step).
+    """
+
+    size: int
+
+    def __init__(self, F: ArrayLike, t: ArrayLike, l2: float = 0.0) -> None:
+        features, target = arguments.system("LeastSquares", F, t)
+        self._prepare(Factors.of(features), target, arguments.non_negative("LeastSquares: l2", l2))
+
+    @classmethod
+    def factored(cls, factors: Factors, target: Vector) -> LeastSquares:
+        """One of many costs with the same F, which share its factors."""
+        cost = cls.__new__(cls)
+        cost._prepare(factors, target, 0.0)
+        return cost
+
+    def _prepare(self, factors: Factors, target: Vector, l2: float) -> None:
+        basis, self._rows, self._squares = factors
+        self._target = target.dot(basis)
+        unexplained = target - basis.dot(self._target)
+        self._floor = 0.5 * float(unexplained.dot(unexplained))
+        self._l2 = l2
+        self.size = self._rows.shape[1]
+        self.smoothness = float(self._squares.max(initial=0.0)) + l2
+        self.curvature = float(self._squares.sum()) / self.size + l2
+        self._step = math.nan
+        self._repeats = 0
+        self._map: tuple[Vector, Vector] | None = None
+
+    def value(self, x: Vector) -> float:
+        residual = self._rows.dot(x) - self._target
+        total = 0.5 * float(residual.dot(residual)) + self._floor
+        return total + 0.5 * self._l2 * float(x.dot(x)) if self._l2 else total
+
+    def gradient(self, x: Vector) -> Vector:
+        residual = self._rows.dot(x)
+        residual -= self._target
+        slope = residual.dot(self._rows)
+        if self._l2:
+            slope += self._l2 * x
+        return slope
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        if step != self._step:
+            self._step, self._repeats, self._map = step, 0, None
+        elif self._map is not None:
+            matrix, offset = self._map
+            x = matrix.dot(v)
+            x += offset
+            return x
+        else:
+            self._repeats += 1
+            if self._repeats == _SETTLED and self.size <= _SMALL:
+                self._map = self._as_map(step)
+        if self._l2:
+            v = v / (1.0 + step * self._l2)
+        residual = self._rows.dot(v)
+        residual -= self._target
+        residual /= self._squares + (1.0 / step + self._l2)
+        return v - residual.dot(self._rows)
+
+    def _as_map(self, step: float) -> tuple[Vector, Vector]:
+        """The prox as matrix · v + offset."""
+        gain = self._rows.T / (self._squares + (1.0 / step + self._l2))
+        matrix = (np.eye(self.size) - gain.dot(self._rows)) / (1.0 + step * self._l2)
+        return matrix, gain.dot(self._target)
+
+    def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
+        shrink = 1.0 / (1.0 + steps * self._l2)
+        centre, gain = v * shrink, self._rows * (steps * shrink)
+        system = gain.dot(self._rows.T) + np.eye(len(gain))
+        return centre - np.linalg.solve(system, self._rows.dot(centre) - self._target).dot(gain)
+
+
+class Quadratic(Function):
+    """½ xᵀ P x + qᵀ x + constant, for a symmetric P with no negative eigenvalue."""
+
+    size: int
+
+    def __init__(self, P: ArrayLike, q: ArrayLike | None = None, constant: float = 0.0) -> None:
+        matrix = arguments.array("Quadratic: P", P, 2)
+        self._values, self._vectors = semidefinite("Quadratic: P", matrix)
+        self.size = len(matrix)
+        self._matrix, self._linear = arguments.system(
+            "Quadratic", 0.5 * (matrix + matrix.T), np.zeros(self.size) if q is None else q, "Pq"
+        )
+        self._constant = float(arguments.array("Quadratic: constant", constant, 0))
+        self.smoothness = float(self._values[-1])
+        self.curvature = float(self._values.mean())
+
+    def value(self, x: Vector) -> float:
+        return float(x.dot(0.5 * self._matrix.dot(x) + self._linear)) + self._constant
+
+    def gradient(self, x: Vector) -> Vector:
+        return self._matrix.dot(x) + self._linear
+
+    def prox(self, v: Vector, step: float) -> Vector:
+        rotated = (v / step - self._linear).dot(self._vectors)
+        rotated /= self._values + 1.0 / step
+        return self._vectors.dot(rotated)
+
+    def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
+        return np.linalg.solve(self._matrix + np.diag(1.0 / steps), v / steps - self._linear)
+
+
+def semidefinite(what: str, matrix: Vector) -> tuple[Vector, Vector]:
+    """The rising eigenvalues and the eigenvectors of a matrix that must be positive semidefinite."""
+    if matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise ValueError(f"{what} must be square, but its shape is {matrix.shape}.")
+    rounding = 1e-10 * np.abs(matrix).max()
+    if np.abs(matrix - matrix.T).max() > rounding:
+        raise ValueError(f"{what} must be symmetric.")
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < -rounding:
+        raise ValueError(f"{what} has the negative eigenvalue {values[0]:.3g}, so the cost is not convex.")
+    return np.maximum(values, 0.0), vectors
