@@ -1,0 +1,48 @@
+"""Deals a table's rows to the agents."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from testbed.applications.form import Form, stranger
+from testbed.applications.problem import Data
+from topologies.errors import quoted
+from topologies.tables import Table, read_table
+
+
+def deal_table(path: str, form: Form | None, names: Sequence[str]) -> dict[str, Data]:
+    """Each agent's own rows. Without a form, every column is kept under its name."""
+    table = read_table(path)
+    present = [column for column in table.columns if column != "agent"]
+    form = form or Form(columns=tuple(present))
+    named = [*form.columns, *(column for column in form.optional if column in present)]
+    others = [column for column in present if column not in named] if form.rest else []
+
+    whole = {column: table.numbers([column])[:, 0] for column in named}
+    if form.rest:
+        form.check_width(len(others), table.source)
+        whole[form.rest] = table.numbers(others)
+
+    def place(key: str, index: tuple[int, ...]) -> str:
+        return f"{table.place(index[0])}, column {quoted(others[index[1]] if key == form.rest else key)}"
+
+    form.check_numbers(whole, place)
+    dealt: dict[str, Data] = {}
+    for name, rows in _rows_by_agent(table, names).items():
+        form.check_rows(name, len(rows), len(others), table.place(rows[1]) if rows[1:] else table.source)
+        picked = np.array(rows, dtype=np.intp)
+        dealt[name] = {key: values[picked] for key, values in whole.items()}
+    return dealt
+
+
+def _rows_by_agent(table: Table, names: Sequence[str]) -> dict[str, list[int]]:
+    if "agent" not in table.columns:
+        return {name: list(range(turn, len(table), len(names))) for turn, name in enumerate(names)}
+    rows: dict[str, list[int]] = {name: [] for name in names}
+    for row, name in enumerate(table.text("agent")):
+        if name not in rows:
+            raise stranger(table.place(row), name, names)
+        rows[name].append(row)
+    return rows

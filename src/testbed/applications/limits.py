@@ -1,0 +1,18 @@
+"""The sizes past which a problem is refused."""
+
+DIMENSION = 2_000
+"""Features of a model, or inputs of a plan. Factoring takes time in proportion to its cube."""
+
+FRAME_NUMBERS = 100_000
+"""Numbers in all of one agent's frames, which it sends to its neighbours every round."""
+
+HORIZON = 500
+
+STATES = 24
+"""The length of one robot's state."""
+
+GENERATED_NUMBERS = 60_000_000
+"""Numbers generated for all agents together: 480 MB."""
+
+MAGNITUDE = 1e50
+"""A squared gradient holds fourth powers of the data, and these must not overflow."""
