@@ -38,6 +38,8 @@ def read_columns(data: bytes, source: str) -> dict[str, np.ndarray]:
                 f"{place}: it has {len(array)} rows, but {quoted(arrays[0][0])} has {len(arrays[0][1])}. "
                 "Give every array the same number of rows."
             )
+        if array.dtype.kind == "S":
+            array = np.char.decode(array, "utf-8", "replace")
         parts = array.reshape(len(array), -1).T
         for index, part in enumerate(parts):
             part_name = name if len(parts) == 1 else f"{name}_{index}"
@@ -69,8 +71,8 @@ def _load_one(archive: zipfile.ZipFile, name: str, source: str) -> np.ndarray:
         shape, _, dtype = read_header(file)
         if dtype.hasobject:
             raise InputError(
-                f"{source}, array {quoted(name[: -len('.npy')])}: it holds Python objects, which are not safe "
-                "to load. Convert it with .astype(str) or .astype(float) before saving."
+                f"{source}, array {quoted(name[: -len('.npy')])}: it holds Python objects, which are not "
+                "safe to load. Convert it with .astype(str) or .astype(float) before saving."
             )
         check_size(
             math.prod(shape) * max(dtype.itemsize, 1), source

@@ -1,6 +1,6 @@
 """A graph as its source gives it, and the rules that make it a simple graph of named agents."""
 
-import unicodedata
+import re
 from collections import Counter
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
@@ -10,6 +10,7 @@ import networkx as nx
 
 from topologies import limits
 from topologies._attributes import Attributes, link_values, positions
+from topologies._rows import plain_text
 from topologies.errors import InputError, quoted
 
 
@@ -48,6 +49,11 @@ class Draft:
         check_size(len(self.nodes), len(self.links), self.source)
         remarks = list(self.remarks)
         names = (self._labels(remarks) if use_labels else None) or self._ids()
+        for name in names.values():
+            if not name.strip() or re.search(r"[\ud800-\udfff]", name):
+                raise InputError(
+                    f"{self.source}: the name {quoted(name)} is empty or not text. Rename the node."
+                )
         places, geographic = positions(self.nodes, remarks)
         graph = nx.Graph()
         graph.add_nodes_from(
@@ -75,8 +81,6 @@ class Draft:
         owners: dict[str, Hashable] = {}
         for key in self.nodes:
             name = str(key)
-            if not name.strip():
-                raise InputError(f"{self.source}: a node has an empty name. Give it one.")
             if name in owners:
                 raise InputError(
                     f"{self.source}: the nodes {quoted(owners[name])} and {quoted(key)} would both be the "
@@ -121,7 +125,8 @@ def check_size(agents: int, links: float, source: str) -> None:
     for count, limit, things in ((agents, limits.AGENTS, "agents"), (links, limits.LINKS, "links")):
         if count > limit:
             raise InputError(
-                f"{source}: {round(count):,} {things} are more than the limit of {limit:,}. Use a smaller graph."
+                f"{source}: {round(count):,} {things} are more than the limit of {limit:,}. "
+                "Use a smaller graph."
             )
 
 
@@ -135,6 +140,6 @@ def _lower_keys(attributes: Mapping[Any, Any]) -> Attributes:
 
 def _label(attributes: Attributes) -> str:
     for key in ("label", "name"):
-        if isinstance(attributes.get(key), str | int) and (words := str(attributes[key]).split()):
-            return unicodedata.normalize("NFC", " ".join(words))
+        if isinstance(attributes.get(key), str | int) and (label := str(attributes[key]).strip()):
+            return re.sub(r"\s*[\n\t]\s*", " ", plain_text(label))
     return ""

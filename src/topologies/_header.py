@@ -17,12 +17,13 @@ def find_header(split: Rows, source: str, known_columns: Collection[str]) -> tup
     if not rows:
         raise InputError(f"{source}: the table is empty. Give a header and at least one row.")
     width = Counter(len(row.cells) for row in reversed(rows[:SAMPLE])).most_common(1)[0][0]
-    above = []
+    above, named = [], []
     for row in rows[:SAMPLE]:
-        if len(row.cells) >= width and _holds_data(row):
+        if any(column_name(cell) in known_columns for cell in row.cells):
+            named.append(row)
+        elif len(row.cells) >= width and _holds_data(row):
             break
         above.append(row)
-    named = [row for row in above if any(column_name(cell) in known_columns for cell in row.cells)]
     wide = [row for row in above if len(row.cells) >= width]
     if named:
         header = max(named, key=lambda row: len(row.cells))
@@ -56,6 +57,8 @@ def name_columns(header: Row, rows: list[Row], source: str) -> dict[str, list[st
             raise InputError(
                 f"{source}, line {header.line}: two columns are named {quoted(name)}. Rename or remove one."
             )
+        if name == "index" and not columns and cells == [str(count) for count in range(len(cells))]:
+            continue  # what pandas' reset_index leaves
         if not _UNNAMED.fullmatch(name):
             columns[name] = cells
         elif any(cells) and (columns or not _is_row_index(cells, names)):

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from topologies.errors import InputError, quoted
 
-_SPELLINGS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_SPELLINGS = str.maketrans("−–－\u2009’．０１２３４５６７８９", "--- '.0123456789")
 _TRUTH = {"true": 1.0, "false": 0.0}
 _PLAIN = re.compile(r"[-+]?(?:\d+|\d*([.,])\d+|\d+([.,]))(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}([., '])(?:\d{2,3}\1)*\d{3}(?:(?!\1)([.,])\d*)?")

@@ -15,12 +15,14 @@ SAMPLE = 200  # rows that decide a file's layout
 _SEPARATORS = "\t;|,"  # the comma last, since the others allow it inside numbers
 _SEPARATOR_LINE = re.compile(r'\s*"?sep=(.)"?[;,\t ]*(?=\n)', re.IGNORECASE)
 # A spreadsheet's #N/A or #DIV/0! in the first column is a bad cell, and must not hide its row.
-_COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|NAME\?|[A-Z/0]+!)|%(?:[%\s]|$)|//)")
-_REMARK = re.compile(r'\s#\s[^"]*$')
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|NAME\?|[A-Z/0]+!)|%(?:[%\s]|$)|//|```)")
+_REMARK = re.compile(r'\s#\s(?!\d+\s*(?:[,;|\t]|$))[^"]*$')  # but "Router # 1" is a name
+_WHOLE = re.compile(r"\d{1,15}(?:\.0+)?|\d(?:\.\d+)?[eE]\+(?:0\d|1[0-4])")
 _QUOTED = re.compile(r'"[^"]*"')
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _DECIMAL_COMMA = re.compile(r"(?<!\S)[-+]?\d+,\d+(?:[eE][-+]?\d+)?[a-zµ%]*(?!\S)")
-_PADDING = " \t\xa0\u200b\u200e\u200f\u202f\u2060\u3000\n"
+_NUMERALS = re.compile(r"(?:-?(?:0|[1-9]\d*)(?:\.\d+)?(?:\s+|$))++")
+_PADDING = " \t\u200b\u200e\u200f\u2060\u3000\n"
 
 
 class Row(NamedTuple):
@@ -33,6 +35,7 @@ class Rows:
     rows: list[Row]
     separator: str  # a space stands for any run of white space
     comment: Row | None  # the last comment above the rows, where numpy.savetxt puts the header
+    notes: tuple[str, ...]
 
 
 def split_rows(text: str, source: str, known_columns: Collection[str]) -> Rows:
@@ -40,18 +43,44 @@ def split_rows(text: str, source: str, known_columns: Collection[str]) -> Rows:
     declared = _SEPARATOR_LINE.match(text)
     if declared:
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
-    lines = unicodedata.normalize("NFC", text).split("\n")
+    lines = plain_text(text).split("\n")
     separator = declared[1] if declared else _find_separator(lines, known_columns)
     rows = list(_records(lines, separator, source))
     comment = None
     for number, line in enumerate(lines[: rows[0].line - 1] if rows else [], 1):
         if _COMMENT.match(line) and (cells := _split_line(line.lstrip(" #%/"), separator)):
             comment = Row(number, cells)
-    return Rows(rows, separator, comment)
+    return Rows(rows, separator, comment, _commented_rows(lines, rows, separator))
+
+
+def plain_text(text: str) -> str:
+    """One spelling for names that look the same: composed accents and ordinary spaces."""
+    return unicodedata.normalize("NFC", text).replace("\xa0", " ").replace("\u202f", " ")
+
+
+def whole_names(names: Collection[str]) -> dict[str, str]:
+    """Numbered agents that went through floats, as 7.0 or 7.0e+00, as "7". Empty unless all are such."""
+    if not all(_WHOLE.fullmatch(name) and float(name).is_integer() for name in names):
+        return {}
+    return {name: str(int(float(name))) for name in names if not name.isdigit()}
 
 
 def column_name(cell: str) -> str:
     return "_".join(cell.casefold().split())
+
+
+def _commented_rows(lines: list[str], rows: list[Row], separator: str) -> tuple[str, ...]:
+    """A note on comments that could also be rows whose first name starts with #."""
+    numbers = [
+        number
+        for number, line in enumerate(lines, 1)
+        if line[:1] == "#" and line[1:2].isalnum() and rows and _COMMENT.match(line)
+        if number > rows[0].line and len(_split_line(line, separator)) == len(rows[-1].cells)
+    ]
+    if not numbers:
+        return ()
+    more = f" and {len(numbers) - 1} more" if len(numbers) > 1 else ""
+    return (f"skipped line {numbers[0]}{more} as comments (quote a name that starts with #)",)
 
 
 def _find_separator(lines: list[str], known_columns: Collection[str]) -> str:
@@ -67,14 +96,24 @@ def _find_separator(lines: list[str], known_columns: Collection[str]) -> str:
                 return mark
     separator = next(mark for mark in _SEPARATORS if counts[mark] >= 0.6 * max(counts.values()))
     spaced = sum(" " in line and separator not in line for line in bare)
-    if separator == "\t" and spaced and not any("\t" in line and " " in line for line in bare):
-        return " " if counts["\t"] < spaced or all(len(line.split()) > 1 for line in bare) else "\t"
+    if separator == "\t" and _mixes_tabs_and_spaces(bare):
+        return " "
     only_decimal = all(
         " " in line and "," not in _DECIMAL_COMMA.sub("", line) for line in bare if "," in line
     )
     if spaced > counts[separator] or (separator == "," and only_decimal):
         return " "
     return separator if counts[separator] else ","
+
+
+def _mixes_tabs_and_spaces(lines: list[str]) -> bool:
+    """Whether the spaces in a file with tabs stand between cells, and not inside names."""
+    spaced = [line for line in lines if " " in line]
+    if not spaced or any("\t\t" in line for line in lines):
+        return False
+    if all(_NUMERALS.fullmatch(line) for line in spaced):
+        return True
+    return not any("\t" in line for line in spaced) and len({len(line.split()) for line in lines}) == 1
 
 
 def _records(lines: list[str], separator: str, source: str) -> Iterator[Row]:

@@ -36,7 +36,7 @@ def maximal_cliques(graph: nx.Graph) -> list[tuple[str, ...]]:
 
 
 def _twins(graph: nx.Graph) -> dict[str, list[str]]:
-    """Linked agents with the same neighbours share all their cliques, so the search needs only one of them."""
+    """Linked agents with the same neighbours share all their cliques, so the search needs only one."""
     groups: dict[frozenset[str], list[str]] = {}
     for agent, neighbours in graph.adjacency():
         groups.setdefault(frozenset((agent, *neighbours)), []).append(agent)

@@ -28,5 +28,5 @@ def quoted(value: object) -> str:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, with a space in front; empty if none is near."""
-    nearest = get_close_matches(word, sorted(known), n=1)
+    nearest = get_close_matches(word, sorted(known), n=1, cutoff=0.75)
     return f" Did you mean {quoted(nearest[0])}?" if nearest else ""

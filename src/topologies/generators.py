@@ -6,6 +6,7 @@ from collections.abc import Callable
 from itertools import combinations, pairwise
 from numbers import Real
 from random import Random
+from typing import Any
 
 import networkx as nx
 
@@ -42,13 +43,13 @@ def _checked(key: str, value: object) -> float:
     if key == "p":
         with located(key):
             return units.probability(value)
-    number = value if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    number: Any = value if isinstance(value, Real) and not isinstance(value, bool) else math.nan
     if key == "radius":
         _require(number > 0, f"radius = {quoted(value)}", "a number above 0")
         return float(min(number, 2))  # longer than the unit square's diagonal
-    whole = number >= 1 and number <= limits.AGENTS and number % 1 == 0
+    whole = 1 <= number <= limits.AGENTS and number % 1 == 0
     _require(whole, f"{key} = {quoted(value)}", f"a whole number from 1 to {limits.AGENTS:,}")
-    return int(float(number))
+    return int(number)
 
 
 def _require(holds: bool, setting: str, wanted: str) -> None:

@@ -2,6 +2,6 @@
 
 FILE_BYTES = 256 * 2**20  # on disk, and again after decompression
 AGENTS = 100_000
-LINKS = 1_000_000
+LINKS = 500_000
 CLIQUES_PER_AGENT = 10_000
 CLIQUE_MEMBERS = 2 * LINKS  # summed over all cliques, so that one clique a link always fits

@@ -1,5 +1,6 @@
 """Real networks by their TopoHub key, such as "sndlib/germany50"."""
 
+import re
 from difflib import get_close_matches
 from functools import cache
 from pathlib import Path
@@ -11,9 +12,8 @@ from topologies.files._node_link import from_document
 from topologies.topology import Topology, from_draft
 
 # SNDlib gives these on a drawing grid. TopoHub's lengths for them take the grid for degrees.
-_DRAWN = frozenset(
-    f"sndlib/{name}"
-    for name in ["atlanta", "di-yuan", "france", "giul39", "india35", "newyork", "norway", "pioro40", "sun", "ta1", "ta2", "zib54"]
+_DRAWN = re.compile(
+    r"sndlib/(atlanta|di-yuan|france|giul39|india35|newyork|norway|pioro40|sun|ta1|ta2|zib54)"
 )
 
 
@@ -21,7 +21,7 @@ def load_named(key: str) -> Topology:
     """Load a network by its key, in any case. The part before the slash may go if the rest is unique."""
     key = _resolve(key)
     draft = from_document(topohub.get(key), key)
-    if key not in _DRAWN:
+    if not _DRAWN.fullmatch(key):
         for link in draft.links:
             link.attributes["km"] = link.attributes.get("dist")
         if not key.startswith("gabriel/"):  # synthetic, on a plane measured in km

@@ -1,5 +1,6 @@
 """The one table reader: delimited text as people save it, or .npz."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -10,7 +11,7 @@ import numpy as np
 from topologies import _arrays
 from topologies._header import find_header, name_columns
 from topologies._numbers import NumberStyle
-from topologies._rows import split_rows
+from topologies._rows import SAMPLE, plain_text, split_rows, whole_names
 from topologies.errors import InputError, quoted, suggestion
 from topologies.text import FilePath, decode, read_bytes
 
@@ -41,12 +42,13 @@ class Table:
         return f"{self.source}, " + (f"line {self._lines[row]}" if self._lines else f"index {row}")
 
     def text(self, column: str) -> list[str]:
-        """A column's cells as they are written."""
+        """A column's cells as they are written, except that a column of 0.0, 1.0 and so on is "0", "1"."""
         cells = self._column(column)
         names = list(cells) if isinstance(cells, list) else [_as_text(cell) for cell in cells.tolist()]
         if "" in names:
             raise self._refusal(names.index(""), column, "the cell is empty. Fill it in, or remove the row.")
-        return names
+        whole = whole_names(set(names))
+        return [whole.get(name, name) for name in names]
 
     def numbers(self, columns: Sequence[str]) -> np.ndarray:
         """The columns side by side, as finite float64 numbers."""
@@ -63,7 +65,7 @@ class Table:
         elif isinstance(cells, list) and (values := self._plain_numbers(cells)) is not None:
             return values
         values = np.empty(len(self))
-        for row, cell in enumerate(cells if isinstance(cells, list) else self.text(column)):
+        for row, cell in enumerate(cells if isinstance(cells, list) else cells.astype(str).tolist()):
             try:
                 values[row] = self._style.read(cell)
             except InputError as error:
@@ -74,7 +76,7 @@ class Table:
         """The quick way, for a column with the table's one decimal mark and nothing else unusual."""
         joined = "\0".join(cells)
         if self._has_commas:
-            if "." in joined or self._style != NumberStyle(decimal=frozenset(",")):
+            if "." in joined or not self._has_decimal_commas:
                 return None
             cells = joined.replace(",", ".").split("\0")
         with suppress(ValueError):
@@ -90,6 +92,11 @@ class Table:
     @cached_property
     def _has_commas(self) -> bool:
         return any("," in "".join(cells) for cells in self._value_columns)
+
+    @cached_property
+    def _has_decimal_commas(self) -> bool:
+        sample = chain.from_iterable(cells[:SAMPLE] for cells in self._value_columns)
+        return NumberStyle.of(sample) == NumberStyle(decimal=frozenset(","))
 
     @cached_property
     def _style(self) -> NumberStyle:
@@ -112,16 +119,16 @@ def read_table(path: FilePath) -> Table:
     if _arrays.holds_arrays(data):
         return Table(source, _arrays.read_columns(data, source))
     decoded = decode(data, source)
-    header, rows = find_header(split_rows(decoded.text, source, _KNOWN_COLUMNS), source, _KNOWN_COLUMNS)
+    split = split_rows(decoded.text, source, _KNOWN_COLUMNS)
+    header, rows = find_header(split, source, _KNOWN_COLUMNS)
     columns = name_columns(header, rows, source)
     if not rows or not columns:
         raise InputError(f"{source}, line {header.line}: no data follows the header. Add at least one row.")
-    return Table(source, columns, [row.line for row in rows], decoded.notes)
+    notes = tuple(f"{source}: {note}." for note in (*decoded.notes, *split.notes))
+    return Table(source, columns, [row.line for row in rows], notes)
 
 
 def _as_text(cell: object) -> str:
-    if isinstance(cell, bytes):
-        return cell.decode("utf-8", "replace").strip()
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
-    return str(cell).strip()
+    if isinstance(cell, float) and math.isnan(cell):
+        return ""
+    return plain_text(str(cell)).strip()

@@ -35,6 +35,7 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 # Signs that Windows-1252 is the wrong guess: rare characters, a symbol in a word, or words of accents alone.
 _NOT_WESTERN = re.compile(r"[\ufffdƒ†‡ˆ‰‹›˜Ÿ¤¦¨¬¯¸]|[a-z][‚„…¢£¥§©±³¹¼½¾¿÷][a-z]|[\xa1-\xff]{4}")
+_WESTERN = re.compile(r"(?:[\x00-\x7f]|(?:[äöüßéèêàáâãçñíóôõúåøæ]|\b[ÄÖÜÉÅØ])(?![^\x00-\x7f]{2}))*+")
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"]
 _CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950", "koi8_r", "cp850", "mac_roman"]
 
@@ -58,9 +59,9 @@ def read_bytes(path: FilePath) -> bytes:
             data = file.read(limits.FILE_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file.{_similar_file(Path(path))}") from None
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
-            raise
         if os.path.isdir(path):
             raise InputError(f"{path}: this is a folder. Name a file in it.") from None
         cause = getattr(error, "strerror", error)
@@ -91,7 +92,7 @@ def decode(data: bytes, source: str) -> Decoded:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding or _holds_utf8(data):
+        if encoding or (_holds_utf8(data) and b"\x00" not in data):
             line = data[: error.start].decode(encoding or "utf-8", "replace").count("\n") + 1
             raise InputError(
                 f"{source}, line {line}: the text is damaged, or mixes encodings. Save it again as UTF-8."
@@ -103,9 +104,14 @@ def decode(data: bytes, source: str) -> Decoded:
         text = data.decode(encoding, "replace")
     # Joined files carry marks in the middle, and DOS tools end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x1a\x00")
-    if _CONTROL.search(text[:65536]) or "\x00" in text:
-        raise InputError(f"{source}: this is not a text file. Save it as UTF-8 text.")
-    return Decoded(re.sub(r"\r(?:\r?\n)?", "\n", text), notes)
+    text = re.sub(r"\r(?:\r?\n)?", "\n", text)
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"{source}, line {line}: the control character {control[0]!r} shows that this is not plain text. "
+            "Save it as UTF-8 text."
+        )
+    return Decoded(text, notes)
 
 
 def _similar_file(path: Path) -> str:
@@ -139,10 +145,13 @@ def _declared_encoding(data: bytes) -> str | None:
 
 
 def _guess_code_page(data: bytes) -> str:
-    """Windows-1252 where it reads well, since a detector has too little to go on in a few names."""
+    """A Western page where one reads well, since a detector has too little to go on in a few names."""
     words = b" ".join([line for line in data.splitlines() if not line.isascii()][:200])[:65536]
     if not _NOT_WESTERN.search(words.decode("cp1252", "replace")):
         return "cp1252"
+    for page in ("mac_roman", "cp850"):  # Excel's "CSV (Macintosh)" and "CSV (MS-DOS)"
+        if _WESTERN.fullmatch(words.decode(page)):
+            return page
     from charset_normalizer import from_bytes
 
     best = from_bytes(words, cp_isolation=_CODE_PAGES).best()

@@ -17,7 +17,7 @@ _Parser = Callable[[str, str], Draft]
 _BY_CONTENT: dict[str, _Parser] = {
     r"\A\s*<(?:[?!]|(?:\w+:)?graphml|gexf|html)": _graphml.parse,
     r'\A\s*\{\s*"': _node_link.parse,
-    r"(?im)^[ \t]*graph\s*\[": _gml.parse,
+    r"(?im)^(?:creator .*)?[ \t]*graph\s*\[": _gml.parse,
 }
 _BY_SUFFIX: dict[str, _Parser] = {
     ".graphml": _graphml.parse,
@@ -27,7 +27,7 @@ _BY_SUFFIX: dict[str, _Parser] = {
 }
 # Each of these would pass for an edge list of nonsense.
 _UNSUPPORTED = {
-    r"(?im)^[ \t]*(?:strict\s+)?(?:di)?graph\b[^\n{]*\s*\{": "Graphviz",
+    r'(?im)^[ \t]*(?:strict +)?(?:di)?graph(?: +(?:\w+|"[^"\n]*"))?\s*\{(?![\'}])': "Graphviz",
     r"(?im)^\*vertices\b": "Pajek",
     r"\A%%MatrixMarket": "Matrix Market",
     r"\A\?SNDlib": "SNDlib",
@@ -45,12 +45,13 @@ def read_graph(path: FilePath) -> Topology:
 
 
 def _choose_parser(head: str, source: str) -> _Parser:
-    for pattern, parser in _BY_CONTENT.items():
-        if re.search(pattern, head):
-            return parser
     for pattern, name in _UNSUPPORTED.items():
         if re.search(pattern, head):
             raise InputError(
-                f"{source}: {name} files are not read. Convert it to GML, GraphML, node-link JSON or an edge list."
+                f"{source}: {name} files are not read. "
+                "Convert it to GML, GraphML, node-link JSON or an edge list."
             )
+    for pattern, parser in _BY_CONTENT.items():
+        if re.search(pattern, head):
+            return parser
     return _BY_SUFFIX.get(Path(source.lower().removesuffix(".gz")).suffix, _edge_list.parse)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from topologies._draft import Draft
+from topologies._draft import Draft, check_size
 from topologies.errors import InputError, quoted
 
 _TOKEN = re.compile(
@@ -35,6 +35,7 @@ class _Block:
 
 
 def parse(text: str, source: str) -> Draft:
+    check_size(len(re.findall(r"node\s*\[", text)), len(re.findall(r"edge\s*\[", text)), source)
     graphs = _blocks(text, source).children("graph")
     if len(graphs) != 1:
         raise InputError(

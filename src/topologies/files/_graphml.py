@@ -4,11 +4,12 @@ from typing import NoReturn
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from topologies._draft import Draft
+from topologies._draft import Draft, check_size
 from topologies.errors import InputError, quoted
 
 
 def parse(text: str, source: str) -> Draft:
+    check_size(text.count("<node "), text.count("<edge "), source)
     root, lines = _tree(text, source)
     graphs = root.findall("graph")
     if root.tag != "graphml":

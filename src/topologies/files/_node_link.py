@@ -4,7 +4,7 @@ import json
 from collections.abc import Hashable
 from typing import Any
 
-from topologies._draft import Draft
+from topologies._draft import Draft, check_size
 from topologies.errors import InputError
 
 _ENDS = (("source", "target"), ("from", "to"))
@@ -15,7 +15,8 @@ def parse(text: str, source: str) -> Draft:
         return from_document(json.loads(text), source)
     except json.JSONDecodeError as error:
         raise InputError(
-            f"{source}, line {error.lineno}: the JSON is broken ({error.msg}). Mend it, or export the graph again."
+            f"{source}, line {error.lineno}: the JSON is broken ({error.msg}). "
+            "Mend it, or export the graph again."
         ) from None
     except InputError:
         raise
@@ -35,6 +36,7 @@ def from_document(document: Any, source: str) -> Draft:
             f'{source}: node-link JSON needs a list of "nodes" and a list of "edges" or "links". '
             "Write it with networkx.node_link_data."
         )
+    check_size(len(nodes), len(links), source)
     draft = Draft(source, directed=parts.get("directed") is True)
     for index, node in enumerate(nodes):
         values = _fields(node) if isinstance(node, dict) else {"id": node}
@@ -45,18 +47,18 @@ def from_document(document: Any, source: str) -> Draft:
         if not isinstance(ends, list) or len(ends) != 2:
             raise InputError(f'{source}: link {index + 1} lacks a "source" or a "target". Give it both.')
         draft.add_link(_key(ends[0], source), _key(ends[1], source), values)
-    _resolve_ends(draft)
+    _resolve_ends(draft, has_ids=any(not isinstance(node, dict) or "id" in _fields(node) for node in nodes))
     return draft
 
 
-def _resolve_ends(draft: Draft) -> None:
+def _resolve_ends(draft: Draft, *, has_ids: bool) -> None:
     """Links may spell the id 1 as "1", and in older files they give a node's place in the list."""
     ends = {end for link in draft.links for end in (link.source, link.target)}
     if ends <= draft.nodes.keys():
         return
     spelled = {str(key): key for key in draft.nodes}
     meant: dict[Hashable, Hashable] = {end: spelled[str(end)] for end in ends if str(end) in spelled}
-    if not meant:
+    if not meant or not has_ids:
         meant = dict(enumerate(draft.nodes))
     draft.links = [
         link._replace(source=meant.get(link.source, link.source), target=meant.get(link.target, link.target))
