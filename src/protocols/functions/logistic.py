@@ -91,7 +91,7 @@ def _solve(gram: Vector, ridge: Vector | float, right: Vector) -> Vector:
     diagonal = gram.reshape(-1)[:: len(gram) + 1]
     diagonal *= 1.0 + 1e-14  # or a ridge below rounding would leave repeated features singular
     diagonal += ridge
-    return np.linalg.solve(gram, right)
+    return np.asarray(np.linalg.solve(gram, right), float)
 
 
 def _step_length(margins: Vector, shift: Vector, pull: float, bend: float) -> float:

@@ -54,7 +54,7 @@ class Motion:
 
 def _system(options: FormationOptions) -> tuple[Vector, Vector]:
     if isinstance(options.dynamics, str):
-        A, B = (np.kron(axis, np.eye(2)) for axis in _MODELS[options.dynamics](options.step))
+        A, B = (np.kron(axis, np.eye(2)).astype(float) for axis in _MODELS[options.dynamics](options.step))
         return A, B
     A, B = _matrix("dynamics.A", options.dynamics.A), _matrix("dynamics.B", options.dynamics.B)
     if A.shape != (len(A), len(A)) or len(A) < 2:
@@ -75,7 +75,7 @@ def _unroll(A: Vector, B: Vector, horizon: int) -> tuple[Vector, Vector]:
     for t in range(horizon):
         free[t + 1], forced[t + 1] = A @ free[t], A @ forced[t]
         forced[t + 1, :, t * inputs : (t + 1) * inputs] = B
-        if np.abs(free[t + 1]).max() > _GROWTH:
+        if np.abs(free[t + 1]).max() > _GROWTH or np.abs(forced[t + 1]).max() > _GROWTH**2:
             raise InputError(
                 f"problem.dynamics: the state grows more than {_GROWTH:g} times by step {t + 1}, "
                 "which is too much to compute with. Shorten problem.horizon, or use steadier dynamics."

@@ -65,7 +65,7 @@ class Form:
             (~np.isfinite(values), "is not a finite number. Replace it, or remove the row."),
             (
                 np.abs(values) > limits.MAGNITUDE,
-                f"is so large that costs would overflow (the limit is {limits.MAGNITUDE:g}). Use larger units.",
+                f"is past the limit of {limits.MAGNITUDE:g}, so costs would overflow. Use larger units.",
             ),
         ]
         if key == self.labels:

@@ -51,7 +51,7 @@ def _by_name(given: Mapping[Any, Any], names: Sequence[str]) -> dict[str, Any]:
 def _free(value: Any) -> dict[str, Vector]:
     if not hasattr(value, "items"):
         raise InputError(f"expected a dict of numbers or arrays by name, not {type(value).__name__}.")
-    return {str(key): _array(str(key), item) for key, item in value.items()}
+    return {str(key): _array(str(key), item) for key, item in value.items() if key != "agent"}
 
 
 def _formed(value: Any, form: Form) -> dict[str, Vector]:
@@ -103,9 +103,9 @@ def _matrix(key: str, arrays: Mapping[str, Vector], rows: int | None) -> Vector:
     if not arrays:
         raise InputError(f"{quoted(key)} is missing. Add it.")
     if key not in arrays:
-        columns = {name: _column(name, values) for name, values in arrays.items() if name != "agent"}
+        columns = {name: _column(name, values) for name, values in arrays.items()}
         _check_lengths(columns)
-        return np.column_stack(list(columns.values())) if columns else np.empty((rows or 0, 0))
+        return np.column_stack(list(columns.values()))
     matrix = arrays[key]
     if matrix.ndim > 2:
         raise InputError(f"{key} must be a matrix, but its shape is {matrix.shape}. Flatten each row.")

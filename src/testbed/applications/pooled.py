@@ -76,7 +76,7 @@ def _newton(rows: Vector, bends: Vector, l1: float, l2: float) -> Step:
     roots = np.sqrt(bends)
     weighted = rows * roots[:, None]
     hessian = weighted.T @ weighted + l2 * np.eye(rows.shape[1])
-    # In these units the diagonal is one, which undoes any ill conditioning that came from the features' units.
+    # In these units the diagonal is one, which undoes ill conditioning from the features' own units.
     units = np.sqrt(hessian.diagonal())
     units[units == 0.0] = 1.0
     hessian /= np.outer(units, units)
@@ -92,7 +92,7 @@ def _newton(rows: Vector, bends: Vector, l1: float, l2: float) -> Step:
         factor = linalg.cho_factor(hessian)
         return lambda x, slopes: x - linalg.cho_solve(factor, slope(x, slopes)) / units
 
-    # Nearly dependent features: decompose the rows themselves. Of equally good points this finds the shortest.
+    # Nearly dependent features: decompose the rows. Of equally good points this finds the shortest.
     basis, singular, right = linalg.svd(weighted, full_matrices=False)
     kept = singular > singular[0] * np.finfo(float).eps * max(rows.shape[1], np.sqrt(len(rows)), 10)
     basis, singular, right = basis[:, kept], singular[kept], right[kept]
