@@ -92,13 +92,21 @@ def _newton(rows: Vector, bends: Vector, l1: float, l2: float) -> Step:
         factor = linalg.cho_factor(hessian)
         return lambda x, slopes: x - linalg.cho_solve(factor, slope(x, slopes)) / units
 
-    # Nearly dependent features: decompose the rows. Of equally good points this finds the shortest.
-    basis, singular, right = linalg.svd(weighted, full_matrices=False)
-    kept = singular > singular[0] * np.finfo(float).eps * max(rows.shape[1], np.sqrt(len(rows)), 10)
-    basis, singular, right = basis[:, kept], singular[kept], right[kept]
-    return lambda x, slopes: (
-        x - ((singular * ((slopes / roots) @ basis) + l2 * (right @ x)) / (singular**2 + l2)) @ right
-    )
+    inverse = _pseudo_inverse(weighted, units, l2)
+    return lambda x, slopes: x - inverse(np.append(slopes / roots, np.sqrt(l2) * x) if l2 else slopes / roots)
+
+
+def _pseudo_inverse(rows: Vector, units: Vector, l2: float) -> Callable[[Vector], Vector]:
+    """Least squares on nearly dependent features. Of equally good answers it gives the shortest."""
+    if l2:
+        rows = np.vstack((rows, np.sqrt(l2) * np.eye(len(units))))
+    basis, singular, right = linalg.svd(rows / units, full_matrices=False)
+    kept = singular > singular[0] * np.finfo(float).eps * max(len(units), np.sqrt(len(rows)), 10)
+    basis, back = basis[:, kept], right[kept] / singular[kept, None] / units
+    if kept.sum() < len(units):
+        span, _ = linalg.qr((right[kept] * units).T, mode="economic")
+        back = back @ span @ span.T
+    return lambda residual: residual @ basis @ back
 
 
 def _lasso(hessian: Vector, largest: float, slope: Vector, start: Vector, weights: Vector) -> Vector:
@@ -108,27 +116,43 @@ def _lasso(hessian: Vector, largest: float, slope: Vector, start: Vector, weight
     while work < _WORK:
         active = np.flatnonzero(signs)
         work += len(active) ** 3 + 100.0 * hessian.size + 1e7  # the last term stands for Python's overhead
+        block = hessian[np.ix_(active, active)]
         pull = (slope + hessian @ (x - start) + weights * signs)[active]
-        move = -np.linalg.solve(hessian[np.ix_(active, active)], pull)
-        crossing = np.flatnonzero((x[active] + move) * signs[active] < 0.0)
-        if len(crossing):
-            lengths = -x[active[crossing]] / move[crossing]
-            if lengths.min() == 0.0:  # the entry just freed turns back, so only rounding had freed it
+        move = -np.linalg.solve(block, pull)
+        freed = x[active] == 0.0
+        backwards = freed & (move * signs[active] <= 0.0)
+        if backwards.any():
+            if backwards.sum() == freed.sum():  # one at least would go forward, had rounding not freed them
                 break
-            x[active] += lengths.min() * move
-            x[active[crossing[lengths.argmin()]]] = 0.0
-            x[x * signs < 0.0] = 0.0
-            signs = np.sign(x)
+            signs[active[backwards]] = 0.0
             continue
-        x[active] += move
+        x[active], whole = _advance(x[active], move, block, pull)
         signs = np.sign(x)
-        gradient = slope + hessian @ (x - start)
-        excess = np.where(signs == 0.0, np.abs(gradient) - weights * (1.0 + 1e-12), 0.0)
-        worst = excess.argmax()
-        if not excess[worst] > 0.0:
-            break
-        signs[worst] = -np.sign(gradient[worst])
+        if whole:
+            gradient = slope + hessian @ (x - start)
+            excess = np.where(signs == 0.0, np.abs(gradient) - weights * (1.0 + 1e-12), 0.0)
+            if not excess.max() > 0.0:
+                break
+            worst = excess >= 0.5 * excess.max()
+            signs[worst] = -np.sign(gradient[worst])
     return x
+
+
+def _advance(x: Vector, move: Vector, hessian: Vector, pull: Vector) -> tuple[Vector, bool]:
+    """Follows the move while the cost falls, holding each entry that reaches zero. Says if none did."""
+    crossing = np.flatnonzero(x * (x + move) < 0.0)
+    if not len(crossing):
+        return x + move, True
+    stops = np.full(len(x), np.inf)
+    stops[crossing] = -x[crossing] / move[crossing]
+    best, lowest = x, np.inf
+    for length in np.sort(stops[crossing]):
+        stride = np.where(stops <= length, -x, length * move)
+        change = stride @ (pull + 0.5 * (hessian @ stride))
+        if not change < lowest:
+            break
+        best, lowest = x + stride, change
+    return best, False
 
 
 def _guess(hessian: Vector, largest: float, slope: Vector, start: Vector, weights: Vector) -> Vector:
@@ -136,7 +160,7 @@ def _guess(hessian: Vector, largest: float, slope: Vector, start: Vector, weight
     length = 1.0 / max(largest, 1.0)
     x = ahead = start
     run = steady = 0
-    for _ in range(10 * len(start)):
+    for _ in range(len(start) + 100):
         previous = x
         x = soft_threshold(ahead - length * (slope + hessian @ (ahead - start)), length * weights)
         steady = steady + 1 if np.array_equal(np.sign(x), np.sign(previous)) else 0

@@ -46,6 +46,12 @@ def test_nearly_dependent_features_lose_no_more_digits_than_they_must():
     np.testing.assert_allclose(minimise("squares", F, F @ np.ones(12), 0, 0), np.ones(12), atol=1e-7)
 
 
+def test_features_in_very_different_units_are_not_mistaken_for_dependent_ones():
+    years = np.linspace(1990, 2020, 100)
+    F, cubic = np.vander(years, 4), ((years - 2005) / 15) ** 3
+    np.testing.assert_allclose(F @ minimise("squares", F, cubic, 0, 0), cubic, atol=1e-7)
+
+
 def test_separable_classes_give_a_finite_point_that_separates_them():
     F = np.random.default_rng(3).normal(size=(100, 4))
     x = minimise("logistic", F, (F[:, 0] > 0) * 1.0, 0, 0)

@@ -167,7 +167,8 @@ from protocols.problem import Share
 from testbed.applications.problem import Problem
 
 def median(weight):
-    return Problem(lambda name, data: Share(L1(weight, data["level"]), 1), lambda members: Consensus(len(members)))
+    share = lambda name, data: Share(L1(weight, data["level"]), 1)
+    return Problem(share, lambda members: Consensus(len(members)))
 
 def nothing():
     pass
