@@ -118,7 +118,7 @@ def _lasso(hessian: Vector, largest: float, slope: Vector, start: Vector, weight
         work += len(active) ** 3 + 100.0 * hessian.size + 1e7  # the last term stands for Python's overhead
         block = hessian[np.ix_(active, active)]
         pull = (slope + hessian @ (x - start) + weights * signs)[active]
-        move = -np.linalg.solve(block, pull)
+        move = -np.asarray(np.linalg.solve(block, pull), float)
         freed = x[active] == 0.0
         backwards = freed & (move * signs[active] <= 0.0)
         if backwards.any():
@@ -148,7 +148,7 @@ def _advance(x: Vector, move: Vector, hessian: Vector, pull: Vector) -> tuple[Ve
     best, lowest = x, np.inf
     for length in np.sort(stops[crossing]):
         stride = np.where(stops <= length, -x, length * move)
-        change = stride @ (pull + 0.5 * (hessian @ stride))
+        change = float(stride @ (pull + 0.5 * (hessian @ stride)))
         if not change < lowest:
             break
         best, lowest = x + stride, change
