@@ -1,0 +1,108 @@
+"""When an agent may step, and with which of its neighbours' messages.
+
+Messages are numbered from 1 within an epoch. An epoch is a stretch with one graph: an agent whose cliques
+change opens the next one, and everyone who hears of a later epoch joins it.
+
+Lockstep: step k needs message k from every neighbour, so neighbours are never more than one message apart, and
+at most two of an agent's messages are unacked. They are resent until acked, so loss changes no iterate.
+
+Async: a step takes the newest message from each neighbour, and comes once a period. Only the last message of
+an epoch is resent, since the next step replaces any other.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from protocols.peer import Peer
+from protocols.settings import Settings
+from protocols.wire import Values
+
+
+class Sent(NamedTuple):
+    """One step's messages, kept for resending."""
+
+    number: int
+    at: float
+    flags: int
+    lead: bytes
+    payloads: list[bytes]
+
+
+class Lockstep:
+    def __init__(self, settings: Settings) -> None:
+        self.peers: list[Peer] = []
+        self.number = 0
+        self.kept: tuple[Sent, ...] = ()
+        self.step_at = 0.0
+        """When the next step is due; infinite while a message is missing."""
+        self.pace = 0.0
+        """The usual time between two steps."""
+        self._missing = 0
+
+    def reset(self) -> None:
+        self.number, self.kept, self.step_at = 0, (), 0.0
+
+    def accept(self, peer: Peer, values: Values) -> None:
+        number = values[0][0]
+        if number <= peer.got:
+            return
+        if number == self.number:
+            peer.current = values
+            peer.got = number if peer.ahead is None else number + 1
+            self._missing -= 1
+            if not self._missing:
+                self.step_at = 0.0
+        elif number == self.number + 1:
+            peer.ahead = values
+            if peer.got == self.number:
+                peer.got = number
+
+    def advance(self, sent: Sent, last: bool, resting: bool) -> None:
+        """Record a step's messages, and start to wait for the neighbours' of the same number."""
+        if self.kept:
+            self.pace += 0.25 * (sent.at - self.kept[-1].at - self.pace)
+        self.number, self.kept = sent.number, (*self.kept[-1:], sent)
+        missing = 0
+        for peer in self.peers:
+            peer.current = ahead = peer.ahead
+            if ahead is None:
+                missing += 1
+            else:
+                peer.ahead = None
+        self._missing = missing
+        self.step_at = math.inf if missing else 0.0
+
+    def waiting_for(self) -> list[str]:
+        return [peer.name for peer in self.peers if peer.current is None]
+
+
+class Async:
+    def __init__(self, settings: Settings) -> None:
+        self.peers: list[Peer] = []
+        self.number = 0
+        self.kept: tuple[Sent, ...] = ()
+        self.step_at = 0.0
+        self.pace = 0.0
+        self._settings = settings
+        self._rests = 0
+
+    def reset(self) -> None:
+        self.number, self.kept, self.step_at = 0, (), 0.0
+
+    def accept(self, peer: Peer, values: Values) -> None:
+        if values[0][0] > peer.got:
+            peer.got, peer.current = values[0][0], values
+
+    def advance(self, sent: Sent, last: bool, resting: bool) -> None:
+        """Record a step's messages and time the next. A calm agent that others hold up slows down."""
+        if sent.number & 7 == 1:
+            trips = sorted(peer.round_trip for peer in self.peers) or [0.0]
+            self.pace = self._settings.period or max(trips[(len(trips) - 1) // 2] / 2, self._settings.grain)
+        self._rests = self._rests + 1 if resting else 0
+        self.number, self.kept = sent.number, (sent,) if last else ()
+        self.step_at = sent.at + self.pace * min(1 + self._rests // 16, 32)
+
+    def waiting_for(self) -> list[str]:
+        return []

@@ -1,0 +1,81 @@
+"""Theorems 1 and 2: the largest steps that they allow, and whether given steps meet them.
+
+Both theorems ask the same three things, with ρ(φ) = (1 − φ)² / (2 − φ):
+
+    1/α ≥ load + L(f²)       1/β ≥ stiffness       1/β > 3 L(g²) + ρ(φ) stiffness, with 0 < φ < 2
+
+In Theorem 2, load is γ_i |Q_i| and stiffness is γ_i. In Theorem 1, load is Σ_l γ_l λmax(A_lᵀA_l) and stiffness
+is γ_l λmax(B_lᵀB_l). The third inequality is the paper's with ε → 0, so it is strict unless φ = 1.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from protocols.settings import Settings
+
+GOLDEN_RATIO = 1.618033988749895
+ROUNDING = 1e-9  # a pinned value that is the bound, up to its last digits, meets it
+UNIT_RULES = ("paper", "uniform")
+
+
+class Steps(NamedTuple):
+    alpha: float
+    beta: float
+    gamma: float
+    phi: float
+
+
+def opening(settings: Settings, curvature: float) -> tuple[float, float]:
+    """The γ and φ that an agent starts with."""
+    if settings.parameters in UNIT_RULES:
+        gamma, phi = 1.0, 1.0
+    else:
+        # Over-relaxing the dual step pays in lockstep, and unsettles a run on stale values.
+        gamma, phi = curvature or 1.0, 1.6 if settings.lockstep else 1.0
+    return settings.pins.gamma or gamma, settings.pins.phi or phi
+
+
+def largest_alpha(load: float, smoothness: float) -> float:
+    return 1.0 / (load + smoothness)
+
+
+def largest_beta(stiffness: float, phi: float, smoothness: float) -> float:
+    """The largest β for a φ below the golden ratio. A greater φ needs a β that was asked for."""
+    if not smoothness:
+        return 1.0 / stiffness
+    return 1.0 / max(stiffness, 3 * smoothness + min(1.01 * _rho(phi), 1.0) * stiffness)
+
+
+def pinned_beta(beta: float, stiffness: float, phi: float, smoothness: float, unsafe: bool) -> float:
+    """A pinned β, lowered if the cliques have changed so that it is no longer allowed."""
+    if unsafe or not beta_violation(beta, stiffness, phi, smoothness):
+        return beta
+    return 1.0 / max(stiffness, 3 * smoothness + 1.01 * _rho(phi) * stiffness)
+
+
+def alpha_violation(alpha: float, load: float, smoothness: float) -> tuple[str, str] | None:
+    """The parameter that breaks the theorem and what the theorem needs, or None."""
+    bound = largest_alpha(load, smoothness)
+    return (
+        ("alpha", f"alpha <= {bound:.6g} with its gamma and cliques")
+        if alpha > bound * (1 + ROUNDING)
+        else None
+    )
+
+
+def beta_violation(beta: float, stiffness: float, phi: float, smoothness: float) -> tuple[str, str] | None:
+    """The parameter that breaks the theorem and what the theorem needs, or None."""
+    if phi >= 2:
+        return "phi", "phi < 2"
+    slack = 1 / beta - 3 * smoothness - _rho(phi) * stiffness
+    met = slack > 0 or (phi == 1 and slack >= -ROUNDING / beta)
+    if not met and phi >= GOLDEN_RATIO:
+        return "phi", "phi < 1.618 when beta = 1/gamma"
+    if not met or beta * stiffness > 1 + ROUNDING:
+        return "beta", f"beta <= {largest_beta(stiffness, phi, smoothness):.6g} with its gamma and phi"
+    return None
+
+
+def _rho(phi: float) -> float:
+    return (1 - phi) ** 2 / (2 - phi) if phi < 2 else float("inf")

@@ -1,0 +1,154 @@
+"""What an agent knows of one link: whether it is up, its delay and its loss.
+
+Each end names its side of the link with a session number, which starts at the agent's life number and grows
+whenever it gives the neighbour up. Every frame carries the sender's session and the one that it last heard.
+
+    EXPECTED  counted as a neighbour, and the handshake waits for it
+    UP        a frame has echoed our present session, so both directions work
+    DOWN      not a neighbour; pinged now and then, in case it comes
+
+    EXPECTED or DOWN → UP    a frame echoes our session
+    UP → EXPECTED            the neighbour's session grew: it restarted, or it gave us up
+    EXPECTED or UP → DOWN    too many urgent frames went unanswered
+
+Frames of an older session are ignored, which makes those of a former life harmless. Silence is counted in
+unanswered frames rather than in seconds, so an agent that was itself paused accuses nobody.
+"""
+
+from __future__ import annotations
+
+import math
+
+from protocols import wire
+from protocols.settings import Settings
+
+EXPECTED, UP, DOWN = "expected", "up", "down"
+
+FALSE_ALARM = 1e-8  # the accepted chance that a silence is only bad luck
+FEWEST_TRIES, MOST_TRIES = 40, 600  # the floor outlasts bursts of loss that have not been measured yet
+FIRST_INTERVAL = 0.02  # seconds between pings while the round trip is unknown
+WINDOW = 512  # frames over which loss is measured
+
+
+class Peer:
+    """One link, seen from one end."""
+
+    __slots__ = (
+        "_base", "_gaps", "_holes", "_lost", "_offset", "_serial", "_settings", "_top", "acked", "ahead",
+        "asked_at", "card", "card_acked", "card_sent", "current", "got", "heard_at", "loss", "loss_in",
+        "loss_out", "name", "round_trip", "session", "spread", "state", "their_session", "told", "tries",
+    )  # fmt: skip
+
+    def __init__(self, name: str, life: int, state: str, settings: Settings, now: float) -> None:
+        self.name = name
+        self.state = state
+        self._settings = settings
+        self.session = life
+        self.their_session = 0
+        self.heard_at = now
+        self.asked_at = -math.inf
+        self.tries = 0
+        self.round_trip = -1.0  # negative until measured
+        self.spread = 0.0
+        self._offset = 0.0  # their clock, less ours and less the delay
+        self._serial = 0
+        self.loss_in = self.loss_out = self.loss = 0  # in 255ths; `loss` is the worse direction
+        self._base = self._top = 0
+        self._lost = self._gaps = 0.0
+        self._holes: list[int] = []
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop all that was exchanged in the session that has ended."""
+        self.card: wire.Card | None = None
+        self.card_sent: wire.Card | None = None
+        self.card_acked = 0
+        self.clear_values()
+
+    def clear_values(self) -> None:
+        self.got = 0  # their values messages that have arrived
+        self.told = 0  # how many of those we have acked
+        self.acked = 0  # ours that they have acked
+        self.current: wire.Values | None = None
+        self.ahead: wire.Values | None = None
+
+    def frame(self, flags: int, epoch: int, body: bytes, now: float) -> bytes:
+        self._serial = serial = (self._serial + 1) & 0xFFFFFFFF
+        self.told = got = self.got
+        card = self.card
+        head = wire.HEAD.pack(
+            wire.VERSION, flags, self.loss_in, self.session, self.their_session, serial,
+            now, now + self._offset, card.version if card else 0, epoch, got,
+        )  # fmt: skip
+        return wire.seal(head + body)
+
+    def meet(self, session: int, stamp: float, now: float) -> None:
+        """Learn the neighbour's session from a frame that may not echo ours yet."""
+        self.their_session = session
+        self._offset = stamp - now
+
+    def rise(self, serial: int, echo: float, now: float) -> None:
+        """Go UP, and measure afresh: the link may be quite another one than before."""
+        self.state = UP
+        self.round_trip = now - echo if 0.0 <= now - echo < 1e6 else FIRST_INTERVAL
+        self.spread = self.round_trip / 4
+        self._base = self._top = serial - 1
+        self._lost = self._gaps = 0.0
+
+    def hear(self, loss: int, serial: int, stamp: float, echo: float, now: float) -> None:
+        """Measure with a frame of the present session. The smoothing is TCP's."""
+        self.heard_at = now
+        self.tries = 0
+        self._offset = stamp - now
+        error = now - echo - self.round_trip
+        if -self.round_trip <= error < 1e6:
+            self.round_trip += 0.125 * error
+            self.spread += 0.25 * (abs(error) - self.spread)
+        if serial == self._top + 1 and loss == self.loss_out and serial & 63:
+            self._top = serial
+        else:
+            self.loss_out = loss
+            self._count_loss(serial)
+
+    def _count_loss(self, serial: int) -> None:
+        if serial > self._top:
+            if gap := serial - self._top - 1:
+                self._lost += gap
+                self._gaps += 1
+                self._holes = [*self._holes[-16:], *range(max(self._top + 1, serial - 16), serial)]
+            self._top = serial
+        elif serial in self._holes:  # overtaken, not lost
+            self._holes.remove(serial)
+            self._lost = max(self._lost - 1, 0.0)
+            self._gaps = min(self._gaps, self._lost)
+        if self._top - self._base > WINDOW:
+            self._base = (self._base + self._top) // 2
+            self._lost /= 2
+            self._gaps /= 2
+        self.loss_in = min(round(255 * self._lost / max(self._top - self._base, 1)), 255)
+        self.loss = max(self.loss_in, self.loss_out)
+
+    def timeout(self) -> float:
+        """How long an answer to an urgent frame may take."""
+        settings = self._settings
+        if self.state is DOWN or self.round_trip < 0:
+            longest = settings.heartbeat if self.state is DOWN else settings.heartbeat / 4
+            return min(FIRST_INTERVAL * 1.25 ** min(self.tries, 100), longest)
+        return self.round_trip + max(4 * self.spread, self.round_trip / 8, settings.grain)
+
+    def is_dead(self, now: float) -> bool:
+        """Whether the present silence is too long for the loss that was measured."""
+        if self.tries < FEWEST_TRIES or now - self.heard_at < self._settings.silence:
+            return False
+        frames = self._top - self._base
+        lost = max(self._lost, frames * self.loss_out / 255)
+        loss = min((lost + 1 + 2 * math.sqrt(lost + 1)) / (frames + 3), 0.99)  # an upper estimate
+        in_burst = (self._lost - self._gaps + 1) / (self._lost + 2)  # the chance that a drop follows a drop
+        unanswered = max(1 - (1 - loss) ** 2, math.sqrt(in_burst) if self._lost > 2 else 0.0)
+        return self.tries >= MOST_TRIES or unanswered**self.tries < FALSE_ALARM
+
+    def give_up(self) -> None:
+        self.state = DOWN
+        self.session += 1
+        self.their_session = 0  # whoever answers next is believed, even if its clock went back
+        self.forget()

@@ -1,0 +1,56 @@
+"""What an agent shows to whoever listens. Making a report changes nothing in the agent."""
+
+from __future__ import annotations
+
+from msgspec import Struct
+
+from protocols.problem import Clique
+
+
+class Event(Struct, frozen=True, array_like=True):
+    """`lost`, `met` or `reset` a peer, or `regrouped` from `before` to `after` cliques."""
+
+    kind: str
+    peer: str = ""
+    before: int = 0
+    after: int = 0
+
+
+class LinkReport(Struct, frozen=True, array_like=True):
+    peer: str
+    state: str
+    round_trip: float | None
+    loss: float
+    """Of the frames that come in."""
+
+
+class Held(Struct, frozen=True, array_like=True):
+    """y and u of one clique, as float64 bytes: the agent's own slices, or under Theorem 1 the whole."""
+
+    clique: Clique
+    y: bytes
+    u: bytes
+
+
+class Report(Struct, frozen=True, array_like=True):
+    name: str
+    phase: str
+    """`handshake`, `solving`, or how it ended: `idle`, `spent` or `diverged`."""
+    rounds: int
+    epoch: int
+    residual: float
+    scale: float
+    """The largest size that its variables have had, against which an answer of zero is measured."""
+    x: bytes
+    """float64"""
+    neighbours: tuple[str, ...]
+    cliques: tuple[Clique, ...]
+    parameters: dict[str, float]
+    waiting_for: list[str]
+    proxes: int
+    """Evaluations of a clique's prox."""
+    resent: int
+    rejected: int
+    links: list[LinkReport] = []  # noqa: RUF012 (msgspec copies it)
+    held: list[Held] | None = None
+    """None in a brief report, and from an algorithm that has no such variables."""

@@ -1,0 +1,50 @@
+"""What an agent is told before it starts, beside its own data and its links."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from msgspec import Struct, field
+
+
+class Pins(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Values that one agent must use in place of its rule's."""
+
+    alpha: float | None = None
+    beta: float | None = None
+    gamma: float | None = None
+    phi: float | None = None
+
+
+class Settings(Struct, frozen=True, kw_only=True):
+    """The run's settings. Times are in seconds."""
+
+    linearise: bool = False
+    """Take gradient steps on smooth parts: Algorithm 2 in place of Algorithm 1."""
+    cliques: str = "maximal"
+    """`maximal`, `edges` or `listed`."""
+    listed: tuple[tuple[str, ...], ...] = ()
+    """The listed cliques that hold this agent."""
+    parameters: str = "adaptive"
+    pins: Pins = Pins()
+    unsafe: bool = False
+    common_alpha: float | None = None
+    """The global minimum that the `uniform` baseline is handed."""
+    general: bool = False
+    """Some coupling has its own A, B or c, so the cliques follow Theorem 1."""
+    state: str = "sliced"
+    lockstep: bool = True
+    tolerance: float = 1e-6
+    max_rounds: int = 10_000
+    options: dict[str, Any] = field(default_factory=dict)
+    """Handed to an algorithm that is plugged in."""
+
+    period: float | None = None
+    """Between asynchronous steps. Without it, the links' median one-way delay."""
+    patience: float = 30.0
+    """How long to wait for a neighbour that has never been heard."""
+    silence: float = 0.0
+    """The shortest silence that can count as a neighbour's death."""
+    heartbeat: float = 1.0
+    grain: float = 1e-4
+    """The shortest timer worth setting on the clock that drives the agent."""

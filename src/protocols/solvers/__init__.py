@@ -1,0 +1,54 @@
+"""The algorithms, behind the one interface that an agent drives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from protocols.discovery import View
+from protocols.functions.base import Vector
+from protocols.problem import CouplingRule, Share
+from protocols.report import Held
+from protocols.settings import Settings
+from protocols.solvers.hosted import Hosted
+from protocols.solvers.plugin import AlgorithmFactory, Plugged
+from protocols.solvers.replicated import Replicated
+from protocols.solvers.sliced import Sliced
+
+LAYOUTS = {"sliced": Sliced, "hosted": Hosted, "replicated": Replicated}
+
+
+class Solver(Protocol):
+    """`send` and `receive` alternate. Payloads are in the order of the view's neighbours."""
+
+    x: Vector
+    residual: float
+    diverged: bool
+    peak: float
+    """The largest squared size that its variables have had."""
+    note: tuple[float, ...] | None
+    proxes: int
+    rejected: int
+
+    def arrange(self, view: View) -> None:
+        """Take up new cliques, and keep what can be kept."""
+
+    def restart(self, epoch: int) -> None:
+        """Begin an epoch: the next call is `send`."""
+
+    def send(self) -> list[bytes]: ...
+
+    def receive(self, payloads: Sequence[bytes | None], notes: Sequence[Sequence[float]]) -> bool:
+        """None stands for a neighbour not heard yet. True when this completes a round."""
+
+    def parameters(self) -> dict[str, float]: ...
+
+    def held(self) -> list[Held] | None: ...
+
+
+def make_solver(
+    name: str, share: Share, rule: CouplingRule, settings: Settings, algorithm: AlgorithmFactory | None
+) -> Solver:
+    if algorithm is not None:
+        return Plugged(name, share, rule, settings, algorithm)
+    return LAYOUTS[settings.state](name, share, rule, settings)

@@ -1,0 +1,197 @@
+"""The part of Algorithms 1 and 2 that is the same in every layout: the x-step, the residuals and the tuning.
+
+    x ← prox of α f¹ at  x − α (∇f²(x) + Σ_l [u_l + γ (x − y_l)])
+
+Here y_l and u_l are this agent's own slices, stacked one clique a row. Algorithm 1 has no f². Under Theorem 1
+the cliques hand over rows of the same shape, each with a weight of its own in place of γ (see `whole`).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from protocols.discovery import View
+from protocols.errors import ProblemError
+from protocols.functions.base import Vector
+from protocols.parameters import (
+    Steps,
+    alpha_violation,
+    beta_violation,
+    largest_alpha,
+    largest_beta,
+    opening,
+    pinned_beta,
+)
+from protocols.problem import Clique, CouplingRule, Share
+from protocols.report import Held
+from protocols.settings import Settings
+from protocols.solvers.terms import CliqueTerms, first_x, parts
+from protocols.tuning import Tuner
+
+FLOOR = 1e-6  # of the largest squared size so far: what residuals are relative to when the answer is zero
+BOUNDLESS = 1e200  # a squared size that only a diverging run reaches
+
+
+class CliqueMember:
+    """The layouts add `send` and `receive`, which move y and u."""
+
+    def __init__(self, name: str, share: Share, rule: CouplingRule, settings: Settings) -> None:
+        self.name, self.settings, self._rule = name, settings, rule
+        self.x = first_x(name, share)
+        rough, self._smooth = parts(share.cost, share.dimension, settings.linearise, f"agent {name}")
+        self._prox = rough.prox
+        self._smoothness = (self._smooth.smoothness or 0.0) if self._smooth else 0.0
+        self._curvature = float(share.cost.curvature)
+        self.gamma, self.phi = opening(settings, self._curvature)
+        self.alpha = self.beta = math.nan
+        pins = settings.pins
+        tunes = settings.parameters == "adaptive" and not (pins.gamma or pins.alpha or pins.beta)
+        self._tuner = Tuner(self.gamma, self._curvature, settings.lockstep) if tunes else None
+        self.note: tuple[float, ...] | None = None
+        self.residual, self.diverged, self.peak = math.inf, False, 0.0
+        self.proxes = self.rejected = 0
+        self.terms: list[CliqueTerms] = []
+        self.cliques: tuple[Clique, ...] = ()
+        self.y = self.u = np.zeros((0, share.dimension))
+        self.weights: Vector | None = None
+        """Under Theorem 1, each clique's γ_l λmax(A_lᵀA_l)."""
+
+    def arrange(self, view: View) -> None:
+        members, settings = view.members(), self.settings
+        self.terms = [
+            CliqueTerms([members[name] for name in clique], self._rule, settings.linearise, settings.general)
+            for clique in view.cliques
+        ]
+        for terms in self.terms:
+            if terms.general and not settings.general:
+                raise ProblemError(
+                    f"{terms.owner}: it has its own A, B or c, but no clique had at the start."
+                )
+        self._coupling_smoothness = max(terms.smoothness for terms in self.terms)
+        count = len(view.cliques)
+        block = np.zeros((4, count, len(self.x)))
+        self._carry_over(view.cliques, block[0], block[1])
+        self.cliques = view.cliques
+        self.y, self.u, self.gap, self.move = block  # gap is x − y, and move is the last change of y
+        self._flat = list(block.reshape(4, -1))
+        self._y_and_u = block[:2].reshape(2 * count, -1)
+        self._mix = np.zeros(2 * count)
+        self.weights = None
+        self.choose_steps()
+
+    def _carry_over(self, cliques: tuple[Clique, ...], y: Vector, u: Vector) -> None:
+        """Cliques that last keep their slices. New ones start at x, and share the duals of those that went."""
+        if not self.cliques:
+            y[:] = self.x
+            return
+        former = {clique: row for row, clique in enumerate(self.cliques)}
+        new = []
+        for row, clique in enumerate(cliques):
+            if (old := former.pop(clique, None)) is None:
+                new.append(row)
+            else:
+                y[row], u[row] = self.y[old], self.u[old]
+        if new:
+            y[new], u[new] = self.x, self.u[list(former.values())].sum(axis=0) / len(new)
+
+    def restart(self, epoch: int) -> None:
+        self.residual = math.inf
+        if self._tuner:
+            if epoch:
+                self._tuner.restart()
+            self._follow(self._tuner)
+
+    def _follow(self, tuner: Tuner) -> None:
+        self.note = tuner.note if tuner.active else None
+        phi = self.settings.pins.phi or tuner.phi
+        if tuner.gamma != self.gamma or phi != self.phi:
+            self.gamma, self.phi = tuner.gamma, phi
+            self.choose_steps()
+
+    def choose_steps(self) -> None:
+        """Take the largest α and β that the theorem allows, or the pinned ones."""
+        settings, count, gamma = self.settings, len(self.cliques), self.gamma
+        self._load = load = gamma * count if self.weights is None else float(self.weights.sum())
+        alpha = largest = largest_alpha(load, self._smoothness)
+        if asked := settings.pins.alpha or settings.common_alpha:
+            alpha = asked if settings.unsafe else min(asked, largest)
+        if pinned := settings.pins.beta:
+            self.beta = pinned_beta(pinned, gamma, self.phi, self._coupling_smoothness, settings.unsafe)
+        else:
+            self.beta = largest_beta(gamma, self.phi, self._coupling_smoothness)
+        self.alpha = alpha
+        self._keep = 1 - alpha * load if asked or self._smoothness else 0.0
+        self._mix[:count] = alpha * (gamma if self.weights is None else self.weights)
+        self._mix[count:] = -alpha
+
+    def violation(self) -> tuple[str, str] | None:
+        """The pinned parameter that breaks the theorem on these cliques, and what the theorem needs."""
+        pins = self.settings.pins
+        broken = alpha_violation(pins.alpha, self._load, self._smoothness) if pins.alpha else None
+        return broken or self._dual_violation()
+
+    def _dual_violation(self) -> tuple[str, str] | None:
+        return beta_violation(
+            self.settings.pins.beta or self.beta, self.gamma, self.phi, self._coupling_smoothness
+        )
+
+    def step_x(self) -> None:
+        v = self._mix.dot(self._y_and_u)  # α Σ (γ y − u)
+        if self._keep:
+            v += self._keep * self.x
+        if self._smooth is not None:
+            v -= self.alpha * self._smooth.gradient(self.x)
+        self.x = self._prox(v, self.alpha)
+
+    def end_round(self, notes: Sequence[Sequence[float]], at_least: float = 0.0) -> bool:
+        """Measure `gap` and `move` against the sizes of y and u, then retune."""
+        y, u, gap, move = self._flat
+        size, dual, primal, change = (
+            float(y.dot(y)),
+            float(u.dot(u)),
+            float(gap.dot(gap)),
+            float(move.dot(move)),
+        )
+        if not size + dual + primal < BOUNDLESS:
+            self.diverged, self.residual = True, math.inf
+            return True
+        if size + primal > self.peak:
+            self.peak = size + primal
+        count = len(self.cliques)
+        gamma, stiffness = self._load / count, 1 / (self.alpha * count)
+        if self.weights is None and stiffness * self.beta < 1:
+            stiffness = 1 / self.beta
+        floor = FLOOR * self.peak + 1e-300
+        curvature = self._curvature or gamma
+        primal_ratio = primal / (size + floor + FLOOR * dual / gamma / gamma)
+        dual_ratio = (
+            change
+            * stiffness
+            * stiffness
+            / (dual + curvature * curvature * size + gamma * gamma * floor + 1e-300)
+        )
+        self.residual = math.sqrt(max(primal_ratio, dual_ratio, at_least))
+        if self.note is not None and self._tuner:
+            self._tuner.update(primal, change, size, dual, notes)
+            self._follow(self._tuner)
+        return True
+
+    def parameters(self) -> dict[str, float]:
+        return Steps(self.alpha, self.beta, self.gamma, self.phi)._asdict()
+
+    def held(self) -> list[Held] | None:
+        return [
+            Held(c, y.tobytes(), u.tobytes()) for c, y, u in zip(self.cliques, self.y, self.u, strict=True)
+        ]
+
+    def numbers(self, payloads: Sequence[bytes | None], sizes: Sequence[int]) -> list[Vector | None]:
+        """Read payloads of known lengths. One of another length is counted, and taken as not heard."""
+        read: list[Vector | None] = []
+        for payload, size in zip(payloads, sizes, strict=True):
+            fits = payload is not None and len(payload) == 8 * size
+            self.rejected += payload is not None and not fits
+            read.append(np.frombuffer(payload) if payload is not None and fits else None)
+        return read

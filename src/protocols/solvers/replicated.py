@@ -1,0 +1,66 @@
+"""The `replicated` layout, as in the paper: members send x_i, and each repeats every clique's y- and u-steps.
+
+The copies stay equal only while all see the same x. In lockstep they do, and after a change of graph an epoch
+opens with one exchange in which each clique's first member hands its copy to the others. On stale values the
+copies drift apart and never meet again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from protocols.discovery import View
+from protocols.solvers.whole import OFFER_EXTRA, Holder, usable
+
+
+class Replicated(Holder):
+    def arrange(self, view: View) -> None:
+        super().arrange(view)
+        self.hold(view, range(len(view.cliques)))
+        self._neighbours = view.neighbours
+        self._sizes = [view.profiles[name].dimension + OFFER_EXTRA for name in view.neighbours]
+
+    def restart(self, epoch: int) -> None:
+        super().restart(epoch)
+        self._aligning = epoch > 0 and self.settings.lockstep
+
+    def send(self) -> list[bytes]:
+        if self._aligning:
+            copies: dict[str, list[bytes]] = {name: [] for name in self._neighbours}
+            for state in self.whole.values():
+                first, *others = state.terms.clique
+                for name in others if first == self.name else ():
+                    copies[name].append(state.save().tobytes())
+            return [b"".join(copies[name]) for name in self._neighbours]
+        self.step_x()
+        self._offer = self.offer()
+        return [self._offer.tobytes()] * len(self._neighbours)
+
+    def receive(self, payloads: Sequence[bytes | None], notes: Sequence[Sequence[float]]) -> bool:
+        if self._aligning:
+            self._align(payloads)
+            return False
+        heard = dict(zip(self._neighbours, self.numbers(payloads, self._sizes), strict=True))
+        heard[self.name] = self._offer
+        pulls = []
+        for state, slot in zip(self.whole.values(), self.slots, strict=True):
+            offers = usable([heard[name] for name in state.terms.clique])
+            if offers:
+                state.update(offers)
+                self.proxes += 1
+            pulls.append(state.pull(slot) if offers else None)
+        return self.take_pulls(pulls, notes)
+
+    def _align(self, payloads: Sequence[bytes | None]) -> None:
+        self._aligning = False
+        led = [state for state in self.whole.values() if state.terms.clique[0] != self.name]
+        sizes = dict.fromkeys(self._neighbours, 0)
+        places = []
+        for state in led:
+            first = state.terms.clique[0]
+            start, sizes[first] = sizes[first], sizes[first] + len(state.save())
+            places.append(slice(start, sizes[first]))
+        heard = dict(zip(self._neighbours, self.numbers(payloads, list(sizes.values())), strict=True))
+        for state, place in zip(led, places, strict=True):
+            if (numbers := heard[state.terms.clique[0]]) is not None:
+                state.load(numbers[place])

@@ -1,0 +1,51 @@
+"""Stopping, decided among neighbours.
+
+An agent is calm when its own relative residuals are within the tolerance. Its calm count is 0 if it is not
+calm, and otherwise one more than the least count among itself and its neighbours. A count of m therefore says
+that, m rounds ago, every agent within m hops was calm.
+
+How far is far enough is learnt from the same messages. The agent with the least hash becomes the root, everyone
+learns its distance from the root, and the greatest distance h spreads back. A change in any of these counts as
+not calm. So at a count of 2h + 2, all agents within that many hops agree on the root and are within h of it.
+None can be 2h + 1 hops away, and the count covers the whole component.
+
+The first agent to get there sends a last message that says so, and whoever receives one does the same. In
+lockstep the round at which each agent stops does not depend on the network.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from zlib import crc32
+
+GOING, SETTLED, SPENT, DIVERGED = range(4)
+"""How an agent's epoch ends. Where neighbours differ, the greatest wins."""
+
+_LOW = 0xFFFFFFFF
+
+
+class Calm:
+    """`tree` is (root, distance) and `reach` is (−root, h), each in one integer so that min and max do the work."""
+
+    __slots__ = ("count", "reach", "tree")
+
+    def __init__(self, name: str) -> None:
+        self.count = 0
+        self.tree = crc32(name.encode()) << 32
+        self.reach = self.tree ^ (_LOW << 32)
+
+    def update(self, calm: bool, summaries: Sequence[Sequence[int]]) -> bool:
+        """Take in one round's summaries (see `wire.Values`). True when the whole component has been calm."""
+        least, tree, reach = self.count, self.tree, self.reach
+        for summary in summaries:
+            if summary[2] < least:
+                least = summary[2]
+            if summary[3] < tree - 1:
+                tree = summary[3] + 1
+            if summary[4] > reach:
+                reach = summary[4]
+        if tree != self.tree or reach != self.reach:
+            self.tree, self.reach = tree, max(reach, tree ^ (_LOW << 32))
+            calm = False
+        self.count = least + 1 if calm else 0
+        return self.count >= 2 * (reach & _LOW) + 2

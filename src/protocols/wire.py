@@ -1,0 +1,129 @@
+"""The bytes between neighbours. docs/formats.md has the same layout as a table.
+
+A frame is a head, a body and a CRC-32 of both, little-endian throughout. There are three kinds:
+
+    ping     no body. It carries only what every head carries: acks, time stamps, measured loss
+    card     the handshake: a `Card` in MessagePack
+    values   one step of the algorithm: a summary, an optional tuning note, then float64 numbers
+
+Nothing that arrives is trusted: the readers here return None for whatever is not well formed.
+"""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Mapping
+from typing import Annotated, Any
+from zlib import crc32
+
+import msgspec
+import numpy as np
+from msgspec import Meta, Struct
+
+from protocols.tuning import NOTE_SIZE
+
+VERSION = 1
+MAX_FRAME = 64 * 2**20  # bytes
+MAX_DIMENSION = 1_000_000
+MAX_EPOCH = 2**31  # leaves room to count on from any epoch that is accepted
+
+CARD, VALUES = 1, 2
+URGENT = 4  # answer at once
+STARTED = 8  # the sender has already been solving
+NOTED = 16  # a tuning note follows the summary
+
+HEAD = struct.Struct("<BBBQQIddIII")
+"""version, flags, loss (in 255ths), session, heard session, serial, stamp, echo, card ack, epoch, ack"""
+SUMMARY = struct.Struct("<IBIQQ")
+"""number, ending, calm, tree, reach"""
+NOTE = struct.Struct(f"<{NOTE_SIZE}f")
+LAYOUT = struct.Struct("<I")
+"""A digest of the cliques that the two ends share, which says how to read the numbers."""
+CHECKSUM = struct.Struct("<I")
+
+_PLAIN = struct.Struct(SUMMARY.format + "I")
+_NOTED = struct.Struct(SUMMARY.format + NOTE.format[1:] + "I")
+_RESIDUE = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
+_BODY = HEAD.size
+_SHORTEST = HEAD.size + CHECKSUM.size
+
+Values = tuple[tuple[Any, ...], bytes]
+"""(number, ending, calm, tree, reach, *note, layout), and the numbers."""
+
+_Count = Annotated[int, Meta(ge=1, lt=2**32)]
+_Positive = Annotated[float, Meta(gt=0, le=1e300)]
+
+
+class Array(Struct, frozen=True, array_like=True):
+    """An announced number or array."""
+
+    shape: Annotated[tuple[Annotated[int, Meta(ge=0, le=MAX_FRAME)], ...], Meta(max_length=8)]
+    data: bytes
+
+    def __post_init__(self) -> None:
+        if 8 * math.prod(self.shape) != len(self.data) or math.prod(n or 1 for n in self.shape) > MAX_FRAME:
+            raise ValueError("the shape does not fit the data")
+
+
+class Profile(Struct, frozen=True, array_like=True):
+    """What never changes about an agent, and its cliques need to know."""
+
+    dimension: Annotated[int, Meta(ge=1, le=MAX_DIMENSION)]
+    announced: dict[str, Array]
+    gamma: _Positive
+    phi: _Positive
+    beta: _Positive | None
+
+
+class Card(Struct, frozen=True, array_like=True):
+    """One agent's side of the handshake on one link. A higher version replaces a lower one."""
+
+    version: _Count
+    degree: _Count
+    neighbours: tuple[str, ...] | None
+    """None while a hub waits to see which of its neighbours matter to this one."""
+    clique_count: _Count | None
+    """None until the sender has found its cliques."""
+    profile: Profile
+
+
+_card_decoder = msgspec.msgpack.Decoder(Card)
+write_card = msgspec.msgpack.Encoder().encode
+
+
+def seal(content: bytes) -> bytes:
+    """Append the checksum to a head and its body."""
+    return content + CHECKSUM.pack(crc32(content))
+
+
+def read_head(frame: bytes) -> tuple[Any, ...] | None:
+    """The head of a whole, undamaged frame of this version."""
+    if _SHORTEST <= len(frame) <= MAX_FRAME and frame[0] == VERSION and crc32(frame) == _RESIDUE:
+        return HEAD.unpack_from(frame)
+    return None
+
+
+def read_card(frame: bytes) -> Card | None:
+    try:
+        return _card_decoder.decode(frame[_BODY:-4])
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return None
+
+
+def read_values(frame: bytes, flags: int) -> Values | None:
+    lead = _NOTED if flags & NOTED else _PLAIN
+    start = _BODY + lead.size
+    if len(frame) < start + 4:
+        return None
+    return lead.unpack_from(frame, _BODY), frame[start:-4]
+
+
+def pack_announcement(announce: Mapping[str, Any]) -> dict[str, Array]:
+    arrays = {key: np.asarray(value, dtype="<f8") for key, value in announce.items()}
+    return {key: Array(array.shape, array.tobytes()) for key, array in arrays.items()}
+
+
+def unpack_announcement(announced: Mapping[str, Array]) -> dict[str, Any]:
+    arrays = {key: np.frombuffer(array.data, "<f8").reshape(array.shape) for key, array in announced.items()}
+    return {key: array if array.ndim else float(array) for key, array in arrays.items()}
