@@ -1,1 +1,55 @@
-"""The laboratory around the agents."""
+"""The laboratory around the agents. These names are the whole public API; docs/python.md describes them.
+
+They are imported on first use, so that the command line starts without numpy.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from protocols import functions
+    from protocols.problem import Coupling, Member, Share
+    from protocols.solvers.plugin import Context
+    from testbed.api import run, run_async
+    from testbed.applications.problem import Problem
+    from testbed.result import Result
+    from topologies.errors import InputError
+
+_HOMES = {
+    "Context": "protocols.solvers.plugin",
+    "Coupling": "protocols.problem",
+    "InputError": "topologies.errors",
+    "Member": "protocols.problem",
+    "Problem": "testbed.applications.problem",
+    "Result": "testbed.result",
+    "Share": "protocols.problem",
+    "run": "testbed.api",
+    "run_async": "testbed.api",
+}
+
+__all__ = [
+    "Context",
+    "Coupling",
+    "InputError",
+    "Member",
+    "Problem",
+    "Result",
+    "Share",
+    "functions",
+    "run",
+    "run_async",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "functions":
+        return importlib.import_module("protocols.functions")
+    if name in _HOMES:
+        return getattr(importlib.import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'testbed' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -22,10 +22,10 @@ _REDRAW_BUDGET = 300_000  # agents and links drawn before giving up, which takes
 def generate(name: str, seed: int, **settings: object) -> Topology:
     """Generate a graph. A setting that is left out, or None, takes its default."""
     kind = "-".join(name.lower().replace("_", " ").split())
-    if kind not in _GENERATORS:
-        offer = suggestion(kind, _GENERATORS) or f" Choose from {', '.join(_GENERATORS)}."
+    if kind not in GENERATORS:
+        offer = suggestion(kind, GENERATORS) or f" Choose from {', '.join(GENERATORS)}."
         raise InputError(f"There is no generator {quoted(name)}.{offer}")
-    build = _GENERATORS[kind]
+    build = GENERATORS[kind]
     known = list(inspect.signature(build).parameters)[1:]
     given = {key: value for key, value in settings.items() if value is not None}
     with located(kind):
@@ -185,7 +185,7 @@ def _regular(random: Random, n: int = _AGENTS, degree: int | None = None) -> nx.
     return _connected(draw, n, n * degree / 2, "Raise degree")
 
 
-_GENERATORS: dict[str, Callable[..., nx.Graph]] = {
+GENERATORS: dict[str, Callable[..., nx.Graph]] = {
     "erdos-renyi": _erdos_renyi,
     "geometric": _geometric,
     "ring": _ring,

@@ -1,0 +1,1 @@
+"""The world between the agents: the link model and the faults."""

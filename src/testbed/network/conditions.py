@@ -1,0 +1,90 @@
+"""From a scenario's link keys to each direction's conditions.
+
+Later sources win: `[network]`, the graph file's own columns, `[[network.links]]`, then the faults in force.
+"""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Iterable
+from functools import cached_property
+
+import msgspec
+
+from testbed.network.link import Conditions
+from testbed.scenario.schema import LinkKeys, Scenario
+from topologies.errors import InputError
+from topologies.lengths import link_lengths
+from topologies.topology import Topology
+
+SECONDS_PER_KM = 5e-6  # light in fibre
+VIRTUAL_LATENCY = (
+    1e-3  # by default. On the real clock nothing is added, since the machine has delays of its own
+)
+
+Direction = tuple[str, str]
+
+
+def directions(pairs: Iterable[tuple[str, ...]], one_way: bool = False) -> list[Direction]:
+    forward = [(pair[0], pair[1]) for pair in pairs]
+    return forward if one_way else forward + [(b, a) for a, b in forward]
+
+
+class LinkTable:
+    def __init__(self, scenario: Scenario, topology: Topology) -> None:
+        self._network, self._topology = scenario.network, topology
+        self._default = Conditions(latency=VIRTUAL_LATENCY if scenario.virtual else 0.0)
+        self._single: dict[Direction, list[LinkKeys]] = {}
+        for link in scenario.network.links:
+            for direction in directions([link.between], link.one_way):
+                self._single.setdefault(direction, []).append(link)
+        self._common = (
+            None
+            if self._network.latency == "distance"
+            else self._with(self._default, self._network, ("", ""))
+        )
+        self.notes: list[str] = []
+        if any(
+            keys.latency == "distance" for keys in (self._network, *self._network.links, *scenario.faults)
+        ):
+            self._check_lengths()
+
+    def conditions(self, direction: Direction, faults: Iterable[LinkKeys] = ()) -> Conditions:
+        conditions = self._common or self._with(self._default, self._network, direction)
+        columns = self._topology.graph.get_edge_data(*direction, default={})
+        if own := {key: columns[key] for key in ("latency", "loss") if key in columns}:
+            conditions = msgspec.structs.replace(conditions, **own)
+        for keys in (*self._single.get(direction, ()), *faults):
+            conditions = self._with(conditions, keys, direction)
+        return conditions
+
+    def _with(self, conditions: Conditions, keys: LinkKeys, direction: Direction) -> Conditions:
+        given = {
+            key: value for key in LinkKeys.__struct_fields__ if (value := getattr(keys, key)) is not None
+        }
+        if given.get("latency") == "distance":
+            given["latency"] = SECONDS_PER_KM * self._lengths.get(direction, self._usual_length)
+        return msgspec.structs.replace(conditions, **given)
+
+    @cached_property
+    def _lengths(self) -> dict[Direction, float]:
+        known = link_lengths(self._topology)
+        return known | {(b, a): km for (a, b), km in known.items()}
+
+    @cached_property
+    def _usual_length(self) -> float:
+        return statistics.median(self._lengths.values() or [0.0])
+
+    def _check_lengths(self) -> None:
+        edges = self._topology.graph.edges(data=True)
+        unknown = sum((a, b) not in self._lengths and "latency" not in columns for a, b, columns in edges)
+        if unknown and not self._lengths:
+            raise InputError(
+                f'latency = "distance" needs lengths or geographic coordinates, and {self._topology.source} has '
+                'neither. Give a duration, such as network.latency = "10ms".'
+            )
+        if unknown:
+            self.notes.append(
+                f"{unknown} of {len(edges)} links have no length, and take the median of the others, "
+                f"{self._usual_length:.0f} km."
+            )

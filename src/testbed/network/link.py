@@ -1,0 +1,159 @@
+"""The link model: what one direction of one link does to each frame. Every runtime uses it.
+
+Each direction has its own random stream, seeded by the run's seed and the names of its ends. Fates are drawn
+in blocks, since one call to numpy costs as much as a hundred numbers.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from hashlib import blake2b
+
+import numpy as np
+from msgspec import Struct
+
+_DROP = -1.0
+_LONGEST_DELAY = 3600.0  # seconds that a heavy tail may add
+
+Arrivals = tuple[tuple[float, bytes], ...]
+
+
+class Conditions(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """One direction's settings, in seconds and bits a second."""
+
+    latency: float = 0.0
+    jitter: float = 0.0
+    tail: float | None = None
+    loss: float = 0.0
+    burst: float | None = None
+    duplicate: float = 0.0
+    corrupt: float = 0.0
+    bandwidth: float | None = None
+    queue: int = 64
+
+    @property
+    def passes(self) -> bool:
+        """Whether any frame can get through whole."""
+        return self.loss < 1 and self.corrupt < 1
+
+
+BLOCKED = Conditions(loss=1.0)
+
+
+class Traffic(Struct):
+    """Counts of frames. The links count all but `resent` and `rejected`, which only the agents know."""
+
+    sent: int = 0
+    dropped: int = 0
+    resent: int = 0
+    bytes: int = 0
+    duplicated: int = 0
+    corrupted: int = 0
+    rejected: int = 0
+
+    def __add__(self, other: Traffic) -> Traffic:
+        return Traffic(*(getattr(self, key) + getattr(other, key) for key in self.__struct_fields__))
+
+
+class Link:
+    __slots__ = (
+        "_block",
+        "_departures",
+        "_fates",
+        "_in_burst",
+        "_plain",
+        "_random",
+        "_traffic",
+        "conditions",
+    )
+
+    def __init__(
+        self, source: str, target: str, seed: int, conditions: Conditions, traffic: Traffic, block: int = 128
+    ) -> None:
+        key = blake2b(f"{seed}\0{source}\0{target}".encode(errors="surrogatepass"), digest_size=16).digest()
+        self._random = np.random.Generator(np.random.PCG64(int.from_bytes(key)))
+        self._traffic, self._block = traffic, block
+        self._departures: deque[float] | None = None
+        self.configure(conditions)
+
+    def configure(self, conditions: Conditions) -> None:
+        self.conditions = conditions
+        self._plain = not (conditions.duplicate or conditions.corrupt or conditions.bandwidth)
+        self._in_burst = bool(conditions.burst) and self._random.random() < conditions.loss
+        self._fates: list[float] = []
+
+    def carry(self, frame: bytes, now: float) -> Arrivals:
+        """When the frame arrives and as what: not at all, once, or twice."""
+        traffic = self._traffic
+        traffic.sent += 1
+        traffic.bytes += len(frame)
+        delay = self._fates.pop() if self._fates else self._draw()
+        if not self._plain:
+            return self._mistreat(frame, now, delay)
+        if delay < 0:
+            traffic.dropped += 1
+            return ()
+        return ((now + delay, frame),)
+
+    def _mistreat(self, frame: bytes, now: float, delay: float) -> Arrivals:
+        conditions, traffic = self.conditions, self._traffic
+        departure = self._transmit(len(frame), now, conditions.bandwidth) if conditions.bandwidth else now
+        if departure is None or delay < 0:
+            traffic.dropped += 1
+            return ()
+        damage, twice = self._random.random(2).tolist()
+        if damage < conditions.corrupt:
+            traffic.corrupted += 1
+            damaged = bytearray(frame)
+            damaged[int(self._random.integers(len(frame)))] ^= int(self._random.integers(1, 256))
+            frame = bytes(damaged)
+        if twice < conditions.duplicate:
+            traffic.duplicated += 1
+            return (departure + delay, frame), (departure + float(self._delays(1)[0]), frame)
+        return ((departure + delay, frame),)
+
+    def _transmit(self, size: int, now: float, bandwidth: float) -> float | None:
+        """When the frame's last bit leaves, or None if the queue is full."""
+        if self._departures is None:
+            self._departures = deque()
+        departures = self._departures
+        while departures and departures[0] <= now:
+            departures.popleft()
+        if len(departures) >= self.conditions.queue:
+            return None
+        departures.append((departures[-1] if departures else now) + 8 * size / bandwidth)
+        return departures[-1]
+
+    def _draw(self) -> float:
+        fates = self._delays(self._block)
+        if self.conditions.loss:
+            fates[self._drops(self._block)] = _DROP
+        self._fates = fates[::-1].tolist()
+        return self._fates.pop()
+
+    def _delays(self, count: int) -> np.ndarray:
+        latency, jitter, tail = self.conditions.latency, self.conditions.jitter, self.conditions.tail
+        if jitter <= 1e-9 * latency:
+            return np.full(count, latency)
+        if tail:
+            return latency + np.minimum(
+                jitter * (tail - 1) * self._random.pareto(tail, count), _LONGEST_DELAY
+            )
+        # The gamma law is never negative, has exactly this mean and deviation, and is near normal for a small
+        # jitter. A jitter above the latency would give it a wild tail, so there the mean rises to the jitter.
+        mean = max(latency, jitter)
+        return self._random.gamma((mean / jitter) ** 2, jitter * jitter / mean, count)
+
+    def _drops(self, count: int) -> np.ndarray:
+        loss, burst = self.conditions.loss, self.conditions.burst
+        chances = self._random.random(count)
+        if not burst or loss >= 1:
+            return chances < loss
+        # Gilbert's chain. Where the loss is too high for runs this short, they lengthen until it fits.
+        leave = min(1 / burst, (1 - loss) / loss)
+        enter = leave * loss / (1 - loss)
+        drops = []
+        for chance in chances.tolist():
+            self._in_burst = chance >= leave if self._in_burst else chance < enter
+            drops.append(self._in_burst)
+        return np.array(drops)

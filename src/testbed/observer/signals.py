@@ -1,0 +1,88 @@
+"""What the observer tells its listeners as a run goes: samples and log entries."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Protocol
+
+from msgspec import Struct
+
+from protocols.report import Report
+from testbed.network.link import Traffic
+from testbed.runtimes import Happening
+
+
+class Sample(Struct, frozen=True, kw_only=True):
+    """The whole network at one moment."""
+
+    time: float
+    wall_time: float
+    phase: str
+    """`handshake`, `solving` or `idle`."""
+    rounds: int
+    """The most that any agent has taken."""
+    alive: int
+    error: float | None
+    residual: float | None
+    """The largest of the agents' own relative residuals."""
+    sent: int
+    dropped: int
+    resent: int
+    bytes: int
+
+
+class Entry(Struct, frozen=True, kw_only=True):
+    """One line of the log."""
+
+    time: float
+    kind: str
+    """An agent's `lost`, `met`, `reset`, `regrouped` or `failed`; or `fault`, `repair` or `settled`."""
+    text: str
+    agent: str = ""
+    peer: str = ""
+    fault: int | None = None
+    """The fault's number in the schedule."""
+
+
+class Listener(Protocol):
+    def sample(self, sample: Sample, reports: Mapping[str, Report]) -> None: ...
+
+    def entry(self, entry: Entry) -> None: ...
+
+
+def take_sample(
+    time: float, wall_time: float, reports: Mapping[str, Report], error: float | None, traffic: Traffic
+) -> Sample:
+    phases = Counter(report.phase for report in reports.values())
+    rounds = max((report.rounds for report in reports.values()), default=0)
+    busy = "solving" if phases["solving"] else "handshake"
+    residual = max((report.residual for report in reports.values() if report.residual < 1e300), default=None)
+    return Sample(
+        time=time,
+        wall_time=wall_time,
+        phase=busy if phases[busy] else "idle",
+        rounds=rounds,
+        alive=len(reports),
+        error=error,
+        residual=residual,
+        sent=traffic.sent,
+        dropped=traffic.dropped,
+        resent=traffic.resent,
+        bytes=traffic.bytes,
+    )
+
+
+_WORDS = {
+    "lost": "{agent} lost {peer}",
+    "met": "{agent} met {peer}",
+    "reset": "{agent} starts afresh with {peer}",
+    "regrouped": "{agent}: cliques {before} → {after}",
+    "failed": "{agent} failed: {detail}",
+}
+
+
+def entry_of(happening: Happening) -> Entry:
+    h = happening
+    text = _WORDS[h.kind].format(agent=h.agent, peer=h.peer, before=h.before, after=h.after, detail=h.detail)
+    return Entry(time=h.time, kind=h.kind, text=text, agent=h.agent, peer=h.peer)

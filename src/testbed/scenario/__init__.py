@@ -1,0 +1,1 @@
+"""The scenario: its keys, how it is read, checked and written, and the shipped examples."""

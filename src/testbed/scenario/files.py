@@ -1,0 +1,199 @@
+"""Reads scenarios from files, shipped names and Python dicts, applies `--set`, and writes them as TOML."""
+
+from __future__ import annotations
+
+import os
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import tomli_w
+
+from testbed.scenario.checks import TOPOLOGY_SOURCES, checked
+from testbed.scenario.convert import as_word, from_table, to_table
+from testbed.scenario.schema import Scenario
+from topologies.errors import InputError, located, quoted, suggestion
+from topologies.text import read_text
+
+EXAMPLES = Path(__file__).parent / "examples"
+DEMO = "demo"
+FILE_KEYS = (("topology", "file"), ("problem", "data"))
+LARGEST_FILE = 16 * 2**20  # characters
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario | None
+"""A file, a folder that holds scenario.toml, a shipped name, the tables themselves, or None for the demo."""
+
+
+def shipped() -> dict[str, str]:
+    """The shipped scenarios by name, each with the comment on its first line."""
+    files = sorted(EXAMPLES.glob("*.toml"))
+    return {path.stem: path.read_text("utf-8").partition("\n")[0].lstrip("# ") for path in files}
+
+
+def load(source: Source = None, settings: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a scenario. `settings` replace keys named as in "network.loss"."""
+    table, name, folder = _open(source)
+    with located(name):
+        for section, key in FILE_KEYS:
+            if isinstance(table.get(section), dict) and key in table[section]:
+                table[section][key] = _resolved(table[section][key], folder)
+        for dotted, value in (settings or {}).items():
+            _assign(table, dotted, value)
+        scenario = msgspec.structs.replace(from_table(table, Scenario), source=name, folder=str(folder))
+        return checked(scenario)
+
+
+def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read `KEY=VALUE` pairs."""
+    settings: dict[str, Any] = {}
+    for assignment in assignments:
+        match = re.fullmatch(r"""((?:"[^"]*"|'[^']*'|[^="'])+)=(.*)""", assignment, re.DOTALL)
+        if not match:
+            raise InputError(
+                f"--set {quoted(assignment)} needs the form KEY=VALUE, such as network.loss=0.2."
+            )
+        settings.pop(match[1].strip(), None)  # the last one wins, in its own place in the order
+        settings[match[1].strip()] = parse_value(match[2])
+    return settings
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value, or else the text itself."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text.strip()
+
+
+def dumps(scenario: Scenario) -> str:
+    """TOML that reads back to the same scenario. Paths are written as they stand in it."""
+    table = to_table(scenario)
+    table["problem"].pop("folder", None)
+    faults = table.pop("faults", [])
+    text = tomli_w.dumps({key: value for key, value in table.items() if value != {}})
+    return text + "\n" + dump_faults(faults) if faults else text
+
+
+def dump_faults(faults: Iterable[Mapping[str, Any]]) -> str:
+    """Plain fault tables as `[[faults]]` sections, with each list on one line."""
+
+    def section(fault: Mapping[str, Any]) -> str:
+        return "".join(f"{key} = {_inline(value)}\n" for key, value in fault.items())
+
+    return "\n".join(f"[[faults]]\n{section(fault)}" for fault in faults)
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    return tomli_w.dumps({"v": value})[len("v = ") : -1]
+
+
+def locate(source: str | os.PathLike[str] | None) -> tuple[Path, str]:
+    """The file that a name stands for, and what to call it."""
+    name = DEMO if source is None else os.fspath(source)
+    path = Path(name).expanduser()
+    if source is not None and os.path.isfile(path / "scenario.toml"):
+        return path / "scenario.toml", str(path / "scenario.toml")
+    if source is not None and os.path.exists(path) and not os.path.isdir(path):
+        return path, name
+    known = shipped()
+    if as_word(name) in known:
+        return EXAMPLES / f"{as_word(name)}.toml", as_word(name)
+    if os.path.isdir(path):
+        raise InputError(f"{name}: this is a folder with no scenario.toml in it. Name the scenario's file.")
+    offer = suggestion(name, known) or " `testbed init --list` shows the shipped ones."
+    raise InputError(f"{name}: there is no such file, and no shipped scenario of that name.{offer}")
+
+
+def _open(source: Source) -> tuple[dict[str, Any], str, Path]:
+    if isinstance(source, Scenario):
+        return _copied(to_table(source)), source.source, Path(source.folder)
+    if isinstance(source, Mapping):
+        return _copied(source), "scenario", Path.cwd()
+    if not isinstance(source, str | os.PathLike | None):
+        raise InputError(f"a scenario is a path, a shipped name or a dict, not {type(source).__name__}.")
+    path, name = locate(source)
+    text = read_text(path)
+    if len(text) > LARGEST_FILE:
+        raise InputError(
+            f"{name}: a scenario may hold {LARGEST_FILE >> 20} MiB at most. Keep data in a table."
+        )
+    try:
+        return tomllib.loads(_plain_toml(text)), name, path.absolute().parent
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name}: this is not valid TOML: {error}.{_toml_hint(text, str(error))}") from None
+
+
+def _plain_toml(text: str) -> str:
+    """Mend what editors and Windows do to a file, where it can have only one meaning."""
+    text = re.sub(r"(?m)^[\u00a0\u3000]+|[\u00a0\u3000]+(?==|$)|(?<==)[\u00a0\u3000]+", " ", text)
+
+    def as_slashes(match: re.Match[str]) -> str:
+        # In "data\new.csv", TOML would read \n as a line break. No path holds one.
+        return match[1] + re.sub(r"\\\\|\\(?![uU][0-9A-Fa-f]{4})", "/", match[2])
+
+    return re.sub(r'(?m)((?:^|[{,.])[ \t]*(?:file|data)[ \t]*=[ \t]*)("[^"\n]*")', as_slashes, text)
+
+
+def _toml_hint(text: str, error: str) -> str:
+    found = re.search(r"line (\d+)", error)
+    line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip("\n").rpartition("\n")[2]
+    if re.search("[“”‘’]", line):
+        return ' The line has curly quotes. Use straight ones: ".'
+    if re.search(r"=\s*-?\d+,\d", line):
+        return " Write decimals with a point."
+    if bare := re.search(r"=\s*([^\s\"'\[{#][^#]*?)\s*(#|$)", line):
+        return f" Text, and numbers with a unit, need quotes, such as {quoted(bare[1])}."
+    return ""
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _copied(item) for key, item in value.items()}
+    return [_copied(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _resolved(path: Any, folder: Path) -> Any:
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        return path
+    written = os.path.expanduser(path)
+    if not os.path.exists(folder / written):
+        written = written.replace("\\", "/")
+    return os.path.realpath(folder / written) if "\0" not in written else written
+
+
+def _assign(table: dict[str, Any], dotted: str, value: Any) -> None:
+    """Set one key. A number picks an entry of a list, and None removes the key."""
+    parts = [a or b or c.strip() for a, b, c in re.findall(r""""([^"]*)"|'([^']*)'|([^."']+)""", dotted)]
+    if not parts:
+        raise InputError(f"{quoted(dotted)} is not a key. Write one such as network.loss.")
+    if tuple(parts) in FILE_KEYS:
+        value = _resolved(value, Path.cwd())
+    here: Any = table
+    for depth, part in enumerate(parts):
+        key: Any = part
+        if isinstance(here, list):
+            if not part.isdecimal() or int(part) >= len(here):
+                raise InputError(
+                    f"{dotted}: {'.'.join(parts[:depth])} is a list of {len(here)}, counted from 0."
+                )
+            key = int(part)
+        elif not isinstance(here, dict):
+            raise InputError(f"{dotted}: {'.'.join(parts[:depth])} is a single value, and has no keys.")
+        if depth < len(parts) - 1:
+            here = here[key] if isinstance(here, list) else here.setdefault(key, {})
+            continue
+        if parts[0] == "topology" and depth == 1 and key in TOPOLOGY_SOURCES and here.get(key) != value:
+            # A new source of the graph replaces the old one. The number of agents suits any generator.
+            keep = {"n": here["n"]} if key == "generator" and "n" in here else {}
+            if any(source in here for source in TOPOLOGY_SOURCES):
+                here.clear()
+                here.update(keep)
+        if value is not None:
+            here[key] = _copied(value)
+        elif isinstance(here, list) or key in here:
+            del here[key]

@@ -1,0 +1,141 @@
+"""Every key of a scenario, with its type, range and default. docs/scenario.md explains them.
+
+In memory a duration is in seconds and a bandwidth in bits a second. `None` means that a key was left out.
+"""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct, field
+
+FORMAT = 1
+LONGEST_TIME = 1e7  # seconds. Past this, a float could not tell two microseconds apart in a sum of delays
+
+Duration = Annotated[float, Meta(ge=0, le=LONGEST_TIME, extra={"unit": "duration"})]
+Interval = Annotated[float, Meta(ge=1e-6, le=LONGEST_TIME, extra={"unit": "duration"})]
+Probability = Annotated[float, Meta(extra={"unit": "probability"})]
+Bandwidth = Annotated[float, Meta(ge=1, extra={"unit": "bandwidth"})]
+Name = Annotated[str, Meta(extra={"unit": "name"})]
+File = Annotated[str, Meta(min_length=1, extra={"unit": "file"})]
+Positive = Annotated[float, Meta(ge=1e-100, le=1e100)]
+Count = Annotated[int, Meta(ge=1, le=2**30)]
+Pair = Annotated[tuple[Name, ...], Meta(min_length=2, max_length=2)]
+
+FaultKind = Literal["crash", "pause", "slow", "partition", "join", "cut", "link", "degrade"]
+
+
+class _Table(Struct, frozen=True, kw_only=True):
+    pass
+
+
+class TopologyKeys(_Table, frozen=True, kw_only=True):
+    name: str | None = None
+    file: File | None = None
+    generator: str | None = None
+    n: int | None = None
+    p: Probability | None = None
+    radius: float | None = None
+    rows: int | None = None
+    columns: int | None = None
+    k: int | None = None
+    m: int | None = None
+    size: int | None = None
+    degree: int | None = None
+
+
+class AlgorithmKeys(_Table, frozen=True, kw_only=True):
+    name: str = "cl-admm"
+    cliques: Literal["maximal", "edges"] | tuple[tuple[Name, ...], ...] | None = None
+    parameters: Literal["adaptive", "local", "paper", "uniform"] = "adaptive"
+    state: Literal["sliced", "hosted", "replicated"] | None = None
+    schedule: Literal["lockstep", "async"] = "lockstep"
+    unsafe: bool = False
+    period: Interval | None = None
+    patience: Interval | None = None
+    silence: Duration | None = None
+    heartbeat: Annotated[float, Meta(ge=0.01, le=LONGEST_TIME, extra={"unit": "duration"})] = 1.0
+    options: dict[str, Any] = field(default_factory=dict)
+
+
+class PinKeys(_Table, frozen=True, kw_only=True):
+    alpha: Positive | None = None
+    beta: Positive | None = None
+    gamma: Positive | None = None
+    phi: Positive | None = None
+
+
+class LinkKeys(_Table, frozen=True, kw_only=True):
+    latency: Literal["distance"] | Duration | None = None
+    jitter: Duration | None = None
+    tail: Annotated[float, Meta(gt=1, le=1000)] | None = None
+    loss: Probability | None = None
+    burst: Annotated[float, Meta(ge=1, le=1e6)] | None = None
+    duplicate: Probability | None = None
+    corrupt: Probability | None = None
+    bandwidth: Bandwidth | None = None
+    queue: Annotated[int, Meta(ge=1, le=100_000)] | None = None
+
+
+class SingleLink(LinkKeys, frozen=True, kw_only=True):
+    between: Pair
+    one_way: bool = False
+
+
+class NetworkKeys(LinkKeys, frozen=True, kw_only=True):
+    links: tuple[SingleLink, ...] = ()
+
+
+class Fault(LinkKeys, frozen=True, kw_only=True):
+    at: Duration
+    kind: FaultKind
+    agents: tuple[Name, ...] = ()
+    links: tuple[Pair, ...] = ()
+    duration: Interval | None = None
+    one_way: bool = False
+    step_time: Interval | None = None
+
+
+class RandomFaults(_Table, frozen=True, kw_only=True):
+    rate: Annotated[float, Meta(gt=0, le=1e6)] = 1.0
+    """Faults a second."""
+    start: Duration = 0.0
+    until: Duration = 5.0
+    kinds: Annotated[tuple[FaultKind, ...], Meta(min_length=1)] = (
+        "crash", "pause", "slow", "partition", "cut", "link", "degrade",
+    )  # fmt: skip
+    duration: Interval = 2.0
+    """The mean."""
+    permanent: Probability = 0.0
+
+
+class RunKeys(_Table, frozen=True, kw_only=True):
+    runtime: Literal["tasks", "processes", "dask"] = "tasks"
+    clock: Literal["virtual", "real"] | None = None
+    tolerance: Annotated[float, Meta(ge=0, lt=1)] = 1e-6
+    max_rounds: Count = 10_000
+    max_time: Interval | None = None
+    scheduler: str | None = None
+    workers: Annotated[int, Meta(ge=1, le=10_000)] | None = None
+    transport: Literal["tcp", "ipc"] | None = None
+    trace: bool = False
+
+
+class Scenario(_Table, frozen=True, kw_only=True):
+    format: int = FORMAT
+    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
+    topology: TopologyKeys = TopologyKeys()
+    problem: dict[str, Any] = field(default_factory=dict)
+    """`kind`, `data`, `folder`, and the keys of that kind, which `applications.options` defines."""
+    algorithm: AlgorithmKeys = field(default_factory=AlgorithmKeys)
+    agents: dict[str, PinKeys] = field(default_factory=dict)
+    network: NetworkKeys = NetworkKeys()
+    faults: tuple[Fault, ...] = ()
+    random_faults: RandomFaults | None = None
+    run: RunKeys = RunKeys()
+    source: Annotated[str, Meta(extra={"hidden": True})] = "scenario"
+    """What messages call this scenario."""
+    folder: Annotated[str, Meta(extra={"hidden": True})] = "."
+    """Where users' modules are looked for first."""
+
+    @property
+    def virtual(self) -> bool:
+        return self.run.runtime == "tasks" and self.run.clock != "real"

@@ -1,0 +1,197 @@
+"""One run: it starts a runtime, injects the faults on time, and lets the observer decide when it is over."""
+
+from __future__ import annotations
+
+import heapq
+import importlib
+import math
+import time
+from collections.abc import Sequence
+from types import TracebackType
+
+import msgspec
+
+from protocols.report import Report
+from testbed.network.faults import describe
+from testbed.observer.outcome import Outcome
+from testbed.observer.signals import Entry, Listener, Sample, entry_of, take_sample
+from testbed.plan import Plan, refusing
+from testbed.result import Result
+from testbed.runtimes import Runtime, Tracer
+from testbed.scenario.schema import Fault
+
+_END, _BEGIN = range(2)
+_FOREVER = 2**62  # steps
+SAMPLE_PERIOD = 0.25  # seconds between samples while no agent steps, at least
+
+
+class Session:
+    """
+    async with Session(plan) as session:
+        result = await session.finish()
+
+    On the virtual clock the result does not depend on how the run is sliced by `advance`, nor on who listens.
+    """
+
+    def __init__(self, plan: Plan, listeners: Sequence[Listener] = (), tracer: Tracer | None = None) -> None:
+        self.plan, self.listeners, self._tracer = plan, list(listeners), tracer
+        self.world = plan.world()
+        self.outcome = Outcome(plan, self.world)
+        self.faults: list[Fault] = []
+        """The schedule, with those that were injected by hand."""
+        self.result: Result | None = None
+        """Set when the run is over. A fault that is injected later reopens it."""
+        self._due: list[tuple[float, int, int]] = []
+        for fault in plan.faults:
+            self._schedule(fault)
+        self._interrupted = False
+        self._started = self._sampled_at = 0.0
+        self._sampled_steps = 0
+
+    async def __aenter__(self) -> Session:
+        module = importlib.import_module(f"testbed.runtimes.{self.plan.scenario.run.runtime}")
+        self.runtime: Runtime = module.open_runtime(self.plan, self._tracer)
+        try:
+            with refusing(self.plan.scenario.source):
+                await self.runtime.start(self.world.start())
+        except BaseException:
+            await self.runtime.close()
+            raise
+        self._started = time.monotonic()
+        return self
+
+    async def __aexit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
+        await self.runtime.close()
+
+    @property
+    def now(self) -> float:
+        return self.runtime.now
+
+    @property
+    def wall_time(self) -> float:
+        return time.monotonic() - self._started
+
+    def interrupt(self) -> None:
+        """End with the state so far."""
+        self._interrupted = True
+        self.runtime.nudge()
+
+    def inject(self, fault: Fault) -> int:
+        """Begin a fault now, whatever its `at`. Gives its number."""
+        self._reopen()
+        return self._schedule(msgspec.structs.replace(fault, at=self._next_instant()))
+
+    def lift(self, number: int) -> None:
+        """End a fault now, and record for how long it lasted."""
+        fault = self.faults[number]
+        duration = max(round(self._next_instant() - fault.at, 6), 1e-6)
+        if fault.duration is None or duration < fault.duration:
+            self._reopen()
+            self.faults[number] = msgspec.structs.replace(fault, duration=duration)
+            self._due = [due for due in self._due if due[1:] != (_END, number)]
+            self._due = sorted([*self._due, (fault.at + duration, _END, number)])
+
+    def _reopen(self) -> None:
+        self.result = None
+        self.runtime.nudge()
+
+    def _next_instant(self) -> float:
+        """A time that a scenario can state exactly, and that has not come yet."""
+        return round(self.now + 2e-6, 6)
+
+    def _schedule(self, fault: Fault) -> int:
+        number = len(self.faults)
+        self.faults.append(fault)
+        heapq.heappush(self._due, (fault.at, _BEGIN, number))
+        if fault.duration is not None:
+            heapq.heappush(self._due, (fault.at + fault.duration, _END, number))
+        return number
+
+    async def finish(self) -> Result:
+        while self.result is None:
+            await self.advance()
+        return self.result
+
+    async def advance(self, until: float = math.inf, steps: int = _FOREVER) -> None:
+        """Run one slice: to this time or for this many steps at most, and less when there is something to see."""
+        runtime, outcome = self.runtime, self.outcome
+        with refusing(self.plan.scenario.source):
+            if self.result is None:
+                await self._apply_due()
+                await self._conclude()
+            if self.result is not None:
+                return
+            until = min(until, self._due[0][0] if self._due else math.inf, outcome.next_look(bool(self._due)))
+            if self.listeners:
+                until = min(until, max(self._sampled_at + max(SAMPLE_PERIOD, self.now / 50), self.now))
+                steps = min(steps, max(self._sampled_steps + self._sample_steps() - runtime.steps, 1))
+            await runtime.advance(until, steps)
+            await self._take_happenings()
+            await self._conclude()
+            if self.listeners and self.result is None and self._sample_is_due():
+                await self.sample()
+
+    def _sample_steps(self) -> int:
+        """A sample a round at first. Later they thin out, so that a long run keeps about 100 for each e-fold."""
+        return max(len(self.plan.graph), self.runtime.steps // 100)
+
+    def _sample_is_due(self) -> bool:
+        if self.runtime.steps >= self._sampled_steps + self._sample_steps():
+            return True
+        return self.now >= self._sampled_at + max(SAMPLE_PERIOD, self._sampled_at / 50)
+
+    async def sample(self, reports: dict[str, Report] | None = None) -> Sample:
+        """Measure now, and tell the listeners."""
+        reports = await self.runtime.reports(False) if reports is None else reports
+        self._sampled_at, self._sampled_steps = self.now, self.runtime.steps
+        error = self.outcome.judge.error(reports)
+        sample = take_sample(self._sampled_at, self.wall_time, reports, error, self.runtime.traffic())
+        for listener in self.listeners:
+            listener.sample(sample, reports)
+        return sample
+
+    def _log(self, entry: Entry) -> None:
+        for listener in self.listeners:
+            listener.entry(entry)
+
+    async def _apply_due(self) -> None:
+        while self._due and self._due[0][0] <= self.now:
+            if self.listeners and self._sampled_at < self._due[0][0]:
+                await self.sample()
+            _, action, number = heapq.heappop(self._due)
+            fault, begins, now = self.faults[number], action == _BEGIN, self.now
+            change = self.world.begin(number, fault) if begins else self.world.end(number)
+            self.outcome.disturb(number, begins, self.world.touched(fault), now, self.runtime.traffic())
+            text = describe(fault) if begins else f"end of {describe(fault)}"
+            self._log(Entry(time=now, kind="fault" if begins else "repair", text=text, fault=number))
+            await self.runtime.apply(change)
+
+    async def _take_happenings(self) -> None:
+        failed = []
+        for happening in self.runtime.happenings():
+            self.outcome.notice(happening)
+            self._log(entry_of(happening))
+            if happening.kind == "failed":
+                failed.append(happening.agent)
+        if failed:
+            self._schedule(
+                Fault(
+                    at=round(self.now - 5e-7, 6) if self.now > 1e-6 else 0.0,
+                    kind="crash",
+                    agents=tuple(failed),
+                )
+            )
+            await self._apply_due()
+
+    async def _conclude(self) -> None:
+        runtime, outcome = self.runtime, self.outcome
+        was_settled = outcome.settled
+        ending = await outcome.look(runtime, bool(self._due), self._interrupted)
+        if outcome.settled and not was_settled:
+            self._log(Entry(time=self.now, kind="settled", text="all agents are idle"))
+        if ending:
+            now, wall_time, traffic = self.now, self.wall_time, runtime.traffic()
+            reports = await runtime.reports(True)
+            self.result = outcome.result(ending, reports, self.faults, now, wall_time, traffic)
+            if self.listeners:
+                await self.sample(reports)
