@@ -1,45 +1,150 @@
-"""The `adaptive` rule: each agent retunes its own γ from its residuals and its neighbours' notes."""
+"""The `adaptive` rule: each agent tunes its own γ, from its own residuals and its neighbours' notes.
 
-import math
+After round k, agent i holds R = Σ_l ‖x_i − y_li‖² and S = Σ_l ‖Δy_li‖², and takes the step
+
+    log γ ← log γ + gain(k) · (clip(log(R / S) + lean(k)) + pull)
+
+Why R and S. Linearised, consensus ADMM is a damped wave. With curvature h and q cliques an agent, a mode of
+the graph with the small eigenvalue μ shrinks by the factor 1 − s each round, where
+
+    s² − (h / γq) s + φμ = 0      and      φR / S = φμ / |s|²
+
+A small γ overdamps the slowest mode: φR > S, and s = φμγq / h grows with γ. A large γ makes it ring: φR = S
+on average, and the rate h / 2γq falls with γ. The best γ lies between them, where s = √(φμ). So φ is as
+large as Theorem 2 allows, and γ rises while φR > S. Nobody needs to know μ, and R / S has no units.
+
+`lean` tends to log φ. It starts below zero, since a ringing mode cannot show that γ is too large, and since a
+small γ is quickest to remove the error that all agents share at the start. `gain` falls with k, so γ moves
+fast at first, and then averages over the ever slower waves that are left.
+
+Why each agent keeps its own γ. R is large at a bottleneck, and S within a well-knit group, so balancing them
+locally stiffens the first and lightens the second. That widens the spectral gap, which no common γ can do.
+
+The guards, for problems that are not smooth and strongly convex:
+
+- `pull` draws γ towards the neighbours' geometric mean once it strays out of a band around that mean.
+- A constraint or a kink can hold S at zero for long. So γ stays below 100 times the greater of two natural
+  scales: the largest curvature that the agent has heard of, and ‖u‖ / ‖y‖.
+- An agent with no curvature has no units to start from, and takes the γ of the first neighbours that have.
+- Residuals that are zero, or only rounding noise, say nothing and are passed over.
+
+Stale values make one round's R and S noisy, so the async schedule smooths them, with a lower gain and φ = 1.
+
+Tuning stops after `TUNING_ROUNDS`, and Theorem 2 holds from there. The argument above is a guide and not a
+proof, and the constants were fitted by simulation over many graphs and costs.
+"""
+
+from __future__ import annotations
+
 from collections.abc import Sequence
+from math import exp, inf, log
+from typing import NamedTuple
 
-NOTE_SIZE = 3
-TUNING_ROUNDS = 200
-_FLOOR = 1e-300
+NOTE_SIZE = 2
+"""A note is log γ, and the log of the largest curvature that its sender has heard of."""
+
+TUNING_ROUNDS = 400
+
+# These are all natural logs, of γ or of a ratio.
+_RISE, _DROP = 2.0, 4.0  # the most that one round's R / S counts for, either way
+_BELOW, _ABOVE = 0.8, 1.3  # the band around the neighbours' mean in which there is no pull
+_CEILING = log(100.0)
+_DESCENT = 0.1  # a round, towards a ceiling that has dropped; ‖u‖ / ‖y‖ may dip only briefly
+_FLOOR = log(1e-6)  # of its own curvature, which keeps the x-step well conditioned
+_RANGE = 200.0  # γ² stays finite
+_UNKNOWN = -1000.0  # in place of a curvature, when none has been heard of
+
+_PULL = 1.5  # times the gain, this stays below 1, so that γ never overshoots the band
+_NOISE = 1e-27  # a squared relative residual: about a hundred roundings
+_TINY = 1e-300
+
+
+class _Manner(NamedTuple):
+    phi: float
+    gain: float
+    memory: float
+    """The share of R and S that is carried into the next round."""
+
+
+_LOCKSTEP = _Manner(phi=1.6, gain=1.0, memory=0.0)
+_ASYNC = _Manner(phi=1.0, gain=0.4, memory=0.4)
+_GAIN_AND_LEAN = tuple(
+    (0.23 * (22 / (k + 21)) ** 1.4, log(_LOCKSTEP.phi) - 12.5 / (k + 10)) for k in range(1, TUNING_ROUNDS + 1)
+)
 
 
 class Tuner:
-    """One agent's γ and φ while they are being tuned."""
+    """One agent's γ and φ. While it is `active`, its `note` goes to every neighbour with the next message."""
 
     def __init__(self, gamma: float, curvature: float, lockstep: bool) -> None:
+        """`gamma` is the start. `curvature` is the agent's own, or 0 if it has none."""
         self.gamma = gamma
-        self.phi = 1.6 if lockstep else 1.0
+        self.phi, self._gain, self._memory = _LOCKSTEP if lockstep else _ASYNC
+        scale = log(curvature) if 0 < curvature < inf else _UNKNOWN
+        self._floor = max(scale + _FLOOR, -_RANGE)
+        self.note: tuple[float, ...] = (log(gamma), scale)
         self.restart()
 
     def restart(self) -> None:
-        """Tune again from the present γ, because the graph changed."""
+        """Tune again from the present γ, because the graph has changed."""
         self.active = True
-        self.note: tuple[float, ...] = (math.log(self.gamma), math.log(_FLOOR), math.log(_FLOOR))
         self._rounds = 0
         self._primal = self._change = 0.0
 
     def update(
         self, primal: float, change: float, size: float, dual: float, notes: Sequence[Sequence[float]]
     ) -> None:
-        """Take in one round's squared norms and the notes that came in that round."""
+        """Take in a round: its cliques' sums of ‖x − y‖², ‖Δy‖², ‖y‖² and ‖u‖², and the notes."""
+        if not self.active:
+            return
+        gain, lean = _GAIN_AND_LEAN[self._rounds]
         self._rounds += 1
-        if primal + change > 1e-26 * size:
-            self._primal += primal
-            self._change += change
-        sound = [note for note in notes if all(abs(value) < 700 for value in note)]
-        mean = (self.gamma + sum(math.exp(note[0]) for note in sound)) / (1 + len(sound))
-        self.gamma *= (mean / self.gamma) ** 0.2
-        sums = math.log(self._primal + _FLOOR), math.log(self._change + _FLOOR)
-        if self._rounds % 5 == 0:
-            primal = self._primal + sum(math.exp(note[1]) for note in sound)
-            change = self._change + sum(math.exp(note[2]) for note in sound)
-            if min(primal, change) > 1e-200:
-                self.gamma *= math.exp(max(-1.0, min(1.0, math.log(primal / change) / 4)))
-            self._primal = self._change = 0.0
-        self.note = (math.log(self.gamma), *sums)
         self.active = self._rounds < TUNING_ROUNDS
+
+        level, known = self.note
+        mean, scale = _listen(notes, level, known)
+        if known == _UNKNOWN != scale:
+            tuned = mean
+        else:
+            push = self._imbalance(primal, change, size + dual / self.gamma / self.gamma, lean)
+            if level < mean - _BELOW:
+                push += _PULL * (mean - _BELOW - level)
+            elif level > mean + _ABOVE:
+                push += _PULL * (mean + _ABOVE - level)
+            tuned = level + self._gain * gain * push
+            if tuned > scale + _CEILING and 0 < size < inf and 0 < dual < inf:
+                ceiling = max(scale, (log(dual) - log(size)) / 2) + _CEILING
+                tuned = min(tuned, max(ceiling, level - _DESCENT))
+        if not self._floor < tuned < _RANGE:
+            tuned = min(max(tuned, self._floor), _RANGE)
+        if tuned != level:
+            self.gamma = exp(tuned)
+        self.note = (tuned, scale)
+
+    def _imbalance(self, primal: float, change: float, magnitude: float, lean: float) -> float:
+        """The clipped log(R / S) + lean, or 0 if this round says nothing."""
+        if not _NOISE * magnitude < primal + change < inf:
+            return 0.0
+        self._primal = primal = primal + self._memory * self._primal
+        self._change = change = change + self._memory * self._change
+        imbalance = log((primal + _TINY) / (change + _TINY) + _TINY) + lean
+        return _RISE if imbalance > _RISE else imbalance if imbalance > -_DROP else -_DROP
+
+
+def _listen(notes: Sequence[Sequence[float]], own_level: float, scale: float) -> tuple[float, float]:
+    """The neighbours' mean log γ (its own, if there is none), and the largest log curvature now known.
+
+    Once any curvature is known, a neighbour that knows none is left out, since its γ is in arbitrary units.
+    """
+    total, count = 0.0, 0
+    for level, heard in notes:
+        if not (abs(level) <= _RANGE and _UNKNOWN <= heard <= _RANGE):
+            continue
+        if heard > scale:
+            if scale == _UNKNOWN:
+                total, count = 0.0, 0
+            scale = heard
+        if heard > _UNKNOWN or scale == _UNKNOWN:
+            total += level
+            count += 1
+    return (total / count if count else own_level), scale
