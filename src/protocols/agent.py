@@ -130,9 +130,7 @@ class Agent:
         if solver.note is not None:
             lead, flags = lead + wire.NOTE.pack(*solver.note), wire.NOTED
         if number == 1 and max(map(len, payloads), default=0) > wire.MAX_FRAME - 1024:
-            raise ProblemError(
-                f"agent {self.name} would send more than {wire.MAX_FRAME >> 20} MiB in one message."
-            )
+            raise ProblemError(f"agent {self.name} would send more than {wire.MAX_FRAME >> 20} MiB in one message.")
         resting = 0 < calm.count <= count
         self._links.broadcast(Sent(number, now, flags, lead, payloads), ending != GOING, resting, out)
 

@@ -233,9 +233,7 @@ class Neighbourhood:
 
     def _chase(self, peer: Peer, wait: float, now: float, out: Outbox) -> None:
         """Resend what is unacked, or ping, or give the peer up."""
-        if peer.state is not DOWN and (
-            now >= self._patience_ends if peer.round_trip < 0 else peer.is_dead(now)
-        ):
+        if peer.state is not DOWN and (now >= self._patience_ends if peer.round_trip < 0 else peer.is_dead(now)):
             peer.give_up()
             self._changed(peer, "lost")
         count = len(out)

@@ -57,11 +57,7 @@ def pinned_beta(beta: float, stiffness: float, phi: float, smoothness: float, un
 def alpha_violation(alpha: float, load: float, smoothness: float) -> tuple[str, str] | None:
     """The parameter that breaks the theorem and what the theorem needs, or None."""
     bound = largest_alpha(load, smoothness)
-    return (
-        ("alpha", f"alpha <= {bound:.6g} with its gamma and cliques")
-        if alpha > bound * (1 + ROUNDING)
-        else None
-    )
+    return ("alpha", f"alpha <= {bound:.6g} with its gamma and cliques") if alpha > bound * (1 + ROUNDING) else None
 
 
 def beta_violation(beta: float, stiffness: float, phi: float, smoothness: float) -> tuple[str, str] | None:

@@ -51,6 +51,6 @@ class Report(Struct, frozen=True, array_like=True):
     """Evaluations of a clique's prox."""
     resent: int
     rejected: int
-    links: list[LinkReport] = []  # noqa: RUF012 (msgspec copies it)
+    links: list[LinkReport] = []
     held: list[Held] | None = None
     """None in a brief report, and from an algorithm that has no such variables."""

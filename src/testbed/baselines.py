@@ -18,9 +18,7 @@ def pg_extra_options(graph: nx.Graph, shares: Mapping[str, Share]) -> dict[str, 
     if len(graph) <= _DENSE_AGENTS:
         largest = float(nx.laplacian_spectrum(graph, weight=None)[-1])
     else:
-        largest = max(
-            (graph.degree[a] + graph.degree[b] for a, b in graph.edges), default=0
-        )  # an upper bound
+        largest = max((graph.degree[a] + graph.degree[b] for a, b in graph.edges), default=0)  # an upper bound
     # On an even ring and its like, the paper's W has the eigenvalue −1 and its η is 0. There W is made lazier.
     weight = 1 / degree if largest <= 1.8 * degree else 1.5 / largest
     smoothness = max(share.cost.smoothness or 0.0 for share in shares.values()) or 1.0

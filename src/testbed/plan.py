@@ -75,9 +75,7 @@ class Plan:
         added = faults.added_links(scenario.faults)
         for k, link in enumerate(scenario.network.links):
             faults.check_link(link.between, graph, added, f"network.links.{k}.between")
-        drawn = (
-            faults.draw_faults(scenario.random_faults, graph, scenario.seed) if scenario.random_faults else []
-        )
+        drawn = faults.draw_faults(scenario.random_faults, graph, scenario.seed) if scenario.random_faults else []
         self.faults = [*scenario.faults, *drawn]
         self.links = LinkTable(scenario, self.topology)
         self.notes += self.links.notes
@@ -96,9 +94,7 @@ class Plan:
             keys = {"kind": ":", "data": keys.get("data")}
         self.problem_keys = keys
         self.problem = problem or registry.build_problem(keys)
-        self.data = (
-            registry.deal(keys, names, scenario.seed) if data is None else registry.adopt(keys, names, data)
-        )
+        self.data = registry.deal(keys, names, scenario.seed) if data is None else registry.adopt(keys, names, data)
         self.shares = {name: share_of(self.problem, name, self.data[name]) for name in names}
 
     def _choose_settings(self) -> None:
@@ -123,9 +119,7 @@ class Plan:
             silence=keys.silence if keys.silence is not None else 0.0 if scenario.virtual else REAL_SILENCE,
             **({} if scenario.virtual else {"grain": REAL_GRAIN}),  # type: ignore[arg-type]
         )
-        self._profiles = {
-            name: profile_of(name, share, self.settings(name)) for name, share in self.shares.items()
-        }
+        self._profiles = {name: profile_of(name, share, self.settings(name)) for name, share in self.shares.items()}
         self.whole = self.model(self.graph)
         """The problem with every agent present and no fault."""
         registry.check_cliques(self.problem_keys, self.whole.cliques)
@@ -141,14 +135,10 @@ class Plan:
             ever = nx.Graph(self.graph)
             ever.add_edges_from(pair for fault in self.faults if fault.kind == "link" for pair in fault.links)
             self._update(options=baselines.pg_extra_options(ever, self.shares))
-            self.notes.append(
-                "PG-EXTRA is a baseline: every agent was handed a step and weights from the whole graph."
-            )
+            self.notes.append("PG-EXTRA is a baseline: every agent was handed a step and weights from the whole graph.")
         elif keys.parameters == "uniform" and not self.algorithm:
             self._update(common_alpha=min(self._rehearse(name).alpha for name in self.graph))
-            self.notes.append(
-                "The uniform rule is a baseline: every agent was handed the smallest alpha of all."
-            )
+            self.notes.append("The uniform rule is a baseline: every agent was handed the smallest alpha of all.")
         self._factory = plugins.load(self.algorithm, scenario.folder) if self.algorithm else None
 
     def _patience(self) -> float:
@@ -170,9 +160,7 @@ class Plan:
             place = f"algorithm.cliques.{k}"
             faults.check_agents(clique, self.graph, place)
             if not clique or len(set(clique)) < len(clique) or (pairwise and len(clique) > 2):
-                wanted = (
-                    "one or two agents, since this problem couples pairs" if pairwise else "each member once"
-                )
+                wanted = "one or two agents, since this problem couples pairs" if pairwise else "each member once"
                 raise InputError(f"{place} = {quoted(list(clique))} must name {wanted}.")
             for a, b in itertools.combinations(clique, 2):
                 if not self.graph.has_edge(a, b):
@@ -214,13 +202,9 @@ class Plan:
         return World(self.graph, self.links, self.faults)
 
     def build_agent(self, name: str, links: Iterable[str], life: int, now: float) -> Agent:
-        share = share_of(
-            self.problem, name, self.data[name]
-        )  # its own, since functions may keep a warm start
+        share = share_of(self.problem, name, self.data[name])  # its own, since functions may keep a warm start
         settings = self.settings(name)
-        return Agent(
-            name, share, self.problem.coupling, settings, links, now=now, life=life, algorithm=self._factory
-        )
+        return Agent(name, share, self.problem.coupling, settings, links, now=now, life=life, algorithm=self._factory)
 
     def blueprint(self, name: str) -> Blueprint:
         """The same agent, to be built in another process."""

@@ -31,7 +31,5 @@ def load(reference: str, folder: str | None) -> Any:
     found = getattr(module, attribute, None)
     if not callable(found):
         offer = suggestion(attribute, vars(module))
-        raise InputError(
-            f"{quoted(reference)}: {module_name} has no function or class {quoted(attribute)}.{offer}"
-        )
+        raise InputError(f"{quoted(reference)}: {module_name} has no function or class {quoted(attribute)}.{offer}")
     return found

@@ -65,17 +65,13 @@ def _load(data: bytes, source: str) -> list[tuple[str, np.ndarray]]:
 def _load_one(archive: zipfile.ZipFile, name: str, source: str) -> np.ndarray:
     npy = np.lib.format
     with archive.open(name) as file:
-        read_header = (
-            npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-        )
+        read_header = npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
         shape, _, dtype = read_header(file)
         if dtype.hasobject:
             raise InputError(
                 f"{source}, array {quoted(name[: -len('.npy')])}: it holds Python objects, which are not "
                 "safe to load. Convert it with .astype(str) or .astype(float) before saving."
             )
-        check_size(
-            math.prod(shape) * max(dtype.itemsize, 1), source
-        )  # numpy allocates what the header claims
+        check_size(math.prod(shape) * max(dtype.itemsize, 1), source)  # numpy allocates what the header claims
         file.seek(0)
         return npy.read_array(file, allow_pickle=False)

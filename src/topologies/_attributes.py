@@ -38,9 +38,7 @@ def link_values(attributes: Attributes) -> dict[str, float]:
             continue
         key, unit = meaning
         try:
-            values[key] = _READERS[key](
-                f"{value}{unit}" if unit and str(value)[-1] in "0123456789." else value
-            )
+            values[key] = _READERS[key](f"{value}{unit}" if unit and str(value)[-1] in "0123456789." else value)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
     return values

@@ -51,14 +51,10 @@ class Draft:
         names = (self._labels(remarks) if use_labels else None) or self._ids()
         for name in names.values():
             if not name.strip() or re.search(r"[\ud800-\udfff]", name):
-                raise InputError(
-                    f"{self.source}: the name {quoted(name)} is empty or not text. Rename the node."
-                )
+                raise InputError(f"{self.source}: the name {quoted(name)} is empty or not text. Rename the node.")
         places, geographic = positions(self.nodes, remarks)
         graph = nx.Graph()
-        graph.add_nodes_from(
-            (name, {"pos": places[key]} if key in places else {}) for key, name in names.items()
-        )
+        graph.add_nodes_from((name, {"pos": places[key]} if key in places else {}) for key, name in names.items())
         self._join(graph, names, remarks)
         return graph, geographic, (f"{self.source}: {'; '.join(remarks)}.",) if remarks else ()
 
@@ -68,13 +64,9 @@ class Draft:
         if "" not in counts and len(counts) == len(labels):
             return labels
         if "" not in counts:
-            remarks.append(
-                f"agents are named by id, since the label {quoted(counts.most_common(1)[0][0])} repeats"
-            )
+            remarks.append(f"agents are named by id, since the label {quoted(counts.most_common(1)[0][0])} repeats")
         elif len(counts) > 1:
-            remarks.append(
-                f"agents are named by id, since labels are missing on {counted(counts[''], 'node')}"
-            )
+            remarks.append(f"agents are named by id, since labels are missing on {counted(counts[''], 'node')}")
         return None
 
     def _ids(self) -> dict[Hashable, str]:
@@ -107,9 +99,7 @@ class Draft:
             elif graph.has_edge(*ends):
                 parallel += 1
                 kept = graph.edges[ends]
-                differing += [kept.setdefault(key, value) for key, value in values.items()] != [
-                    *values.values()
-                ]
+                differing += [kept.setdefault(key, value) for key, value in values.items()] != [*values.values()]
             else:
                 graph.add_edge(*ends, **values)
         if self.directed and self.links:
@@ -125,8 +115,7 @@ def check_size(agents: int, links: float, source: str) -> None:
     for count, limit, things in ((agents, limits.AGENTS, "agents"), (links, limits.LINKS, "links")):
         if count > limit:
             raise InputError(
-                f"{source}: {round(count):,} {things} are more than the limit of {limit:,}. "
-                "Use a smaller graph."
+                f"{source}: {round(count):,} {things} are more than the limit of {limit:,}. Use a smaller graph."
             )
 
 

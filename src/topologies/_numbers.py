@@ -61,9 +61,7 @@ class NumberStyle:
         if mark not in self.thousands and (self.decimal or {"."}) == {mark}:
             return True
         whole, fraction = cell.replace(mark, ""), _bare(cell) + "0"
-        raise InputError(
-            f"{quoted(cell)} could have a thousands mark or a decimal one. Write {whole} or {fraction}."
-        )
+        raise InputError(f"{quoted(cell)} could have a thousands mark or a decimal one. Write {whole} or {fraction}.")
 
 
 def is_number(cell: str) -> bool:

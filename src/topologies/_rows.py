@@ -98,9 +98,7 @@ def _find_separator(lines: list[str], known_columns: Collection[str]) -> str:
     spaced = sum(" " in line and separator not in line for line in bare)
     if separator == "\t" and _mixes_tabs_and_spaces(bare):
         return " "
-    only_decimal = all(
-        " " in line and "," not in _DECIMAL_COMMA.sub("", line) for line in bare if "," in line
-    )
+    only_decimal = all(" " in line and "," not in _DECIMAL_COMMA.sub("", line) for line in bare if "," in line)
     if spaced > counts[separator] or (separator == "," and only_decimal):
         return " "
     return separator if counts[separator] else ","

@@ -68,9 +68,7 @@ def _connected(draw: Callable[[], nx.Graph], n: int, links: float, cure: str) ->
     for _ in range(draws):
         if nx.is_connected(graph := draw()):
             return graph
-    raise InputError(
-        f"none of {draws} draws was connected, at {2 * links / n:.2g} links an agent on average. {cure}."
-    )
+    raise InputError(f"none of {draws} draws was connected, at {2 * links / n:.2g} links an agent on average. {cure}.")
 
 
 def _on_circle(graph: nx.Graph, nodes: range) -> nx.Graph:
@@ -85,22 +83,16 @@ def _erdos_renyi(random: Random, n: int = _AGENTS, p: float | None = None) -> nx
     enough = float(f"{min(1.0, 0.1 * (math.log(n) / n) / (math.log(_AGENTS) / _AGENTS)):.2g}")
     chance = enough if p is None else p
     links = chance * n * (n - 1) / 2
-    return _connected(
-        lambda: nx.fast_gnp_random_graph(n, chance, random), n, links, f"Raise p to about {enough}"
-    )
+    return _connected(lambda: nx.fast_gnp_random_graph(n, chance, random), n, links, f"Raise p to about {enough}")
 
 
 def _geometric(random: Random, n: int = _AGENTS, radius: float | None = None) -> nx.Graph:
     enough = float(f"{1.15 * math.sqrt((math.log(n) + 2) / (math.pi * n)):.2g}")
     reach = enough if radius is None else radius
     r = min(reach, 1.0)
-    share = (
-        math.pi * r**2 - 8 * r**3 / 3 + r**4 / 2
-    )  # of the pairs of points in a unit square that are within r
+    share = math.pi * r**2 - 8 * r**3 / 3 + r**4 / 2  # of the pairs of points in a unit square that are within r
     cure = f"Raise radius to about {enough}"
-    return _connected(
-        lambda: nx.random_geometric_graph(n, reach, seed=random), n, share * n * (n - 1) / 2, cure
-    )
+    return _connected(lambda: nx.random_geometric_graph(n, reach, seed=random), n, share * n * (n - 1) / 2, cure)
 
 
 def _ring(_: Random, n: int = _AGENTS) -> nx.Graph:
@@ -129,9 +121,7 @@ def _grid(_: Random, n: int | None = None, rows: int | None = None, columns: int
         n = (rows or side) * (columns or side)
     columns = columns or math.ceil(n / (rows or math.isqrt(n)))
     if rows and rows != math.ceil(n / columns):
-        raise InputError(
-            f"n = {n} does not fill {rows} rows of {columns}. Give rows and columns, or n alone."
-        )
+        raise InputError(f"n = {n} does not fill {rows} rows of {columns}. Give rows and columns, or n alone.")
     _check_size(n, 2 * n)
     graph = nx.Graph()
     graph.add_nodes_from((node, {"pos": (node % columns, -(node // columns))}) for node in range(n))

@@ -12,9 +12,7 @@ from topologies.files._node_link import from_document
 from topologies.topology import Topology, from_draft
 
 # SNDlib gives these on a drawing grid. TopoHub's lengths for them take the grid for degrees.
-_DRAWN = re.compile(
-    r"sndlib/(atlanta|di-yuan|france|giul39|india35|newyork|norway|pioro40|sun|ta1|ta2|zib54)"
-)
+_DRAWN = re.compile(r"sndlib/(atlanta|di-yuan|france|giul39|india35|newyork|norway|pioro40|sun|ta1|ta2|zib54)")
 
 
 def load_named(key: str) -> Topology:
@@ -33,9 +31,7 @@ def load_named(key: str) -> Topology:
 @cache
 def known_keys() -> tuple[str, ...]:
     folder = Path(topohub.__file__).parent / "data"
-    return tuple(
-        sorted(path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.json"))
-    )
+    return tuple(sorted(path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.json")))
 
 
 def _resolve(key: str) -> str:
@@ -44,14 +40,8 @@ def _resolve(key: str) -> str:
     if len(matches) == 1:
         return matches[0]
     if matches:
-        raise InputError(
-            f"{quoted(key)} names several networks. Write {' or '.join(map(quoted, matches[:4]))}."
-        )
-    spellings = {
-        name.casefold(): known for known in known_keys() for name in (known.partition("/")[2], known)
-    }
+        raise InputError(f"{quoted(key)} names several networks. Write {' or '.join(map(quoted, matches[:4]))}.")
+    spellings = {name.casefold(): known for known in known_keys() for name in (known.partition("/")[2], known)}
     nearest = get_close_matches(wanted, spellings, n=1)
-    offer = (
-        f"Did you mean {quoted(spellings[nearest[0]])}?" if nearest else "Keys look like 'sndlib/germany50'."
-    )
+    offer = f"Did you mean {quoted(spellings[nearest[0]])}?" if nearest else "Keys look like 'sndlib/germany50'."
     raise InputError(f"TopoHub has no network {quoted(key)}. {offer}")

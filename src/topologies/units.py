@@ -84,7 +84,5 @@ def _split(value: object, wanted: str) -> tuple[Decimal, str]:
     if not match:
         raise InputError(f"{quoted(value)} is not {wanted}.")
     if _THOUSANDS_OR_DECIMAL.fullmatch(match[1]):
-        raise InputError(
-            f"the comma in {quoted(value)} could mark thousands or decimals. Drop it, or write a point."
-        )
+        raise InputError(f"the comma in {quoted(value)} could mark thousands or decimals. Drop it, or write a point.")
     return Decimal(match[1].replace(",", ".")), match[2]

@@ -12,9 +12,7 @@ from topologies.errors import InputError
 def test_matches_brute_force(seed):
     graph = nx.relabel_nodes(nx.gnp_random_graph(range(5, 12)[seed % 7], (seed + 1) / 21, seed), str)
     subsets = (subset for size in range(1, len(graph) + 1) for subset in combinations(sorted(graph), size))
-    cliques = [
-        set(subset) for subset in subsets if all(graph.has_edge(*pair) for pair in combinations(subset, 2))
-    ]
+    cliques = [set(subset) for subset in subsets if all(graph.has_edge(*pair) for pair in combinations(subset, 2))]
     expected = [tuple(sorted(clique)) for clique in cliques if not any(clique < other for other in cliques)]
     assert maximal_cliques(graph) == sorted(expected)
 

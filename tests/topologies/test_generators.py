@@ -52,9 +52,7 @@ def test_regular(degree):
 
 
 def test_the_default_is_the_papers_graph():
-    assert nx.utils.graphs_equal(
-        generate("erdos-renyi", 3).graph, generate("erdos-renyi", 3, n=50, p=0.1).graph
-    )
+    assert nx.utils.graphs_equal(generate("erdos-renyi", 3).graph, generate("erdos-renyi", 3, n=50, p=0.1).graph)
 
 
 @pytest.mark.parametrize("name", RANDOM)
@@ -63,9 +61,7 @@ def test_the_seed_matters(name):
 
 
 def test_the_hash_seed_does_not():
-    code = (
-        f"from topologies.generators import generate; print([generate(g, 1).graph.edges for g in {RANDOM}])"
-    )
+    code = f"from topologies.generators import generate; print([generate(g, 1).graph.edges for g in {RANDOM}])"
     first, second = (
         subprocess.check_output([sys.executable, "-c", code], env=os.environ | {"PYTHONHASHSEED": seed})
         for seed in "12"

@@ -60,7 +60,6 @@ def system(owner: str, matrix: Any, vector: Any, names: str = "Ft") -> tuple[Vec
         raise ValueError(f"{owner}: {names[0]} must have at least one column.")
     if len(left) != len(right):
         raise ValueError(
-            f"{owner}: {names[0]} has {len(left)} rows, but {names[1]} has {len(right)} numbers. "
-            "Give one for each row."
+            f"{owner}: {names[0]} has {len(left)} rows, but {names[1]} has {len(right)} numbers. Give one for each row."
         )
     return left, right

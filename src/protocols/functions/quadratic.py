@@ -137,9 +137,7 @@ class Quadratic(Function):
         return self._vectors.dot(rotated)
 
     def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
-        return np.asarray(
-            np.linalg.solve(self._matrix + np.diag(1.0 / steps), v / steps - self._linear), float
-        )
+        return np.asarray(np.linalg.solve(self._matrix + np.diag(1.0 / steps), v / steps - self._linear), float)
 
 
 def semidefinite(what: str, matrix: Vector) -> tuple[Vector, Vector]:

@@ -15,7 +15,7 @@ from protocols.solvers.plugin import AlgorithmFactory, Plugged
 from protocols.solvers.replicated import Replicated
 from protocols.solvers.sliced import Sliced
 
-LAYOUTS = {"sliced": Sliced, "hosted": Hosted, "replicated": Replicated}
+LAYOUTS: dict[str, type[Sliced | Hosted | Replicated]] = {"sliced": Sliced, "hosted": Hosted, "replicated": Replicated}
 
 
 class Solver(Protocol):

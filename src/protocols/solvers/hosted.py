@@ -51,8 +51,7 @@ class Hosted(Holder):
                     self._guests[name].append((row, slot))
         self._pull_size = 2 * len(self.x) + PULL_EXTRA
         self._offer_sizes = [
-            1 + view.profiles[name].dimension + OFFER_EXTRA if self._guests[name] else 0
-            for name in view.neighbours
+            1 + view.profiles[name].dimension + OFFER_EXTRA if self._guests[name] else 0 for name in view.neighbours
         ]
         self._pull_sizes = [1 + len(rows) * self._pull_size if rows else 0 for rows in self._theirs.values()]
         self._seen = dict.fromkeys(view.neighbours, 0.0)
@@ -71,9 +70,7 @@ class Hosted(Holder):
         self.step_x()
         self._offer = self.offer()
         packed = self._offer.tobytes()
-        offers = [
-            np.float64(self._seen[n]).tobytes() + packed if self._theirs[n] else b"" for n in self._neighbours
-        ]
+        offers = [np.float64(self._seen[n]).tobytes() + packed if self._theirs[n] else b"" for n in self._neighbours]
         if lockstep:
             return offers
         return [offer + self._pulls_for(name) for offer, name in zip(offers, self._neighbours, strict=True)]
@@ -102,17 +99,13 @@ class Hosted(Holder):
         return False
 
     def _host(self, numbers: Sequence[Vector | None]) -> None:
-        heard = {
-            name: n for name, n in zip(self._neighbours, numbers, strict=True) if n is not None and len(n)
-        }
+        heard = {name: n for name, n in zip(self._neighbours, numbers, strict=True) if n is not None and len(n)}
         heard[self.name] = np.concatenate(((self._tick,), self._offer))
         self._tick += 1
         for row, state in self.whole.items():
             clique = state.terms.clique
             if offers := usable([heard[name][1:] if name in heard else None for name in clique]):
-                answered = self.settings.lockstep or all(
-                    heard[name][0] >= self._moved_at[row] for name in clique
-                )
+                answered = self.settings.lockstep or all(heard[name][0] >= self._moved_at[row] for name in clique)
                 state.update(offers, answered)
                 if answered:
                     self._moved_at[row] = self._tick

@@ -67,9 +67,7 @@ class CliqueMember:
         ]
         for terms in self.terms:
             if terms.general and not settings.general:
-                raise ProblemError(
-                    f"{terms.owner}: it has its own A, B or c, but no clique had at the start."
-                )
+                raise ProblemError(f"{terms.owner}: it has its own A, B or c, but no clique had at the start.")
         self._coupling_smoothness = max(terms.smoothness for terms in self.terms)
         count = len(view.cliques)
         block = np.zeros((4, count, len(self.x)))
@@ -134,9 +132,7 @@ class CliqueMember:
         return broken or self._dual_violation()
 
     def _dual_violation(self) -> tuple[str, str] | None:
-        return beta_violation(
-            self.settings.pins.beta or self.beta, self.gamma, self.phi, self._coupling_smoothness
-        )
+        return beta_violation(self.settings.pins.beta or self.beta, self.gamma, self.phi, self._coupling_smoothness)
 
     def step_x(self) -> None:
         v = self._mix.dot(self._y_and_u)  # α Σ (γ y − u)
@@ -168,10 +164,7 @@ class CliqueMember:
         curvature = self._curvature or gamma
         primal_ratio = primal / (size + floor + FLOOR * dual / gamma / gamma)
         dual_ratio = (
-            change
-            * stiffness
-            * stiffness
-            / (dual + curvature * curvature * size + gamma * gamma * floor + 1e-300)
+            change * stiffness * stiffness / (dual + curvature * curvature * size + gamma * gamma * floor + 1e-300)
         )
         self.residual = math.sqrt(max(primal_ratio, dual_ratio, at_least))
         if self.note is not None and self._tuner:
@@ -183,9 +176,7 @@ class CliqueMember:
         return Steps(self.alpha, self.beta, self.gamma, self.phi)._asdict()
 
     def held(self) -> list[Held] | None:
-        return [
-            Held(c, y.tobytes(), u.tobytes()) for c, y, u in zip(self.cliques, self.y, self.u, strict=True)
-        ]
+        return [Held(c, y.tobytes(), u.tobytes()) for c, y, u in zip(self.cliques, self.y, self.u, strict=True)]
 
     def numbers(self, payloads: Sequence[bytes | None], sizes: Sequence[int]) -> list[Vector | None]:
         """Read payloads of known lengths. One of another length is counted, and taken as not heard."""

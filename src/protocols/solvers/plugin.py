@@ -94,9 +94,7 @@ class Plugged:
         if not isinstance(message, Mapping):
             return [self._finite(what, message, None).tobytes()] * len(self._view.neighbours)
         if strangers := set(message).difference(self._view.neighbours):
-            raise ProblemError(
-                f"{self._owner}: {what} names {min(map(str, strangers))}, which is not a neighbour."
-            )
+            raise ProblemError(f"{self._owner}: {what} names {min(map(str, strangers))}, which is not a neighbour.")
         return [self._finite(what, message.get(name, ()), None).tobytes() for name in self._view.neighbours]
 
     def receive(self, payloads: Sequence[bytes | None], notes: Sequence[Sequence[float]]) -> bool:
@@ -111,9 +109,7 @@ class Plugged:
         self.peak = max(self.peak, size)
         if residual is None:
             residual = float(np.linalg.norm(self.x - before)) / math.sqrt(size + FLOOR * self.peak + 1e-300)
-        self.residual = attempt(
-            self._owner, "reading the residual that its algorithm returned", float, residual
-        )
+        self.residual = attempt(self._owner, "reading the residual that its algorithm returned", float, residual)
         return True
 
     def _finite(self, what: str, numbers: Any, size: int | None) -> Vector:
@@ -124,9 +120,7 @@ class Plugged:
 
     def parameters(self) -> dict[str, float]:
         given = getattr(self._algorithm, "parameters", {})
-        return attempt(
-            self._owner, "reading its parameters", lambda: {str(k): float(v) for k, v in given.items()}
-        )
+        return attempt(self._owner, "reading its parameters", lambda: {str(k): float(v) for k, v in given.items()})
 
     def held(self) -> None:
         return None

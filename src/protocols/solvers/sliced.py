@@ -26,9 +26,7 @@ class Sliced(CliqueMember):
     def arrange(self, view: View) -> None:
         former = getattr(self, "_cliques", None)
         super().arrange(view)
-        stackable = all(
-            type(t.rough) is Consensus and not t.smooth and len(set(t.dimensions)) == 1 for t in self.terms
-        )
+        stackable = all(type(t.rough) is Consensus and not t.smooth and len(set(t.dimensions)) == 1 for t in self.terms)
         self._cliques = _Stacked(self, view) if stackable else _OneByOne(self, view, former)
 
     def send(self) -> list[bytes]:
@@ -148,22 +146,15 @@ class _Stacked:
         if weight != self._weight:
             self._own_weight[...] = self._weight = weight
         self._packed = packed = self._own.tobytes()
-        return [
-            packed[cuts[0]] if len(cuts) == 1 else b"".join([packed[cut] for cut in cuts])
-            for cuts in self._cuts
-        ]
+        return [packed[cuts[0]] if len(cuts) == 1 else b"".join([packed[cut] for cut in cuts]) for cuts in self._cuts]
 
     def next_y(self, payloads: Sequence[Any]) -> tuple[Vector, list[int]]:
         waiting: list[int] = []
         if None in payloads or list(map(len, payloads)) != self._sizes:
             heard = self._member.numbers(payloads, [size // 8 for size in self._sizes])
             absent = [numbers is None for numbers in heard]
-            waiting = sorted(
-                {row for rows, gone in zip(self._rows, absent, strict=True) if gone for row in rows}
-            )
-            payloads = [
-                bytes(n) if gone else p for p, n, gone in zip(payloads, self._sizes, absent, strict=True)
-            ]
+            waiting = sorted({row for rows, gone in zip(self._rows, absent, strict=True) if gone for row in rows})
+            payloads = [bytes(n) if gone else p for p, n, gone in zip(payloads, self._sizes, absent, strict=True)]
         rows = np.frombuffer(b"".join((*payloads, self._packed))).reshape(-1, self._width)
         sums = self._add_up.dot(rows)
         if self._threshold:
@@ -180,6 +171,4 @@ def _summing_matrix(targets: list[int], count: int) -> Any:
         return matrix
     from scipy import sparse
 
-    return sparse.csr_array(
-        (np.ones(len(targets)), (targets, range(len(targets)))), shape=(count, len(targets))
-    )
+    return sparse.csr_array((np.ones(len(targets)), (targets, range(len(targets)))), shape=(count, len(targets)))

@@ -100,9 +100,7 @@ def profile_of(name: str, share: Share, settings: Settings) -> wire.Profile:
     if not isinstance(share.dimension, int | np.integer) or not 1 <= share.dimension <= wire.MAX_DIMENSION:
         raise ProblemError(f"{owner}: its dimension must be a whole number from 1 to {wire.MAX_DIMENSION:,}.")
     if not 0 <= share.cost.curvature < 1e300:
-        raise ProblemError(
-            f"{owner}: its cost's curvature is {share.cost.curvature}, not a finite number >= 0."
-        )
+        raise ProblemError(f"{owner}: its cost's curvature is {share.cost.curvature}, not a finite number >= 0.")
     if not all(isinstance(key, str) for key in share.announce):
         raise ProblemError(f"{owner}: what it announces must be named by strings.")
     announced = attempt(owner, "reading its announcement as numbers", wire.pack_announcement, share.announce)
@@ -147,17 +145,11 @@ class CliqueTerms:
         self.A = _identity(self.size) if coupling.A is None else self._matrix("A", coupling.A)
         rows, columns = self.A.shape
         if columns != self.size:
-            raise ProblemError(
-                f"{self.owner}: A has {columns} columns, but its members have {self.size} numbers."
-            )
+            raise ProblemError(f"{self.owner}: A has {columns} columns, but its members have {self.size} numbers.")
         self.B = -_identity(rows) if coupling.B is None else self._matrix("B", coupling.B)
         if self.B.shape[0] != rows:
             raise ProblemError(f"{self.owner}: B has {self.B.shape[0]} rows, but A has {rows}.")
-        c = (
-            np.zeros(rows)
-            if coupling.c is None
-            else attempt(self.owner, "reading c", np.atleast_1d, coupling.c)
-        )
+        c = np.zeros(rows) if coupling.c is None else attempt(self.owner, "reading c", np.atleast_1d, coupling.c)
         self.c = as_vector(self.owner, "c", c, rows)
         if not np.isfinite(self.c).all():
             raise ProblemError(f"{self.owner}: c holds NaN or infinity.")

@@ -43,9 +43,7 @@ class Form:
         if count == 0 and self.rows != "any":
             raise InputError(f"{agent} has no row, and this problem needs one for every agent. Add it.")
         if count > 1 and self.rows == "one":
-            raise InputError(
-                f"{agent} has {count} rows, and this problem takes one for each agent. Keep one."
-            )
+            raise InputError(f"{agent} has {count} rows, and this problem takes one for each agent. Keep one.")
         if self.most_numbers is not None and count * width > self.most_numbers:
             raise InputError(
                 f"{agent} has {count * width:,} numbers in its {self.rest}, and the limit is "

@@ -49,9 +49,7 @@ APPLICATIONS = {
     "consensus": Application(consensus.problem, regression.form, consensus.generate),
     "network-lasso": Application(network_lasso.problem, regression.form, network_lasso.generate),
     "multi-task": Application(multi_task.problem, regression.form, multi_task.generate),
-    "allocation": Application(
-        allocation.problem, allocation.form, allocation.generate, allocation.check_cliques
-    ),
+    "allocation": Application(allocation.problem, allocation.form, allocation.generate, allocation.check_cliques),
     "robust-pca": Application(robust_pca.problem, robust_pca.form, robust_pca.generate),
     "formation": Application(formation.problem, formation.form, formation.generate),
 }
@@ -95,9 +93,7 @@ def _resolve(settings: Settings) -> tuple[Application | None, Any]:
     if ":" in kind:
         return None, None
     if kind not in APPLICATIONS:
-        cure = (
-            suggestion(kind, APPLICATIONS) or f' Use one of {", ".join(APPLICATIONS)}, or "module:function".'
-        )
+        cure = suggestion(kind, APPLICATIONS) or f' Use one of {", ".join(APPLICATIONS)}, or "module:function".'
         raise InputError(f"problem.kind = {quoted(kind)} is not known.{cure}")
     try:
         return APPLICATIONS[kind], msgspec.convert(_options(settings), OPTIONS[kind])

@@ -45,9 +45,7 @@ def random_features(options: RegressionOptions, count: int, random: np.random.Ge
     return random.standard_normal(shape)
 
 
-def observe(
-    options: RegressionOptions, features: Vector, models: Vector, random: np.random.Generator
-) -> list[Data]:
+def observe(options: RegressionOptions, features: Vector, models: Vector, random: np.random.Generator) -> list[Data]:
     """Each agent's rows, with noisy targets from its own true model."""
     predictions = np.einsum("ard,ad->ar", features, models)
     if options.loss == "logistic":
@@ -57,9 +55,7 @@ def observe(
     return rescale(options, features, targets, random)
 
 
-def rescale(
-    options: RegressionOptions, features: Vector, targets: Vector, random: np.random.Generator
-) -> list[Data]:
+def rescale(options: RegressionOptions, features: Vector, targets: Vector, random: np.random.Generator) -> list[Data]:
     """Applies `scale` and `spread` in place, and splits the arrays among the agents."""
     count = len(features)
     powers = random.permutation(np.linspace(-0.5, 0.5, count)) if count > 1 else np.zeros(count)

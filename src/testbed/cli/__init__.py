@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 import io
 import os
 import sys
@@ -9,7 +10,6 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli import init, run, topology
 from testbed.cli.common import INTERRUPTED, REFUSED, complain
 from topologies.errors import InputError
 
@@ -20,9 +20,11 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(run.run)
-app.command()(init.init)
-app.command()(topology.topology)
+COMMANDS = ("run", "init", "topology", "watch", "plot", "sweep", "reproduce", "campaign", "deploy", "agent")
+"""Each is the function of that name, in the module of that name."""
+for _name in COMMANDS:
+    if importlib.util.find_spec(f"testbed.cli.{_name}"):
+        app.command()(getattr(importlib.import_module(f"testbed.cli.{_name}"), _name))
 
 
 def _show_version(asked: bool) -> None:

@@ -13,9 +13,7 @@ REFUSED, NOT_CONVERGED, INTERRUPTED = 2, 3, 130
 
 Settings = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Replace a scenario key, as in network.loss=0.2. Repeatable."
-    ),
+    typer.Option("--set", metavar="KEY=VALUE", help="Replace a scenario key, as in network.loss=0.2. Repeatable."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 

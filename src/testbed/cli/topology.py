@@ -41,9 +41,7 @@ def topology(
         for note in found.notes:
             complain(note)
         print_json(
-            msgspec.json.encode(
-                {"agents": list(graph), "links": list(graph.edges), "cliques": cliques}
-            ).decode()
+            msgspec.json.encode({"agents": list(graph), "links": list(graph.edges), "cliques": cliques}).decode()
         )
     else:
         _describe(found, cliques)
@@ -106,12 +104,10 @@ def _describe(found: Topology, cliques: list[tuple[str, ...]]) -> None:
         ("Degree", spread([degree for _, degree in graph.degree])),
         (
             "Lengths",
-            spread(lengths, " km") + (f"; unknown for {missing:,}" if missing else "")
-            if lengths
-            else "unknown",
+            spread(lengths, " km") + (f"; unknown for {missing:,}" if missing else "") if lengths else "unknown",
         ),
         ("Maximal cliques", clique_sizes(cliques)),
-        ("A largest one", names(list(max(cliques, key=len)))),
+        ("A largest one", names([*max(cliques, key=len)])),
         ("Agents", names(list(graph))),
         *(("Note", note) for note in found.notes),
     ):

@@ -17,9 +17,7 @@ LINE_PERIOD = 1.0  # seconds between plain lines
 
 
 def describe(sample: Sample) -> str:
-    measure = (
-        f"error {small(sample.error)}" if sample.error is not None else f"residual {small(sample.residual)}"
-    )
+    measure = f"error {small(sample.error)}" if sample.error is not None else f"residual {small(sample.residual)}"
     return f"{sample.phase}  round {sample.rounds:,}  {seconds(sample.time)}  {measure}"
 
 

@@ -37,8 +37,7 @@ def summary(result: Result) -> RenderableType:
         ("Traffic", _traffic(result)),
         (
             "Agents",
-            f"{len(living):,} alive"
-            + (f" of {len(result.agents):,}" if len(living) < len(result.agents) else ""),
+            f"{len(living):,} alive" + (f" of {len(result.agents):,}" if len(living) < len(result.agents) else ""),
         ),
         ("Cliques", clique_sizes({tuple(clique) for agent in living.values() for clique in agent.cliques})),
         ("Parameters", _parameters(living.values())),
@@ -47,17 +46,14 @@ def summary(result: Result) -> RenderableType:
     ):
         if text:
             rows.add_row(label, Text(text))
-    verdict = Text.assemble(
-        (result.status, f"bold {STATUS_STYLES[result.status]}"), ": ", plain(result.reason)
-    )
+    verdict = Text.assemble((result.status, f"bold {STATUS_STYLES[result.status]}"), ": ", plain(result.reason))
     return Group(verdict, "", rows, *(("", _faults(result)) if result.faults else ()))
 
 
 def clique_sizes(cliques: Iterable[Sequence[str]]) -> str:
     sizes = sorted(Counter(map(len, cliques)).items())
     parts = ", ".join(
-        f"{count:,} of {counted(members, 'agent') if k == 0 else members}"
-        for k, (members, count) in enumerate(sizes)
+        f"{count:,} of {counted(members, 'agent') if k == 0 else members}" for k, (members, count) in enumerate(sizes)
     )
     return f"{sum(count for _, count in sizes):,} ({parts})" if sizes else ""
 
@@ -87,9 +83,7 @@ def _answer(living: dict[str, AgentResult]) -> str:
 def _objective(result: Result) -> str:
     if result.objective is None:
         return ""
-    return f"{result.objective:.8g}" + (
-        "" if result.optimum is None else f" (centralised: {result.optimum:.8g})"
-    )
+    return f"{result.objective:.8g}" + ("" if result.optimum is None else f" (centralised: {result.optimum:.8g})")
 
 
 def _error(result: Result) -> str:
@@ -106,9 +100,7 @@ def _error(result: Result) -> str:
 
 def _traffic(result: Result) -> str:
     traffic = result.messages
-    counts = {
-        key: getattr(traffic, key) for key in ("dropped", "resent", "duplicated", "corrupted", "rejected")
-    }
+    counts = {key: getattr(traffic, key) for key in ("dropped", "resent", "duplicated", "corrupted", "rejected")}
     fates = ", ".join(f"{count:,} {key}" for key, count in counts.items() if count or key == "dropped")
     return f"{counted(traffic.sent, 'message')}, {size(traffic.bytes)}; {fates}"
 
@@ -127,7 +119,8 @@ def _work(agents: Iterable[AgentResult]) -> str:
     counts = [agent.proxes for agent in agents]
     if not any(counts):
         return ""
-    return f"{sum(counts):,} clique proxes; {statistics.median_low(counts):,} at the median agent, {max(counts):,} at most"
+    median = statistics.median_low(counts)
+    return f"{sum(counts):,} clique proxes; {median:,} at the median agent, {max(counts):,} at most"
 
 
 def _faults(result: Result) -> Table:
@@ -138,9 +131,7 @@ def _faults(result: Result) -> Table:
         table.add_column(heading, justify="right", no_wrap=True)
     changes: list[tuple[Recovery, str]] = []
     for fault in result.faults:
-        changes += [
-            (r, words + fault.description) for r, words in ((fault.onset, ""), (fault.repair, "end of ")) if r
-        ]
+        changes += [(r, words + fault.description) for r, words in ((fault.onset, ""), (fault.repair, "end of ")) if r]
     changes.sort(key=lambda change: change[0].time)
     for recovery, words in changes[:SHOWN_FAULTS]:
         messages = "-" if recovery.messages is None else f"{recovery.messages:,}"

@@ -18,9 +18,7 @@ from topologies.lengths import link_lengths
 from topologies.topology import Topology
 
 SECONDS_PER_KM = 5e-6  # light in fibre
-VIRTUAL_LATENCY = (
-    1e-3  # by default. On the real clock nothing is added, since the machine has delays of its own
-)
+VIRTUAL_LATENCY = 1e-3  # by default. On the real clock nothing is added, since the machine has delays of its own
 
 Direction = tuple[str, str]
 
@@ -39,14 +37,10 @@ class LinkTable:
             for direction in directions([link.between], link.one_way):
                 self._single.setdefault(direction, []).append(link)
         self._common = (
-            None
-            if self._network.latency == "distance"
-            else self._with(self._default, self._network, ("", ""))
+            None if self._network.latency == "distance" else self._with(self._default, self._network, ("", ""))
         )
         self.notes: list[str] = []
-        if any(
-            keys.latency == "distance" for keys in (self._network, *self._network.links, *scenario.faults)
-        ):
+        if any(keys.latency == "distance" for keys in (self._network, *self._network.links, *scenario.faults)):
             self._check_lengths()
 
     def conditions(self, direction: Direction, faults: Iterable[LinkKeys] = ()) -> Conditions:
@@ -59,9 +53,7 @@ class LinkTable:
         return conditions
 
     def _with(self, conditions: Conditions, keys: LinkKeys, direction: Direction) -> Conditions:
-        given = {
-            key: value for key in LinkKeys.__struct_fields__ if (value := getattr(keys, key)) is not None
-        }
+        given = {key: value for key in LinkKeys.__struct_fields__ if (value := getattr(keys, key)) is not None}
         if given.get("latency") == "distance":
             given["latency"] = SECONDS_PER_KM * self._lengths.get(direction, self._usual_length)
         return msgspec.structs.replace(conditions, **given)

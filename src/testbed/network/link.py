@@ -136,9 +136,7 @@ class Link:
         if jitter <= 1e-9 * latency:
             return np.full(count, latency)
         if tail:
-            return latency + np.minimum(
-                jitter * (tail - 1) * self._random.pareto(tail, count), _LONGEST_DELAY
-            )
+            return latency + np.minimum(jitter * (tail - 1) * self._random.pareto(tail, count), _LONGEST_DELAY)
         # The gamma law is never negative, has exactly this mean and deviation, and is near normal for a small
         # jitter. A jitter above the latency would give it a wild tail, so there the mean rises to the jitter.
         mean = max(latency, jitter)

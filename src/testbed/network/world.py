@@ -82,7 +82,7 @@ class World:
         for fault in self.in_force.values():
             by_kind.get(fault.kind, set()).update(fault.agents)
         absent = self._late - by_kind["join"]
-        starting = []
+        starting: list[str] = []
         for name in dict.fromkeys(names):
             state = self.agents[name]
             running = name not in by_kind["crash"] and name not in absent
@@ -96,11 +96,7 @@ class World:
             links = self.agents[a].links
             if b in links or not (a in absent or b in absent):
                 conditions = self._conditions((a, b), rules)
-                if (
-                    b not in links
-                    or conditions != links[b]
-                    or (conditions is BLOCKED) != (links[b] is BLOCKED)
-                ):
+                if b not in links or conditions != links[b] or (conditions is BLOCKED) != (links[b] is BLOCKED):
                     links[b] = conditions
                     change.links.setdefault(a, {})[b] = conditions
         for name in starting:

@@ -28,12 +28,7 @@ def active_cliques(graph: nx.Graph, choice: str | Sequence[Clique]) -> list[Cliq
         found = {tuple(sorted(edge)) for edge in graph.edges}
     else:
         left = ((clique, nx.find_cliques(graph.subgraph(clique))) for clique in choice)
-        found = {
-            tuple(sorted(part))
-            for clique, parts in left
-            for part in parts
-            if len(part) > 1 or len(clique) == 1
-        }
+        found = {tuple(sorted(part)) for clique, parts in left for part in parts if len(part) > 1 or len(clique) == 1}
     covered = {name for clique in found for name in clique}
     return sorted(found | {(name,) for name in graph if name not in covered})
 
@@ -89,9 +84,7 @@ class Model:
     def obstacle(self) -> str | None:
         """Why the constraints cannot all be met, if the problem can tell."""
         explain = self.problem.obstacle
-        return (
-            explain([[self.members[name] for name in clique] for clique in self.cliques]) if explain else None
-        )
+        return explain([[self.members[name] for name in clique] for clique in self.cliques]) if explain else None
 
     def check(self) -> None:
         """Raise ProblemError if any cost or coupling has the wrong shape."""

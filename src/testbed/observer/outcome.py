@@ -72,9 +72,7 @@ class Outcome:
         self._recoveries.notice(happening)
         self._losses += happening.kind == "lost"
         if happening.kind == "failed":
-            self._notes.append(
-                f"Agent {happening.agent} failed at {happening.time:.3g} s: {happening.detail}"
-            )
+            self._notes.append(f"Agent {happening.agent} failed at {happening.time:.3g} s: {happening.detail}")
 
     def next_look(self, faults_remain: bool) -> float:
         """When `look` must be called at the latest."""
@@ -104,14 +102,10 @@ class Outcome:
         working = [reports[name] for name in self.judge.model.graph if name in reports]
         if lost := [report for report in working if report.phase == "diverged"]:
             first = min(lost, key=lambda report: report.rounds)
-            return Ending(
-                "diverged", f"The values grew without bound, by round {first.rounds} at agent {first.name}."
-            )
+            return Ending("diverged", f"The values grew without bound, by round {first.rounds} at agent {first.name}.")
         if any(report.phase == "spent" for report in working):
             asked = "as run.tolerance = 0 asks" if not self._keys.tolerance else "before they could settle"
-            return Ending(
-                "limit", f"The agents took run.max_rounds = {self._keys.max_rounds} rounds, {asked}."
-            )
+            return Ending("limit", f"The agents took run.max_rounds = {self._keys.max_rounds} rounds, {asked}.")
         if self.judge.agree(reports):
             self.settled = True
             self._recoveries.settle(runtime.now, runtime.traffic())
@@ -119,13 +113,9 @@ class Outcome:
 
     def _look_for_stall(self, runtime: Runtime) -> Ending | None:
         if runtime.steps == self._steps:
-            return Ending(
-                "limit", "The run cannot progress: too few messages get through for any agent to step."
-            )
+            return Ending("limit", "The run cannot progress: too few messages get through for any agent to step.")
         if self._losses > FALSE_ALARMS * (self._plan.graph.number_of_edges() + 5):
-            return Ending(
-                "limit", "The run cannot progress: the links lose too much for neighbours to keep in touch."
-            )
+            return Ending("limit", "The run cannot progress: the links lose too much for neighbours to keep in touch.")
         states = self._world.agents.values()
         delay = max((c.latency + c.jitter for state in states for c in state.links.values()), default=0.0)
         slowest = max(state.step_time for state in states)

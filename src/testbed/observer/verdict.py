@@ -67,9 +67,7 @@ class Judge:
             return Assessment(None, objective)
         # With no duals to check, the point must be the centralised one, or as good and as feasible as it.
         as_good = (
-            objective is not None
-            and optimum is not None
-            and math.isclose(objective, optimum, rel_tol=allowed / 100)
+            objective is not None and optimum is not None and math.isclose(objective, optimum, rel_tol=allowed / 100)
         )
         return Assessment(
             error <= allowed or (as_good and self._infeasibility(x) <= allowed), objective, optimum, error
@@ -78,8 +76,6 @@ class Judge:
     def _infeasibility(self, x: Point) -> float:
         """A prox with a tiny step projects on the function's domain."""
         points = [(cost, x[name]) for name, cost in self.model.costs.items()]
-        points += [
-            (t.rough, np.concatenate([x[name] for name in t.clique])) for t in self.model.terms.values()
-        ]
+        points += [(t.rough, np.concatenate([x[name] for name in t.clique])) for t in self.model.terms.values()]
         size = max(np.abs(point).max() for _, point in points) or 1.0
         return float(max(np.abs(cost.prox(point, 1e-14) - point).max() for cost, point in points) / size)

@@ -31,9 +31,7 @@ class Blueprint(Struct, frozen=True, kw_only=True):
         """`problem` is `applications.registry.build_problem(self.problem)`, which agents in one process share."""
         share = share_of(problem, self.name, wire.unpack_announcement(self.data))
         algorithm = plugins.load(self.algorithm, self.folder) if self.algorithm else None
-        return Agent(
-            self.name, share, problem.coupling, self.settings, links, now=now, life=life, algorithm=algorithm
-        )
+        return Agent(self.name, share, problem.coupling, self.settings, links, now=now, life=life, algorithm=algorithm)
 
 
 def share_of(problem: Problem, name: str, data: Data) -> Share:

@@ -238,16 +238,12 @@ class Stage:
         if agent.deadline < seat.alarm:
             self._set_alarm(seat, max(agent.deadline, now))
         if agent.events or agent.ended == seat.working:
-            self._happenings += [
-                Happening(now, name, e.kind, e.peer, e.before, e.after) for e in agent.events
-            ]
+            self._happenings += [Happening(now, name, e.kind, e.peer, e.before, e.after) for e in agent.events]
             agent.events.clear()
             self._count(seat)
             self._attention |= not self._working
 
-    def _trace(
-        self, tracer: Tracer, now: float, source: str, target: str, frame: bytes, arrivals: Arrivals
-    ) -> None:
+    def _trace(self, tracer: Tracer, now: float, source: str, target: str, frame: bytes, arrivals: Arrivals) -> None:
         kind = _KINDS[frame[1] & (wire.CARD | wire.VALUES)]
         if not arrivals:
             tracer(Passage(now, source, target, kind, len(frame), "dropped", None))
@@ -303,9 +299,7 @@ class Stage:
 
     def traffic(self) -> Traffic:
         agents = self.agents()
-        return self._traffic + Traffic(
-            resent=sum(a.resent for a in agents), rejected=sum(a.rejected for a in agents)
-        )
+        return self._traffic + Traffic(resent=sum(a.resent for a in agents), rejected=sum(a.rejected for a in agents))
 
     def happenings(self) -> list[Happening]:
         happenings, self._happenings = self._happenings, []

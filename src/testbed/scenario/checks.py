@@ -44,13 +44,9 @@ def checked(scenario: Scenario) -> Scenario:
     if name == "pg-extra" and problem["kind"] != "consensus":
         raise InputError('algorithm.name = "pg-extra" solves only problem.kind = "consensus". Use "cl-admm".')
     if scenario.algorithm.options and ":" not in name:
-        raise InputError(
-            'algorithm.options is for an algorithm of your own, named "module:Class". Remove it.'
-        )
+        raise InputError('algorithm.options is for an algorithm of your own, named "module:Class". Remove it.')
     if scenario.agents and name not in ALGORITHMS[:2]:
-        raise InputError(
-            f"[agents] pins the values of CL-ADMM, which {quoted(name)} does not have. Remove it."
-        )
+        raise InputError(f"[agents] pins the values of CL-ADMM, which {quoted(name)} does not have. Remove it.")
     algorithm = msgspec.structs.replace(scenario.algorithm, name=name)
     return msgspec.structs.replace(scenario, problem=problem, algorithm=algorithm)
 
@@ -77,9 +73,7 @@ def _problem(table: dict[str, Any], folder: str) -> dict[str, Any]:
     if ":" in kind:
         return head | options | {"folder": folder}
     for key in options:
-        if as_word(key).replace("-", "_") not in OPTIONS[kind].__struct_fields__ and suggestion(
-            key, ("kind", "data")
-        ):
+        if as_word(key).replace("-", "_") not in OPTIONS[kind].__struct_fields__ and suggestion(key, ("kind", "data")):
             raise InputError(f"problem.{key} is not a known key.{suggestion(key, ('kind', 'data'))}")
     keys = msgspec.to_builtins(from_table(options, OPTIONS[kind], "problem"))
     return head | {key: value for key, value in keys.items() if value not in (None, ())}
@@ -89,9 +83,7 @@ def _check_topology(scenario: Scenario) -> None:
     given = [key for key, value in msgspec.structs.asdict(scenario.topology).items() if value is not None]
     sources = [key for key in given if key in TOPOLOGY_SOURCES]
     if len(sources) > 1:
-        raise InputError(
-            f"topology has both {sources[0]} and {sources[1]}. Keep one of name, file and generator."
-        )
+        raise InputError(f"topology has both {sources[0]} and {sources[1]}. Keep one of name, file and generator.")
     if sources and sources != ["generator"] and len(given) > 1:
         raise InputError(f"topology.{given[1]} is for a generator, not for topology.{sources[0]}. Remove it.")
 
@@ -101,9 +93,7 @@ def _check_run(scenario: Scenario) -> None:
     if run.clock == "virtual" and run.runtime != "tasks":
         raise InputError(f'run.runtime = "{run.runtime}" has only the real clock. Remove run.clock.')
     if run.scheduler and run.workers:
-        raise InputError(
-            "run.workers sizes a local cluster, but run.scheduler names an existing one. Keep one."
-        )
+        raise InputError("run.workers sizes a local cluster, but run.scheduler names an existing one. Keep one.")
 
 
 def _check_link(keys: LinkKeys, place: str) -> None:
@@ -120,14 +110,10 @@ def _check_link(keys: LinkKeys, place: str) -> None:
 def check_fault(fault: Fault, place: str) -> None:
     allowed = _FAULT_KEYS[fault.kind]
     given = [
-        key
-        for key, value in msgspec.structs.asdict(fault).items()
-        if value not in (None, ()) and value is not False
+        key for key, value in msgspec.structs.asdict(fault).items() if value not in (None, ()) and value is not False
     ]
     if stray := [key for key in given if key not in (*allowed, "at", "kind", "duration")]:
-        raise InputError(
-            f"{place}.{stray[0]} does not apply to a {fault.kind}, which takes {', '.join(allowed)}."
-        )
+        raise InputError(f"{place}.{stray[0]} does not apply to a {fault.kind}, which takes {', '.join(allowed)}.")
     if fault.kind == "degrade":
         if not set(given) & set(LinkKeys.__struct_fields__):
             raise InputError(f"{place} degrades nothing. Add a key such as loss or latency.")
@@ -143,6 +129,4 @@ def _check_fault_count(scenario: Scenario) -> None:
             raise InputError("random_faults.until must be later than random_faults.start.")
         count += drawn.rate * (drawn.until - drawn.start)
     if count > MOST_FAULTS:
-        raise InputError(
-            f"there would be about {count:,.0f} faults, and the limit is {MOST_FAULTS:,}. Ask for fewer."
-        )
+        raise InputError(f"there would be about {count:,.0f} faults, and the limit is {MOST_FAULTS:,}. Ask for fewer.")

@@ -65,9 +65,7 @@ def join(place: str, key: str) -> str:
     return f"{place}.{shown}" if place else shown
 
 
-@cache
-def _describe(struct: type) -> kinds.Type:
-    return kinds.type_info(struct)
+_describe: Callable[[Any], kinds.Type] = cache(kinds.type_info)
 
 
 def _extra(kind: kinds.Type) -> Mapping[str, Any]:
@@ -96,9 +94,7 @@ def _read(value: Any, kind: kinds.Type, place: str) -> Any:
     if isinstance(kind, kinds.VarTupleType):
         _need(isinstance(value, list | tuple), place, value, "a list, in [brackets]")
         _need(len(value) >= (kind.min_length or 0), place, value, f"a list of at least {kind.min_length}")
-        _need(
-            len(value) <= (kind.max_length or math.inf), place, value, f"a list of at most {kind.max_length}"
-        )
+        _need(len(value) <= (kind.max_length or math.inf), place, value, f"a list of at most {kind.max_length}")
         return tuple(_read(item, kind.item_type, f"{place}.{k}") for k, item in enumerate(value))
     if isinstance(kind, kinds.LiteralType):
         word = as_word(value) if isinstance(value, str) else value
@@ -159,9 +155,7 @@ def _read_struct(value: Any, kind: kinds.StructType, place: str) -> Any:
     return kind.cls(**given)
 
 
-def _read_number(
-    value: Any, kind: kinds.IntType | kinds.FloatType, place: str, written: Any, unit: str
-) -> float:
+def _read_number(value: Any, kind: kinds.IntType | kinds.FloatType, place: str, written: Any, unit: str) -> float:
     whole = isinstance(kind, kinds.IntType)
     is_number = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308
     _need(is_number, place, written, "a finite number, without quotes")
@@ -173,9 +167,7 @@ def _read_number(
         (kind.lt, lambda b: value < b, "less than"),
     ):
         if bound is not None and not holds(bound):
-            raise InputError(
-                f"{place} = {quoted(written)} is out of range. It must be {words} {bound:g}{unit}."
-            )
+            raise InputError(f"{place} = {quoted(written)} is out of range. It must be {words} {bound:g}{unit}.")
     return int(value) if whole else float(value)
 
 
@@ -194,11 +186,7 @@ def _write(value: Any, kind: kinds.Type) -> Any:
         shown = [field for field in kind.fields if not _extra(field.type).get("hidden")]
         shown.sort(key=lambda field: not field.required)
         items = ((field, getattr(value, field.name)) for field in shown)
-        return {
-            f.name: _write(item, f.type)
-            for f, item in items
-            if item not in (None, (), {}) and item is not False
-        }
+        return {f.name: _write(item, f.type) for f, item in items if item not in (None, (), {}) and item is not False}
     if isinstance(kind, kinds.DictType):
         return {key: _write(item, kind.value_type) for key, item in value.items()}
     if isinstance(kind, kinds.VarTupleType):

@@ -52,9 +52,7 @@ def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
     for assignment in assignments:
         match = re.fullmatch(r"""((?:"[^"]*"|'[^']*'|[^="'])+)=(.*)""", assignment, re.DOTALL)
         if not match:
-            raise InputError(
-                f"--set {quoted(assignment)} needs the form KEY=VALUE, such as network.loss=0.2."
-            )
+            raise InputError(f"--set {quoted(assignment)} needs the form KEY=VALUE, such as network.loss=0.2.")
         settings.pop(match[1].strip(), None)  # the last one wins, in its own place in the order
         settings[match[1].strip()] = parse_value(match[2])
     return settings
@@ -119,9 +117,7 @@ def _open(source: Source) -> tuple[dict[str, Any], str, Path]:
     path, name = locate(source)
     text = read_text(path)
     if len(text) > LARGEST_FILE:
-        raise InputError(
-            f"{name}: a scenario may hold {LARGEST_FILE >> 20} MiB at most. Keep data in a table."
-        )
+        raise InputError(f"{name}: a scenario may hold {LARGEST_FILE >> 20} MiB at most. Keep data in a table.")
     try:
         return tomllib.loads(_plain_toml(text)), name, path.absolute().parent
     except (ValueError, RecursionError) as error:
@@ -178,9 +174,7 @@ def _assign(table: dict[str, Any], dotted: str, value: Any) -> None:
         key: Any = part
         if isinstance(here, list):
             if not part.isdecimal() or int(part) >= len(here):
-                raise InputError(
-                    f"{dotted}: {'.'.join(parts[:depth])} is a list of {len(here)}, counted from 0."
-                )
+                raise InputError(f"{dotted}: {'.'.join(parts[:depth])} is a list of {len(here)}, counted from 0.")
             key = int(part)
         elif not isinstance(here, dict):
             raise InputError(f"{dotted}: {'.'.join(parts[:depth])} is a single value, and has no keys.")

@@ -20,7 +20,5 @@ def load_topology(scenario: Scenario) -> Topology:
     with located(f"{scenario.source}: topology"):
         if keys.name is not None:
             return load_named(keys.name)
-        settings = {
-            key: value for key, value in msgspec.structs.asdict(keys).items() if key not in TOPOLOGY_SOURCES
-        }
+        settings = {key: value for key, value in msgspec.structs.asdict(keys).items() if key not in TOPOLOGY_SOURCES}
         return generate(keys.generator or "erdos-renyi", scenario.seed, **settings)

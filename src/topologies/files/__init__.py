@@ -48,8 +48,7 @@ def _choose_parser(head: str, source: str) -> _Parser:
     for pattern, name in _UNSUPPORTED.items():
         if re.search(pattern, head):
             raise InputError(
-                f"{source}: {name} files are not read. "
-                "Convert it to GML, GraphML, node-link JSON or an edge list."
+                f"{source}: {name} files are not read. Convert it to GML, GraphML, node-link JSON or an edge list."
             )
     for pattern, parser in _BY_CONTENT.items():
         if re.search(pattern, head):

@@ -42,9 +42,7 @@ def parse(text: str, source: str) -> Draft:
         starts, ends = ([whole.get(name, name) for name in names] for names in (starts, ends))
         draft.remarks.append(f"names such as {quoted(min(whole))} are read as whole numbers")
     if ignored := [name for name in columns if not link_key(name)]:
-        draft.remarks.append(
-            "ignored the column" + "s" * (len(ignored) > 1) + " " + ", ".join(map(quoted, ignored))
-        )
+        draft.remarks.append("ignored the column" + "s" * (len(ignored) > 1) + " " + ", ".join(map(quoted, ignored)))
     names = {*starts, *ends} - {""}
     for index, (row, start, end) in enumerate(zip(rows, starts, ends, strict=True)):
         values = {name: cells[index] for name, cells in columns.items() if link_key(name)}

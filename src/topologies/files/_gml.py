@@ -38,9 +38,7 @@ def parse(text: str, source: str) -> Draft:
     check_size(len(re.findall(r"node\s*\[", text)), len(re.findall(r"edge\s*\[", text)), source)
     graphs = _blocks(text, source).children("graph")
     if len(graphs) != 1:
-        raise InputError(
-            f"{source}: found {len(graphs)} 'graph [ ... ]' blocks. A GML file needs exactly one."
-        )
+        raise InputError(f"{source}: found {len(graphs)} 'graph [ ... ]' blocks. A GML file needs exactly one.")
     draft = Draft(source, directed=graphs[0].values.get("directed") == "1")
     for node in graphs[0].children("node"):
         key = node.values.get("id", node.values.get("label"))
@@ -73,9 +71,7 @@ def _blocks(text: str, source: str) -> _Block:
             stack.append(stack[-1].blocks[-1])
         else:
             plain = value[1:-1] if value.startswith('"') else value
-            stack[-1].values.setdefault(
-                key.lower(), _ENTITY.sub(lambda found: html.unescape(found[0]), plain)
-            )
+            stack[-1].values.setdefault(key.lower(), _ENTITY.sub(lambda found: html.unescape(found[0]), plain))
     if len(stack) > 1:
         raise InputError(
             f"{source}, line {stack[-1].line}: the '[' is never closed. Check that the file is not cut short."

@@ -13,9 +13,7 @@ def parse(text: str, source: str) -> Draft:
     root, lines = _tree(text, source)
     graphs = root.findall("graph")
     if root.tag != "graphml":
-        raise InputError(
-            f"{source}: this XML file holds {quoted(root.tag)}, not GraphML. Export it as GraphML."
-        )
+        raise InputError(f"{source}: this XML file holds {quoted(root.tag)}, not GraphML. Export it as GraphML.")
     if len(graphs) != 1:
         raise InputError(f"{source}: found {len(graphs)} <graph> elements. Give a file with exactly one.")
     draft = Draft(source, directed=graphs[0].get("edgedefault") == "directed")

@@ -15,15 +15,12 @@ def parse(text: str, source: str) -> Draft:
         return from_document(json.loads(text), source)
     except json.JSONDecodeError as error:
         raise InputError(
-            f"{source}, line {error.lineno}: the JSON is broken ({error.msg}). "
-            "Mend it, or export the graph again."
+            f"{source}, line {error.lineno}: the JSON is broken ({error.msg}). Mend it, or export the graph again."
         ) from None
     except InputError:
         raise
     except (RecursionError, ValueError):
-        raise InputError(
-            f"{source}: the JSON nests too deeply, or has a huge number. Export it again."
-        ) from None
+        raise InputError(f"{source}: the JSON nests too deeply, or has a huge number. Export it again.") from None
 
 
 def from_document(document: Any, source: str) -> Draft:

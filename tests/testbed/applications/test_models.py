@@ -75,9 +75,7 @@ def test_regression(kind, loss, l1, intercept):
     cost = sum(l1 * cp.norm1(own) + 0.15 * cp.sum_squares(own) for own in x.values())
     for name, own in data.items():
         fit, target = own["features"] @ x[name][:3] + (x[name][3] if intercept else 0), own["target"]
-        cost += (
-            cp.sum_squares(fit - target) / 2 if loss == "squares" else cp.sum(cp.logistic(fit)) - target @ fit
-        )
+        cost += cp.sum_squares(fit - target) / 2 if loss == "squares" else cp.sum(cp.logistic(fit)) - target @ fit
     if kind == "network-lasso":
         cost += 0.4 * sum(cp.norm2(x[i] - x[j]) for i, j in LINKS)
     if kind == "multi-task":
@@ -191,13 +189,9 @@ def test_formation(keys, A, B, Q, R):
         start = np.concatenate([row[:2], row[4:], np.zeros(2)])[: len(A)]
         motion += [s[name][0] == start, s[name][1:] == s[name][:-1] @ A.T + u[name] @ B.T]
     cost = sum(cp.quad_form(u[name][t], R) / 2 for name in NAMES for t in range(3))
-    cost += sum(
-        cp.quad_form(s[i][t] - s[j][t] - (goal[i] - goal[j]), Q) / 2 for i, j in LINKS for t in (1, 2, 3)
-    )
+    cost += sum(cp.quad_form(s[i][t] - s[j][t] - (goal[i] - goal[j]), Q) / 2 for i, j in LINKS for t in (1, 2, 3))
     inputs = {name: cp.vec(u[name], order="C") for name in NAMES}
-    assert_same_optimum(
-        settings, data, cost, motion, x=inputs, positions={name: s[name][:, :2] for name in NAMES}
-    )
+    assert_same_optimum(settings, data, cost, motion, x=inputs, positions={name: s[name][:, :2] for name in NAMES})
 
 
 def test_a_pairwise_coupling_refuses_a_larger_clique():

@@ -36,9 +36,7 @@ def test_of_many_minimisers_it_gives_the_shortest(shape):
     random = np.random.default_rng(2)
     F = features(shape, random)
     target = random.normal(size=len(F))
-    np.testing.assert_allclose(
-        minimise("squares", F, target, 0, 0), np.linalg.pinv(F, 1e-12) @ target, atol=1e-12
-    )
+    np.testing.assert_allclose(minimise("squares", F, target, 0, 0), np.linalg.pinv(F, 1e-12) @ target, atol=1e-12)
 
 
 def test_nearly_dependent_features_lose_no_more_digits_than_they_must():

@@ -25,9 +25,7 @@ def dealt(tmp_path):
 
 
 def plain(data):
-    return {
-        name: {key: (part.shape, part.tolist()) for key, part in own.items()} for name, own in data.items()
-    }
+    return {name: {key: (part.shape, part.tolist()) for key, part in own.items()} for name, own in data.items()}
 
 
 def test_rows_go_to_the_agent_they_name(dealt):
