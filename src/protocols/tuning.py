@@ -13,9 +13,9 @@ A small γ overdamps the slowest mode: φR > S, and s = φμγq / h grows with �
 on average, and the rate h / 2γq falls with γ. The best γ lies between them, where s = √(φμ). So φ is as
 large as Theorem 2 allows, and γ rises while φR > S. Nobody needs to know μ, and R / S has no units.
 
-`lean` tends to log φ. It starts below zero, since a ringing mode cannot show that γ is too large, and since a
-small γ is quickest to remove the error that all agents share at the start. `gain` falls with k, so γ moves
-fast at first, and then averages over the ever slower waves that are left.
+In lockstep, `lean` tends to log φ. It starts below zero, since a ringing mode cannot show that γ is too
+large, and since a small γ is quickest to remove the error that all agents share at the start. `gain` falls
+with k, so γ moves fast at first, and then averages over the ever slower waves that are left.
 
 Why each agent keeps its own γ. R is large at a bottleneck, and S within a well-knit group, so balancing them
 locally stiffens the first and lightens the second. That widens the spectral gap, which no common γ can do.
@@ -23,15 +23,16 @@ locally stiffens the first and lightens the second. That widens the spectral gap
 The guards, for problems that are not smooth and strongly convex:
 
 - `pull` draws γ towards the neighbours' geometric mean once it strays out of a band around that mean.
-- A constraint or a kink can hold S at zero for long. So γ stays below 100 times the greater of two natural
+- A constraint or a kink can hold S at zero for long. So γ stays below 1000 times the greater of two natural
   scales: the largest curvature that the agent has heard of, and ‖u‖ / ‖y‖.
 - An agent with no curvature has no units to start from, and takes the γ of the first neighbours that have.
 - Residuals that are zero, or only rounding noise, say nothing and are passed over.
 
-Stale values make one round's R and S noisy, so the async schedule smooths them, with a lower gain and φ = 1.
+Stale values make R and S noisy. So the async schedule smooths them, spreads the same tuning
+over more rounds, and takes φ = 1.
 
-Tuning stops after `TUNING_ROUNDS`, and Theorem 2 holds from there. The argument above is a guide and not a
-proof, and the constants were fitted by simulation over many graphs and costs.
+Tuning stops after a fixed number of rounds, and in lockstep Theorem 2 holds from there. The argument above
+is a guide and not a proof, and the constants were fitted by simulation over many graphs and costs.
 """
 
 from __future__ import annotations
@@ -44,11 +45,12 @@ NOTE_SIZE = 2
 """A note is log γ, and the log of the largest curvature that its sender has heard of."""
 
 TUNING_ROUNDS = 400
+ASYNC_TUNING_ROUNDS = 1000
 
 # These are all natural logs, of γ or of a ratio.
 _RISE, _DROP = 2.0, 4.0  # the most that one round's R / S counts for, either way
 _BELOW, _ABOVE = 0.8, 1.3  # the band around the neighbours' mean in which there is no pull
-_CEILING = log(100.0)
+_CEILING = log(1000.0)
 _DESCENT = 0.1  # a round, towards a ceiling that has dropped; ‖u‖ / ‖y‖ may dip only briefly
 _FLOOR = log(1e-6)  # of its own curvature, which keeps the x-step well conditioned
 _RANGE = 200.0  # γ² stays finite
@@ -61,16 +63,23 @@ _TINY = 1e-300
 
 class _Manner(NamedTuple):
     phi: float
-    gain: float
     memory: float
     """The share of R and S that is carried into the next round."""
+    plan: tuple[tuple[float, float], ...]
+    """Each round's gain and lean."""
 
 
-_LOCKSTEP = _Manner(phi=1.6, gain=1.0, memory=0.0)
-_ASYNC = _Manner(phi=1.0, gain=0.4, memory=0.4)
-_GAIN_AND_LEAN = tuple(
-    (0.23 * (22 / (k + 21)) ** 1.4, log(_LOCKSTEP.phi) - 12.5 / (k + 10)) for k in range(1, TUNING_ROUNDS + 1)
-)
+def _plan(rounds: int, first_lean: float, last_lean: float) -> tuple[tuple[float, float], ...]:
+    """One curve of gains, stretched over the rounds so that its sum is the same for any number of them."""
+    pace = TUNING_ROUNDS / rounds
+    ages = (k * pace for k in range(rounds))
+    return tuple(
+        (0.23 * pace / (1 + age / 22) ** 1.4, last_lean + (first_lean - last_lean) / (1 + age / 11)) for age in ages
+    )
+
+
+_LOCKSTEP = _Manner(phi=1.6, memory=0.0, plan=_plan(TUNING_ROUNDS, -0.67, log(1.6)))
+_ASYNC = _Manner(phi=1.0, memory=0.4, plan=_plan(ASYNC_TUNING_ROUNDS, -0.5, 0.25))
 
 
 class Tuner:
@@ -79,7 +88,7 @@ class Tuner:
     def __init__(self, gamma: float, curvature: float, lockstep: bool) -> None:
         """`gamma` is the start. `curvature` is the agent's own, or 0 if it has none."""
         self.gamma = gamma
-        self.phi, self._gain, self._memory = _LOCKSTEP if lockstep else _ASYNC
+        self.phi, self._memory, self._plan = _LOCKSTEP if lockstep else _ASYNC
         scale = log(curvature) if 0 < curvature < inf else _UNKNOWN
         self._floor = max(scale + _FLOOR, -_RANGE)
         self.note: tuple[float, ...] = (log(gamma), scale)
@@ -91,15 +100,13 @@ class Tuner:
         self._rounds = 0
         self._primal = self._change = 0.0
 
-    def update(
-        self, primal: float, change: float, size: float, dual: float, notes: Sequence[Sequence[float]]
-    ) -> None:
+    def update(self, primal: float, change: float, size: float, dual: float, notes: Sequence[Sequence[float]]) -> None:
         """Take in a round: its cliques' sums of ‖x − y‖², ‖Δy‖², ‖y‖² and ‖u‖², and the notes."""
         if not self.active:
             return
-        gain, lean = _GAIN_AND_LEAN[self._rounds]
+        gain, lean = self._plan[self._rounds]
         self._rounds += 1
-        self.active = self._rounds < TUNING_ROUNDS
+        self.active = self._rounds < len(self._plan)
 
         level, known = self.note
         mean, scale = _listen(notes, level, known)
@@ -111,7 +118,7 @@ class Tuner:
                 push += _PULL * (mean - _BELOW - level)
             elif level > mean + _ABOVE:
                 push += _PULL * (mean + _ABOVE - level)
-            tuned = level + self._gain * gain * push
+            tuned = level + gain * push
             if tuned > scale + _CEILING and 0 < size < inf and 0 < dual < inf:
                 ceiling = max(scale, (log(dual) - log(size)) / 2) + _CEILING
                 tuned = min(tuned, max(ceiling, level - _DESCENT))

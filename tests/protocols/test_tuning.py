@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from protocols.tuning import NOTE_SIZE, TUNING_ROUNDS, Tuner
+from protocols.tuning import ASYNC_TUNING_ROUNDS, NOTE_SIZE, TUNING_ROUNDS, Tuner
 
 GRAPHS = {
     "ring": nx.cycle_graph(16),
@@ -109,9 +109,10 @@ def test_phi_meets_theorem_2(lockstep):
     assert 0 < Tuner(1.0, 1.0, lockstep).phi < (1 + math.sqrt(5)) / 2
 
 
-def test_tuning_stops_for_good_until_a_restart():
-    tuner = Tuner(1.0, 1.0, True)
-    feed(tuner, TUNING_ROUNDS - 1, primal=1.0, change=1.0)
+@pytest.mark.parametrize(("lockstep", "rounds"), [(True, TUNING_ROUNDS), (False, ASYNC_TUNING_ROUNDS)])
+def test_tuning_stops_for_good_until_a_restart(lockstep, rounds):
+    tuner = Tuner(1.0, 1.0, lockstep)
+    feed(tuner, rounds - 1, primal=1.0, change=1.0)
     assert tuner.active
     last = feed(tuner, 1, primal=1.0, change=1.0)
     assert not tuner.active
@@ -133,9 +134,7 @@ def test_silence_and_rounding_noise_leave_gamma_alone(norms):
     assert not tuner.active
 
 
-@pytest.mark.parametrize(
-    ("curvature", "dual", "ceiling"), [(0.0, 4.0, 200), (1.0, 4.0, 200), (5.0, 4.0, 500)]
-)
+@pytest.mark.parametrize(("curvature", "dual", "ceiling"), [(0.0, 4.0, 2e3), (1.0, 4.0, 2e3), (5.0, 4.0, 5e3)])
 def test_a_y_that_is_stuck_does_not_send_gamma_away(curvature, dual, ceiling):
     assert feed(Tuner(1.0, curvature, True), TUNING_ROUNDS, primal=1.0, dual=dual) == pytest.approx(ceiling)
 
