@@ -63,7 +63,9 @@ def _choice(value: object, known: Any, place: str) -> str:
 
 
 def _problem(table: dict[str, Any], folder: str) -> dict[str, Any]:
-    options = dict(table)
+    options = {as_word(key) if as_word(key) in ("kind", "data") else key: value for key, value in table.items()}
+    if len(options) < len(table):
+        raise InputError("problem.kind or problem.data is given twice, spelt in two ways. Keep one.")
     kind = _choice(options.pop("kind", "consensus"), OPTIONS, "problem.kind")
     head: dict[str, Any] = {"kind": kind}
     if (data := options.pop("data", None)) is not None:

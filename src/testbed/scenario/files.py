@@ -12,15 +12,16 @@ from typing import Any
 import msgspec
 import tomli_w
 
-from testbed.scenario.checks import TOPOLOGY_SOURCES, checked
+from testbed.scenario.checks import checked
 from testbed.scenario.convert import as_word, from_table, to_table
+from testbed.scenario.dotted import FILE_KEYS as FILE_KEYS
+from testbed.scenario.dotted import anchored, assign_all, copied, split, value_lists
 from testbed.scenario.schema import Scenario
 from topologies.errors import InputError, located, quoted, suggestion
 from topologies.text import read_text
 
 EXAMPLES = Path(__file__).parent / "examples"
 DEMO = "demo"
-FILE_KEYS = (("topology", "file"), ("problem", "data"))
 LARGEST_FILE = 16 * 2**20  # characters
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario | None
@@ -37,25 +38,43 @@ def load(source: Source = None, settings: Mapping[str, Any] | None = None) -> Sc
     """Read and check a scenario. `settings` replace keys named as in "network.loss"."""
     table, name, folder = _open(source)
     with located(name):
-        for section, key in FILE_KEYS:
-            if isinstance(table.get(section), dict) and key in table[section]:
-                table[section][key] = _resolved(table[section][key], folder)
-        for dotted, value in (settings or {}).items():
-            _assign(table, dotted, value)
-        scenario = msgspec.structs.replace(from_table(table, Scenario), source=name, folder=str(folder))
-        return checked(scenario)
+        table = anchored((), table, folder)
+        assign_all(table, settings or {})
+        scenario = checked(msgspec.structs.replace(from_table(table, Scenario), source=name, folder=str(folder)))
+        if not scenario.sweep:
+            return scenario
+        lists = value_lists(scenario.sweep.vary, "sweep.vary")
+        vary = {key: [anchored(split(key), value, folder) for value in values] for key, values in lists.items()}
+        return msgspec.structs.replace(scenario, sweep=msgspec.structs.replace(scenario.sweep, vary=vary))
 
 
 def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
     """Read `KEY=VALUE` pairs."""
-    settings: dict[str, Any] = {}
+    texts = _pairs(assignments, "--set", "KEY=VALUE, such as network.loss=0.2")
+    return {key: parse_value(text) for key, text in texts.items()}
+
+
+def parse_lists(assignments: Iterable[str]) -> dict[str, list[Any]]:
+    """Read `KEY=A,B,C` pairs. The list may stand in brackets."""
+    lists = {}
+    for key, text in _pairs(assignments, "--vary", "KEY=A,B,C, such as network.loss=0,0.1,0.3").items():
+        values = parse_value(text if isinstance(parse_value(text), list) else f"[{text}]")
+        if not isinstance(values, list):
+            bare = text.strip()[1:-1] if re.fullmatch(r"\s*\[.*\]\s*", text) else text
+            values = [parse_value(item) for item in bare.split(",") if item.strip()]
+        lists[key] = values
+    return lists
+
+
+def _pairs(assignments: Iterable[str], option: str, form: str) -> dict[str, str]:
+    texts: dict[str, str] = {}
     for assignment in assignments:
         match = re.fullmatch(r"""((?:"[^"]*"|'[^']*'|[^="'])+)=(.*)""", assignment, re.DOTALL)
         if not match:
-            raise InputError(f"--set {quoted(assignment)} needs the form KEY=VALUE, such as network.loss=0.2.")
-        settings.pop(match[1].strip(), None)  # the last one wins, in its own place in the order
-        settings[match[1].strip()] = parse_value(match[2])
-    return settings
+            raise InputError(f"{option} {quoted(assignment)} needs the form {form}.")
+        texts.pop(match[1].strip(), None)  # the last one wins, in its own place in the order
+        texts[match[1].strip()] = match[2]
+    return texts
 
 
 def parse_value(text: str) -> Any:
@@ -63,7 +82,7 @@ def parse_value(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
-        return text.strip()
+        return {"true": True, "false": False}.get(text.strip().lower(), text.strip())
 
 
 def dumps(scenario: Scenario) -> str:
@@ -109,9 +128,9 @@ def locate(source: str | os.PathLike[str] | None) -> tuple[Path, str]:
 
 def _open(source: Source) -> tuple[dict[str, Any], str, Path]:
     if isinstance(source, Scenario):
-        return _copied(to_table(source)), source.source, Path(source.folder)
+        return copied(to_table(source)), source.source, Path(source.folder)
     if isinstance(source, Mapping):
-        return _copied(source), "scenario", Path.cwd()
+        return copied(source), "scenario", Path.cwd()
     if not isinstance(source, str | os.PathLike | None):
         raise InputError(f"a scenario is a path, a shipped name or a dict, not {type(source).__name__}.")
     path, name = locate(source)
@@ -132,7 +151,7 @@ def _plain_toml(text: str) -> str:
         # In "data\new.csv", TOML would read \n as a line break. No path holds one.
         return match[1] + re.sub(r"\\\\|\\(?![uU][0-9A-Fa-f]{4})", "/", match[2])
 
-    return re.sub(r'(?m)((?:^|[{,.])[ \t]*(?:file|data)[ \t]*=[ \t]*)("[^"\n]*")', as_slashes, text)
+    return re.sub(r'(?mi)((?:^|[{,.])[ \t]*"?(?:file|data)"?[ \t]*=[ \t]*)("[^"\n]*"|\[[^\[\]]*\])', as_slashes, text)
 
 
 def _toml_hint(text: str, error: str) -> str:
@@ -145,49 +164,3 @@ def _toml_hint(text: str, error: str) -> str:
     if bare := re.search(r"=\s*([^\s\"'\[{#][^#]*?)\s*(#|$)", line):
         return f" Text, and numbers with a unit, need quotes, such as {quoted(bare[1])}."
     return ""
-
-
-def _copied(value: Any) -> Any:
-    if isinstance(value, Mapping):
-        return {key: _copied(item) for key, item in value.items()}
-    return [_copied(item) for item in value] if isinstance(value, list | tuple) else value
-
-
-def _resolved(path: Any, folder: Path) -> Any:
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        return path
-    written = os.path.expanduser(path)
-    if not os.path.exists(folder / written):
-        written = written.replace("\\", "/")
-    return os.path.realpath(folder / written) if "\0" not in written else written
-
-
-def _assign(table: dict[str, Any], dotted: str, value: Any) -> None:
-    """Set one key. A number picks an entry of a list, and None removes the key."""
-    parts = [a or b or c.strip() for a, b, c in re.findall(r""""([^"]*)"|'([^']*)'|([^."']+)""", dotted)]
-    if not parts:
-        raise InputError(f"{quoted(dotted)} is not a key. Write one such as network.loss.")
-    if tuple(parts) in FILE_KEYS:
-        value = _resolved(value, Path.cwd())
-    here: Any = table
-    for depth, part in enumerate(parts):
-        key: Any = part
-        if isinstance(here, list):
-            if not part.isdecimal() or int(part) >= len(here):
-                raise InputError(f"{dotted}: {'.'.join(parts[:depth])} is a list of {len(here)}, counted from 0.")
-            key = int(part)
-        elif not isinstance(here, dict):
-            raise InputError(f"{dotted}: {'.'.join(parts[:depth])} is a single value, and has no keys.")
-        if depth < len(parts) - 1:
-            here = here[key] if isinstance(here, list) else here.setdefault(key, {})
-            continue
-        if parts[0] == "topology" and depth == 1 and key in TOPOLOGY_SOURCES and here.get(key) != value:
-            # A new source of the graph replaces the old one. The number of agents suits any generator.
-            keep = {"n": here["n"]} if key == "generator" and "n" in here else {}
-            if any(source in here for source in TOPOLOGY_SOURCES):
-                here.clear()
-                here.update(keep)
-        if value is not None:
-            here[key] = _copied(value)
-        elif isinstance(here, list) or key in here:
-            del here[key]

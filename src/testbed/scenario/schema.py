@@ -18,6 +18,7 @@ Name = Annotated[str, Meta(extra={"unit": "name"})]
 File = Annotated[str, Meta(min_length=1, extra={"unit": "file"})]
 Positive = Annotated[float, Meta(ge=1e-100, le=1e100)]
 Count = Annotated[int, Meta(ge=1, le=2**30)]
+Seed = Annotated[int, Meta(ge=0, le=2**63 - 1)]
 Pair = Annotated[tuple[Name, ...], Meta(min_length=2, max_length=2)]
 
 FaultKind = Literal["crash", "pause", "slow", "partition", "join", "cut", "link", "degrade"]
@@ -119,9 +120,16 @@ class RunKeys(_Table, frozen=True, kw_only=True):
     trace: bool = False
 
 
+class SweepKeys(_Table, frozen=True, kw_only=True):
+    seeds: Count | Annotated[tuple[Seed, ...], Meta(min_length=1)] = 5
+    """How many, counting up from the scenario's own, or the seeds themselves."""
+    vary: dict[str, Any] = field(default_factory=dict)
+    """Lists of values, by keys such as "network.loss"."""
+
+
 class Scenario(_Table, frozen=True, kw_only=True):
     format: int = FORMAT
-    seed: Annotated[int, Meta(ge=0, le=2**63 - 1)] = 0
+    seed: Seed = 0
     topology: TopologyKeys = TopologyKeys()
     problem: dict[str, Any] = field(default_factory=dict)
     """`kind`, `data`, `folder`, and the keys of that kind, which `applications.options` defines."""
@@ -131,6 +139,7 @@ class Scenario(_Table, frozen=True, kw_only=True):
     faults: tuple[Fault, ...] = ()
     random_faults: RandomFaults | None = None
     run: RunKeys = RunKeys()
+    sweep: SweepKeys | None = None
     source: Annotated[str, Meta(extra={"hidden": True})] = "scenario"
     """What messages call this scenario."""
     folder: Annotated[str, Meta(extra={"hidden": True})] = "."
