@@ -67,7 +67,7 @@ class Measure(NamedTuple):
 
 MEASURES = (
     Measure("emulated_time", "time", "emulated time (s)", words.seconds),
-    Measure("recovered", "recovery", "recovery from the last change (s)", words.seconds),
+    Measure("recovered", "recovery", "time to recover (s)", words.seconds),
     Measure("rounds", "rounds", "rounds", "{:,.0f}".format),
     Measure("bytes", "bytes", "traffic (MB)", words.size, 1e6),
     Measure("error", "error", "relative error", words.small),

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from testbed.experiments.grid import Grid, Value
 from testbed.experiments.measures import Measure
@@ -70,7 +70,9 @@ def draw(grid: Grid, tallies: Sequence[Tally], measures: Sequence[Measure], basi
         # Side by side where the axis has names, so that no bar hides another.
         shift = 0.0 if axis.numeric else 0.5 * ((k + 0.5) / len(lines) - 0.5)
         x = [axis.place(tally) + shift for tally in line]
-        look = {"marker": _MARKERS[k % len(_MARKERS)], "markersize": 4} | ({} if axis.numeric else {"linestyle": ""})
+        look = {"marker": _MARKERS[k % len(_MARKERS)], "markersize": 5, "fillstyle": "none"} | (
+            {} if axis.numeric else {"linestyle": ""}
+        )
         for axes, measure in zip(panels, measures, strict=False):
             spreads = [tally.spreads[measure.field] or (math.nan,) * 3 for tally in line]
             low, middle, high = np.array(spreads).T / measure.unit
@@ -83,8 +85,13 @@ def draw(grid: Grid, tallies: Sequence[Tally], measures: Sequence[Measure], basi
         panels[count - 1].plot(x, shares, **look)  # type: ignore[arg-type]
     for axes, measure in zip(panels, measures, strict=False):
         axes.set_ylabel(measure.axis)
-        if _is_wide([spread.median for tally in tallies if (spread := tally.spreads[measure.field])]):
+        medians = [spread.median for tally in tallies if (spread := tally.spreads[measure.field])]
+        if _is_wide(medians):
             axes.set_yscale("log")
+            if max(medians) < 1000 * min(medians):
+                axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+            axes.yaxis.set_major_formatter("{x:g}")
+            axes.yaxis.set_minor_locator(NullLocator())
         else:
             axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     panels[count - 1].set(ylabel="converged (%)", ylim=(-5, 105))
