@@ -1,0 +1,79 @@
+"""Finds or starts a cluster, and opens a host on each of its workers."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+from importlib.metadata import version
+from typing import NamedTuple
+
+import psutil
+
+from protocols.errors import ProblemError
+from testbed.runtimes.remote.helper import Helper
+from testbed.runtimes.transport.security import Contact
+from topologies.errors import quoted
+
+WORKER_MEMORY = 100 * 2**20  # bytes that a local worker takes before it has agents
+CONNECT_PATIENCE = 10.0  # seconds
+WORKER_PATIENCE = 60.0  # seconds for a first worker to join
+
+
+class Opened(NamedTuple):
+    inbox: Contact
+    line: Contact
+
+
+def start_local(workers: int | None, agents: int) -> Helper:
+    """By default a worker for each core."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    count, room = min(workers or cores, agents), psutil.virtual_memory().available // WORKER_MEMORY
+    if not hasattr(os, "fork"):
+        raise ProblemError("a local cluster needs Linux or macOS. Start one yourself, and name it as run.scheduler.")
+    if count > room:
+        raise ProblemError(
+            f"this machine's free memory holds about {room} Dask workers, not {count}. Lower run.workers, or name "
+            "a cluster as run.scheduler."
+        )
+    return Helper("testbed.runtimes.dask.local", str(count))
+
+
+async def local_address(local: Helper) -> str:
+    try:
+        async with asyncio.timeout(WORKER_PATIENCE):
+            address = await asyncio.get_running_loop().sock_recv(local.channel, 1024)
+    except OSError:
+        address = b""
+    if not address:
+        raise ProblemError("the local Dask cluster did not start. Lower run.workers, or name one as run.scheduler.")
+    return address.decode()
+
+
+async def open_hosts(scheduler: str, launcher_key: str, most: int) -> dict[str, Opened]:
+    """By worker. Dask has no further part in the run, so losing the scheduler later does no harm."""
+    from distributed import Client
+
+    from testbed.runtimes.dask.worker import open_host
+
+    place = f"run.scheduler = {quoted(scheduler)}"
+    try:
+        client = await Client(scheduler, asynchronous=True, set_as_default=False, timeout=CONNECT_PATIENCE)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise ProblemError(
+            f"{place} cannot be reached ({error}). Give the address that `dask scheduler` prints, such as "
+            '"tcp://10.0.0.1:8786", or remove the key to use a local cluster.'
+        ) from None
+    try:
+        await client.wait_for_workers(1, timeout=WORKER_PATIENCE)
+        workers = sorted(await client.nthreads())[:most]
+        found = await client.run(open_host, launcher_key, version("clique-testbed"), workers=workers)
+    except TimeoutError:
+        raise ProblemError(f"{place} has no worker. Start some with `dask worker {scheduler}`.") from None
+    except Exception as error:
+        raise ProblemError(
+            f"a worker of {place} cannot host agents ({type(error).__name__}: {error}). Install the same release "
+            "of clique-testbed on every worker."
+        ) from None
+    finally:
+        await client.close()
+    return {worker: Opened(Contact(inbox, key), Contact(line, key)) for worker, (key, inbox, line) in found.items()}

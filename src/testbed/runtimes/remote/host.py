@@ -1,0 +1,123 @@
+"""Runs agents for a launcher: one in a process of its own, or a group on a Dask worker."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+import time
+import traceback
+
+from protocols.agent import Agent
+from protocols.errors import ProblemError
+from testbed.applications.registry import build_problem
+from testbed.runtimes import Passage
+from testbed.runtimes.remote.orders import (
+    Apply,
+    Failure,
+    Go,
+    Meet,
+    Order,
+    Poll,
+    Setup,
+    Status,
+    read_order,
+    read_setup,
+    write,
+)
+from testbed.runtimes.transport.lines import Line
+from testbed.runtimes.transport.mesh import Mesh
+from testbed.runtimes.transport.post import GroupPost, SinglePost
+from testbed.runtimes.wired import WiredStage, readable
+from topologies.errors import InputError
+
+SLICE = 0.25  # seconds between looks at the line, at most
+SLICE_STEPS = 64  # for one agent. A group looks at its sockets once a round
+HELD_PASSAGES = 100_000  # with this many not fetched, the agents wait for the launcher
+
+
+def serve(line: Line, mesh: Mesh, orders: list[bytes]) -> bool:
+    """Obey these orders, the first a `Setup`, and all that follow until the line breaks. False after a failure."""
+
+    async def work() -> None:
+        await Host(line, mesh, read_setup(orders[0])).run(orders[1:])
+
+    try:
+        asyncio.run(work())
+    except (ProblemError, InputError) as error:
+        line.send(write(Failure(str(error), refusal=True)))
+    except (Exception, SystemExit) as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        detail = f"{type(error).__name__}: {error} ({os.path.basename(place.filename)}, line {place.lineno})"
+        line.send(write(Failure(detail, refusal=False)))
+    else:
+        return True
+    return False
+
+
+class Host:
+    def __init__(self, line: Line, mesh: Mesh, setup: Setup) -> None:
+        self._line, self._mesh, self._setup = line, mesh, setup
+        self._blueprints = {blueprint.name: blueprint for blueprint in setup.blueprints}
+        self._problem = build_problem(setup.blueprints[0].problem)
+        self._passages: list[Passage] = []
+        post = SinglePost(mesh, setup.node) if setup.homes is None else GroupPost(mesh, setup.node, setup.homes)
+        tracer = self._passages.append if setup.trace else None
+        self._stage = WiredStage(self._build, setup.seed, post, tracer, bell=line.fileno())
+        self._obeyed, self._was_quiet = 1, False
+
+    def _build(self, name: str, links: list[str], life: int, now: float) -> Agent:
+        return self._blueprints[name].build(self._problem, links, life, now)
+
+    async def run(self, orders: list[bytes]) -> None:
+        stage, line = self._stage, self._line
+        steps = SLICE_STEPS if self._setup.homes is None else len(self._blueprints)
+        await self._prepare(orders)
+        await self._tell(asked=True)
+        while not line.broken:
+            orders += line.receive()
+            if orders:
+                await self._obey([read_order(order) for order in orders])
+                orders.clear()
+            elif stage.origin is None or len(self._passages) > HELD_PASSAGES:
+                self._stand_by(SLICE)
+            else:
+                stage.listen(0.0)
+                await stage.advance(stage.now + SLICE, steps)
+                await self._tell(asked=False)
+
+    async def _prepare(self, orders: list[bytes]) -> None:
+        setup, mesh = self._setup, self._mesh
+        mesh.meet(setup.contacts)
+        mesh.reach()
+        self._stage.origin = setup.origin
+        await self._stage.apply(setup.change)
+        while setup.origin is None and not mesh.reach() and not self._line.broken:
+            self._stand_by(0.02)
+            orders += self._line.receive()
+
+    def _stand_by(self, seconds: float) -> None:
+        readable([self._line.fileno(), self._mesh.gate.fileno()], seconds)
+        self._mesh.gate.answer()
+
+    async def _obey(self, orders: list[Order]) -> None:
+        for order in orders:
+            match order:
+                case Go(origin):
+                    self._stage.origin = time.monotonic() if origin is None else origin
+                case Meet(contacts):
+                    self._mesh.meet(contacts)
+                case Apply(change):
+                    await self._stage.apply(change)
+        self._obeyed += len(orders)
+        await self._tell(asked=True, full=Poll(full=True) in orders)
+
+    async def _tell(self, asked: bool, full: bool = False) -> None:
+        stage = self._stage
+        happenings, quiet = stage.happenings(), stage.quiet
+        if not (asked or happenings or quiet != self._was_quiet):
+            return
+        reports = list((await stage.reports(full)).values()) if asked or quiet else None
+        status = Status(self._obeyed, quiet, stage.steps, stage.traffic(), happenings, self._passages, reports, full)
+        self._line.send(write(status))
+        self._passages.clear()
+        self._was_quiet = quiet

@@ -1,0 +1,1 @@
+"""Sockets: the ZeroMQ links between agents, and the lines on which a launcher talks to them."""

@@ -1,0 +1,96 @@
+"""One node's sockets: an inbox that its peers connect to, and an outlet to each peer's inbox.
+
+Nothing here blocks or grows. What a peer cannot take is dropped, as a network would drop it, and the protocol
+sends it again.
+"""
+
+from __future__ import annotations
+
+import socket
+import time
+from collections.abc import Mapping
+
+import zmq
+
+from protocols.wire import MAX_FRAME
+from testbed.runtimes.transport.security import Contact, Gate, Keys, dial
+
+QUEUE = 128  # messages that wait on one connection, at each end
+LONGEST_MESSAGE = MAX_FRAME + 2**21  # bytes. ZeroMQ hangs up on a longer one without reading it
+BURST = 256  # messages read at a time, so that a flood cannot keep the agent from its timers
+REDIAL = 5.0  # seconds. ZeroMQ does not itself try again after a handshake was refused
+
+_DOOR = "data"
+_NO_WAIT = int(zmq.DONTWAIT)
+_send = zmq.backend.Socket.send  # without the checks for options that are not used here
+
+
+class Mesh:
+    def __init__(self, keys: Keys, listener: socket.socket) -> None:
+        self.context = zmq.Context()
+        self.context.set(zmq.MAX_SOCKETS, self.context.get(zmq.SOCKET_LIMIT) // 8)
+        self.context.setsockopt(zmq.LINGER, 0)  # an agent leaves only after its last message was acked
+        self.gate = Gate(self.context, keys)
+        self._keys = keys
+        self._inbox = self._socket(zmq.PULL)
+        self.gate.guard(self._inbox, listener, _DOOR)
+        self._contacts: dict[str, Contact] = {}
+        self._names: dict[object, str] = {}
+        self._outlets: dict[str, zmq.Socket] = {}
+        self._redial_at: dict[str, float] = {}
+        self.unread = True
+        """Whether messages may wait that the descriptor will not signal."""
+
+    def _socket(self, kind: int) -> zmq.Socket:
+        made = self.context.socket(kind)
+        made.sndhwm = made.rcvhwm = QUEUE
+        made.maxmsgsize = LONGEST_MESSAGE
+        made.reconnect_ivl, made.reconnect_ivl_max = 10, 500  # ms
+        made.tcp_keepalive = 1
+        return made
+
+    def fileno(self) -> int:
+        return self._inbox.fileno()
+
+    def meet(self, contacts: Mapping[str, Contact]) -> None:
+        """Accept these peers from now on, each under the name that goes with its key."""
+        for name, contact in contacts.items():
+            self._contacts[name], self._names[contact.key] = contact, name
+            self.gate.admit(contact.key, _DOOR)
+
+    def reach(self) -> bool:
+        """Connect to all peers. True once each can be sent to."""
+        outlets = [self._outlets.get(name) or self._dial(name) for name in self._contacts]
+        return all(outlet.poll(0, zmq.POLLOUT) for outlet in outlets)
+
+    def _dial(self, name: str) -> zmq.Socket:
+        outlet = self._outlets[name] = self._socket(zmq.PUSH)
+        dial(outlet, self._keys, self._contacts[name])
+        return outlet
+
+    def send(self, name: str, message: bytes) -> None:
+        try:
+            _send(self._outlets.get(name) or self._dial(name), message, _NO_WAIT)
+        except zmq.Again:
+            now = time.monotonic()
+            if now > self._redial_at.setdefault(name, now + REDIAL):
+                del self._redial_at[name]
+                self._outlets.pop(name).close()
+        else:
+            if self._redial_at:
+                self._redial_at.pop(name, None)
+
+    def receive(self) -> list[tuple[str, bytes]]:
+        """The messages that wait, each with the name of the peer whose key sent it."""
+        messages, take, names = [], self._inbox.recv, self._names
+        try:
+            for _ in range(BURST):
+                message = take(_NO_WAIT, False)
+                messages.append((names[message.get("User-Id")], message.bytes))
+            self.unread = True
+        except zmq.Again:
+            self.unread = False
+        return messages
+
+    def close(self) -> None:
+        self.context.destroy()
