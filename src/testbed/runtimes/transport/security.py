@@ -22,6 +22,12 @@ class Keys(Struct, frozen=True):
     public: Key
     secret: Key
 
+    def match(self) -> bool:
+        try:
+            return zmq.curve_public(self.secret.encode()) == self.public.encode()
+        except zmq.ZMQError:
+            return False
+
     def __repr__(self) -> str:
         return f"Keys(public={self.public!r})"
 

@@ -1,0 +1,1 @@
+"""Agents that run with no launcher and no observer, each from a bundle."""
