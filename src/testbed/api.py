@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import asyncio
+import os
 import signal
 import threading
-from collections.abc import Callable, Coroutine, Iterator, Mapping
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import asynccontextmanager, contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from testbed.plan import Plan
+from testbed.recording.recorder import Recorder
 from testbed.result import Result
 from testbed.scenario.files import Source, load
 from testbed.session import Session
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
     from testbed.applications.problem import Problem
+    from testbed.observer.signals import Listener
 
 T = TypeVar("T")
 
@@ -30,15 +33,20 @@ async def run_async(
     data: Mapping[Any, Any] | None = None,
     problem: Problem | None = None,
     settings: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
 ) -> Result:
     """Run a scenario to its end. Input that is refused raises `InputError`.
 
     `scenario` is a file, a shipped name, or a dict of the file's tables. Without it every key has its default.
     `graph`, `data` (by agent) and `problem` replace the scenario's own. `settings` replace single keys, as in
-    `{"network.loss": 0.2}`.
+    `{"network.loss": 0.2}`. `out` is a folder to record the run in, and `force` replaces a recording that is there.
     """
     plan = Plan(load({} if scenario is None else scenario, settings), graph, data, problem)
-    async with Session(plan) as session:
+    recorder = (
+        None if out is None else Recorder(out, plan, force, own_graph=graph is not None, own_data=data is not None)
+    )
+    async with open_session(plan, recorder=recorder) as session:
         return await session.finish()
 
 
@@ -49,9 +57,30 @@ def run(
     data: Mapping[Any, Any] | None = None,
     problem: Problem | None = None,
     settings: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
 ) -> Result:
     """The same as `run_async`, but it blocks. It also works where a loop is running, as in Jupyter."""
-    return block_on(run_async(scenario, graph=graph, data=data, problem=problem, settings=settings))
+    return block_on(
+        run_async(scenario, graph=graph, data=data, problem=problem, settings=settings, out=out, force=force)
+    )
+
+
+@asynccontextmanager
+async def open_session(
+    plan: Plan, listeners: Sequence[Listener] = (), recorder: Recorder | None = None
+) -> AsyncIterator[Session]:
+    """A session whose agents have started. If they cannot, a recording that was to be replaced stays as it is."""
+    try:
+        if recorder:
+            recorder.prepare()
+        async with Session(plan, listeners, recorder.tracer if recorder else None) as session:
+            if recorder:
+                recorder.begin(session)
+            yield session
+    finally:
+        if recorder:
+            recorder.close()
 
 
 def block_on(work: Coroutine[Any, Any, T]) -> T:

@@ -11,7 +11,8 @@ from types import TracebackType
 
 import msgspec
 
-from protocols.report import Report
+from protocols.report import LinkReport, Report
+from testbed.monitor.words import seconds
 from testbed.network.faults import describe
 from testbed.observer.outcome import Outcome
 from testbed.observer.signals import Entry, Listener, Sample, entry_of, take_sample
@@ -23,6 +24,7 @@ from testbed.scenario.schema import Fault
 _END, _BEGIN = range(2)
 _FOREVER = 2**62  # steps
 SAMPLE_PERIOD = 0.25  # seconds between samples while no agent steps, at least
+LINK_ROUNDS, LINK_PERIOD = 5, 1.0  # rounds on the virtual clock, and seconds, between readings of the links
 
 
 class Session:
@@ -41,11 +43,16 @@ class Session:
         """The schedule, with those that were injected by hand."""
         self.result: Result | None = None
         """Set when the run is over. A fault that is injected later reopens it."""
+        self.measures_links = False
+        """Whether listeners get each agent's links too, which takes a full report now and then."""
+        self._links: dict[str, list[LinkReport]] = {}
+        self._links_at, self._links_steps = -math.inf, 0
+        self._changed_at: float | None = None
         self._due: list[tuple[float, int, int]] = []
         for fault in plan.faults:
             self._schedule(fault)
         self._interrupted = False
-        self._started = self._sampled_at = 0.0
+        self._started, self._sampled_at = 0.0, -math.inf
         self._sampled_steps = 0
 
     async def __aenter__(self) -> Session:
@@ -81,15 +88,24 @@ class Session:
         self._reopen()
         return self._schedule(msgspec.structs.replace(fault, at=self._next_instant()))
 
-    def lift(self, number: int) -> None:
-        """End a fault now, and record for how long it lasted."""
+    def lift(self, number: int, rest: Fault | None = None) -> None:
+        """End a fault now, and record for how long it lasted. `rest` is a part of it that goes on without a gap."""
         fault = self.faults[number]
-        duration = max(round(self._next_instant() - fault.at, 6), 1e-6)
+        duration = max(round(self._next_instant() - fault.at + (2e-6 if rest else 0.0), 6), 1e-6)
         if fault.duration is None or duration < fault.duration:
             self._reopen()
+            if rest:
+                left = fault.duration and round(fault.at + fault.duration - self._next_instant(), 6)
+                self.inject(msgspec.structs.replace(rest, duration=left))
             self.faults[number] = msgspec.structs.replace(fault, duration=duration)
             self._due = [due for due in self._due if due[1:] != (_END, number)]
             self._due = sorted([*self._due, (fault.at + duration, _END, number)])
+
+    async def catch_up(self) -> None:
+        """Run the few microseconds until all that `inject` and `lift` have asked for is in force."""
+        horizon = self.now + 1e-5
+        while self.result is None and self._due and self._due[0][0] <= horizon:
+            await self.advance(max(self._due[0][0], self.now))
 
     def _reopen(self) -> None:
         self.result = None
@@ -117,6 +133,8 @@ class Session:
         runtime, outcome = self.runtime, self.outcome
         with refusing(self.plan.scenario.source):
             if self.result is None:
+                if self.listeners and self._sampled_at < 0:
+                    await self.sample()
                 await self._apply_due()
                 await self._conclude()
             if self.result is not None:
@@ -131,6 +149,11 @@ class Session:
             if self.listeners and self.result is None and self._sample_is_due():
                 await self.sample()
 
+    async def linger(self, duration: float) -> None:
+        """Keep the agents of a finished run in touch. A real clock does not wait for the run to be reopened."""
+        with refusing(self.plan.scenario.source):
+            await self.runtime.advance(self.now + duration, _FOREVER)
+
     def _sample_steps(self) -> int:
         """A sample a round at first. Later they thin out, so that a long run keeps about 100 for each e-fold."""
         return max(len(self.plan.graph), self.runtime.steps // 100)
@@ -142,22 +165,41 @@ class Session:
 
     async def sample(self, reports: dict[str, Report] | None = None) -> Sample:
         """Measure now, and tell the listeners."""
-        reports = await self.runtime.reports(False) if reports is None else reports
-        self._sampled_at, self._sampled_steps = self.now, self.runtime.steps
-        error = self.outcome.judge.error(reports)
-        sample = take_sample(self._sampled_at, self.wall_time, reports, error, self.runtime.traffic())
+        sample, reports = await self.measure(reports)
+        self._sampled_at, self._sampled_steps = sample.time, self.runtime.steps
         for listener in self.listeners:
             listener.sample(sample, reports)
         return sample
+
+    async def measure(self, reports: dict[str, Report] | None = None) -> tuple[Sample, dict[str, Report]]:
+        """Measure now, and tell no one."""
+        reports = await self._reports() if reports is None else reports
+        now, wall_time, traffic = self.now, self.wall_time, self.runtime.traffic()
+        return take_sample(now, wall_time, reports, self.outcome.judge.error(reports), traffic), reports
+
+    async def _reports(self) -> dict[str, Report]:
+        if not self.measures_links:
+            return await self.runtime.reports(False)
+        rounds = (self.runtime.steps - self._links_steps) / len(self.plan.graph) if self.plan.scenario.virtual else 0
+        if self.now < self._links_at + LINK_PERIOD and rounds < LINK_ROUNDS:
+            brief = (await self.runtime.reports(False)).items()
+            return {name: msgspec.structs.replace(report, links=self._links.get(name, [])) for name, report in brief}
+        reports = await self.runtime.reports(True)
+        self._links = {name: report.links for name, report in reports.items()}
+        self._links_at, self._links_steps = self.now, self.runtime.steps
+        return reports
 
     def _log(self, entry: Entry) -> None:
         for listener in self.listeners:
             listener.entry(entry)
 
     async def _apply_due(self) -> None:
+        """Listeners get a sample on each side of the change."""
+        if not self._due or self._due[0][0] > self.now:
+            return
+        if self.listeners and self._sampled_at < self._due[0][0]:
+            await self.sample()
         while self._due and self._due[0][0] <= self.now:
-            if self.listeners and self._sampled_at < self._due[0][0]:
-                await self.sample()
             _, action, number = heapq.heappop(self._due)
             fault, begins, now = self.faults[number], action == _BEGIN, self.now
             change = self.world.begin(number, fault) if begins else self.world.end(number)
@@ -165,6 +207,9 @@ class Session:
             text = describe(fault) if begins else f"end of {describe(fault)}"
             self._log(Entry(time=now, kind="fault" if begins else "repair", text=text, fault=number))
             await self.runtime.apply(change)
+            self._changed_at = now
+        if self.listeners:
+            await self.sample()
 
     async def _take_happenings(self) -> None:
         failed = []
@@ -188,7 +233,10 @@ class Session:
         was_settled = outcome.settled
         ending = await outcome.look(runtime, bool(self._due), self._interrupted)
         if outcome.settled and not was_settled:
-            self._log(Entry(time=self.now, kind="settled", text="all agents are idle"))
+            since = "" if self._changed_at is None else f", {seconds(self.now - self._changed_at)} after the change"
+            self._log(Entry(time=self.now, kind="settled", text=f"all agents are idle{since}"))
+            if self.listeners and not ending:
+                await self.sample()
         if ending:
             now, wall_time, traffic = self.now, self.wall_time, runtime.traffic()
             reports = await runtime.reports(True)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import os
+import sys
 from collections.abc import Mapping
 
 from rich.console import Console
@@ -14,6 +16,12 @@ from testbed.observer.signals import Entry, Sample
 from testbed.scenario.schema import RunKeys
 
 LINE_PERIOD = 1.0  # seconds between plain lines
+
+
+def has_screen(stdout_too: bool = True) -> bool:
+    """Whether the monitor can open. It reads standard input, and draws on standard error."""
+    streams = (sys.stdin, sys.stderr, sys.stdout) if stdout_too else (sys.stdin, sys.stderr)
+    return all(stream and stream.isatty() for stream in streams) and os.environ.get("TERM") != "dumb"
 
 
 def describe(sample: Sample) -> str:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from typing import Protocol
 
 from msgspec import Struct
 
+from protocols.problem import Clique
 from protocols.report import Report
 from testbed.network.link import Traffic
 from testbed.runtimes import Happening
@@ -30,6 +32,34 @@ class Sample(Struct, frozen=True, kw_only=True):
     dropped: int
     resent: int
     bytes: int
+
+
+class LinkSample(Struct, frozen=True, gc=False):
+    """What an agent has measured of one link."""
+
+    peer: str
+    state: str
+    """`up`, `down`, or `expected` while they shake hands."""
+    round_trip: float | None
+    loss: float
+    """Of the frames that come in."""
+
+
+class AgentSample(Struct, frozen=True, kw_only=True, gc=False):
+    """One running agent at one moment."""
+
+    sample: int = 0
+    """The number of the recorded sample that it belongs to."""
+    time: float = 0.0
+    agent: str
+    phase: str
+    rounds: int
+    residual: float | None
+    alpha: float | None
+    gamma: float | None
+    waiting_for: list[str]
+    cliques: tuple[Clique, ...]
+    links: list[LinkSample]
 
 
 class Entry(Struct, frozen=True, kw_only=True):
@@ -64,13 +94,33 @@ def take_sample(
         phase=busy if phases[busy] else "idle",
         rounds=rounds,
         alive=len(reports),
-        error=error,
+        error=error if error is not None and math.isfinite(error) else None,
         residual=residual,
         sent=traffic.sent,
         dropped=traffic.dropped,
         resent=traffic.resent,
         bytes=traffic.bytes,
     )
+
+
+def sample_agent(report: Report, sample: int = 0, time: float = 0.0) -> AgentSample:
+    return AgentSample(
+        sample=sample,
+        time=time,
+        agent=report.name,
+        phase=report.phase,
+        rounds=report.rounds,
+        residual=float(report.residual) if report.residual < 1e300 else None,
+        alpha=_plain_number(report.parameters.get("alpha")),
+        gamma=_plain_number(report.parameters.get("gamma")),
+        waiting_for=report.waiting_for,
+        cliques=report.cliques,
+        links=[LinkSample(link.peer, link.state, link.round_trip, link.loss) for link in report.links],
+    )
+
+
+def _plain_number(value: float | None) -> float | None:
+    return None if value is None else float(value)
 
 
 _WORDS = {

@@ -1,0 +1,106 @@
+"""The map: agents by their state, links, and what the faults have done to them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+from rich.cells import cell_len
+from rich.text import Text
+
+from protocols.functions.base import Vector
+from testbed.monitor.frame import Damage, Frame, Pair
+from testbed.monitor.places import places
+from testbed.monitor.screen.canvas import Canvas
+from testbed.monitor.screen.look import FAINT, INK, QUIET, RED, SIDES, fit, state_look
+from testbed.monitor.words import plain
+from topologies.topology import Topology
+
+STRETCH = 1.8  # of one axis against the other, at most, to fill the panel
+CELLS_FOR_A_SIGN, CELLS_FOR_A_NAME, CELLS_FOR_A_LINK = 3, 28, 1  # the room that each needs to be told apart
+LONGEST_NAME = 14
+
+
+class NetworkMap:
+    def __init__(self, topology: Topology) -> None:
+        self._names = list(topology.graph)
+        self._index = {name: k for k, name in enumerate(self._names)}
+        self._places = places(topology)
+
+    def draw(self, frame: Frame, width: int, height: int, selected: str) -> list[Text]:
+        if width < 6 or height < 3:
+            return []
+        canvas, damage = Canvas(width, height - 1), frame.damage
+        room = canvas.width * canvas.height
+        points = self._fitted(canvas)
+        cells: list[list[int]] = (np.rint(points).astype(int) // (2, 4)).tolist()
+        looks = [_look(frame, name) for name in self._names]
+        if len(damage.links) * CELLS_FOR_A_LINK <= room:
+            canvas.lines(*self._ends(points, (link for link in damage.links if link not in damage.cut)), FAINT)
+        crowded = len(points) * CELLS_FOR_A_SIGN > room
+        for look in dict.fromkeys(looks) if crowded else ():
+            canvas.dots(points[[own == look for own in looks]], look[1])
+        starts, ends = self._ends(points, sorted(damage.cut)[:room])
+        canvas.lines(starts, ends, RED, gap=3)
+        for column, row in (np.rint((starts + ends) / 2).astype(int) // (2, 4)).tolist():
+            canvas.write(column, row, "/", f"bold {RED}")
+        struck = [self._index[name] for name in damage.states]
+        for k in [*(() if crowded else range(len(points))), *struck]:
+            canvas.write(cells[k][0], cells[k][1], *looks[k])
+        chosen = self._index[selected]
+        canvas.write(cells[chosen][0], cells[chosen][1], looks[chosen][0], f"reverse {looks[chosen][1]}")
+        labels = {chosen: f"bold {INK}"} | {k: looks[k][1] for k in struck[:8] if k != chosen}
+        if len(points) * CELLS_FOR_A_NAME <= room:
+            labels |= {k: QUIET for k in range(len(points)) if k not in labels}
+        for k, style in labels.items():
+            _label(canvas, cells[k][0], cells[k][1], self._names[k], style, anywhere=style != QUIET)
+        return [*canvas.render(), fit(_legend(frame, self._names), width)]
+
+    def _fitted(self, canvas: Canvas) -> Vector:
+        """In dots, which are about square."""
+        size = np.array([2 * canvas.width - 5, 4 * canvas.height - 3])
+        low, reach = self._places.min(axis=0), np.ptp(self._places, axis=0)
+        scales = size / np.maximum(reach, 1e-9)
+        scales = np.minimum(scales, STRETCH * scales.min())
+        points = (self._places - low - reach / 2) * scales * (1, -1)
+        return np.asarray(points + size / 2 + (2, 1))
+
+    def _ends(self, points: Vector, links: Iterable[Pair]) -> tuple[Vector, Vector]:
+        ends = np.array([(self._index[a], self._index[b]) for a, b in links], dtype=np.intp).reshape(-1, 2)
+        return points[ends[:, 0]], points[ends[:, 1]]
+
+
+def _look(frame: Frame, name: str) -> tuple[str, str]:
+    if (side := frame.damage.sides.get(name)) and name not in frame.damage.states:
+        return SIDES[(side - 1) % len(SIDES)]
+    return state_look(frame.state(name))
+
+
+def _label(canvas: Canvas, column: int, row: int, name: str, style: str, anywhere: bool) -> None:
+    text = fit(name, LONGEST_NAME).plain.rstrip()
+    cells = cell_len(text)
+    spots = [(column + 1, row), (column - cells, row)]
+    spots += [(min(max(column - cells // 2, 0), canvas.width - cells), row + step) for step in (-1, 1)] * anywhere
+    spots += [(k, row + step) for step in (0, -1, 1) for k in (column + 2, column - cells - 1)] * anywhere
+    for start, line in spots:
+        left = 0 if anywhere or start > column else 1
+        if cells and canvas.is_free(start - left, line, cells + (not anywhere)):
+            canvas.write(start, line, text, style)
+            return
+
+
+def _legend(frame: Frame, names: list[str]) -> Text:
+    """What is wrong comes first, since the end may be cut off."""
+    damage: Damage = frame.damage
+    states = Counter(frame.state(name) for name in names if not damage.sides.get(name) or name in damage.states)
+    apart = sum(bool(side) for side in damage.sides.values())
+    parts = [(*state_look(state), count, state) for state, count in states.most_common()]
+    at = sum(state in damage.states.values() for state in states)
+    parts.sort(key=lambda part: part[3] not in damage.states.values())
+    parts[at:at] = [(*SIDES[0], apart, "apart"), ("/", f"bold {RED}", len(damage.cut), "cut")]
+    return Text("  ").join(
+        Text.assemble((sign, style), (f" {count:,} {plain(word)}", QUIET))
+        for sign, style, count, word in parts
+        if count
+    )

@@ -1,0 +1,110 @@
+"""The lines of words: how the run stands, the log, and the keys."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from rich.text import Text
+
+from testbed.monitor.frame import Frame
+from testbed.monitor.screen.look import AMBER, BLUE, FAINT, GREEN, INK, QUIET, RED, VERDICTS, fit, spread, state_look
+from testbed.monitor.words import plain, seconds, size, small
+
+_LOG_STYLES = {"fault": f"bold {RED}", "failed": f"bold {RED}", "repair": f"bold {GREEN}", "settled": GREEN}
+_LOG_SIGNS = {"fault": "▼ ", "repair": "▲ "}
+
+
+def headline(frame: Frame, title: str, width: int) -> list[Text]:
+    sample, result = frame.sample, frame.result
+    word = result.status if result else sample.phase if sample else "starting"
+    colour = VERDICTS[result.status] if result else state_look(word)[1]
+    left = Text.assemble((f" {plain(word).upper()} ", f"bold reverse {colour}"), " ", (plain(title), "bold"))
+    if sample is None:
+        return [left]
+    right = _pairs(
+        ("round", f"{sample.rounds:,}"),
+        ("emulated", seconds(sample.time)),
+        ("wall", seconds(round(sample.wall_time, 1))),
+    )
+    right.append(f"  {frame.pace} ", f"bold {AMBER}" if "paused" in frame.pace else QUIET)
+    if right.cell_len > width - 20:
+        right = Text(f"round {sample.rounds:,}  {seconds(sample.time)}  {frame.pace} ")
+    return [spread(left, right, width)]
+
+
+def _pairs(*pairs: tuple[str, str]) -> Text:
+    return Text("  ").join(Text.assemble((f"{label} ", QUIET), (value, f"bold {INK}")) for label, value in pairs)
+
+
+def standing(frame: Frame, width: int) -> list[Text]:
+    """Is it converging, what does it cost, who is holding it up, and what is broken?"""
+    sample = frame.sample
+    if sample is None:
+        return [Text(" Starting the agents.", QUIET)]
+    left = Text.assemble(
+        (" error ", QUIET), (small(sample.error), f"bold {BLUE}"),
+        ("  residual ", QUIET), (small(sample.residual), f"bold {AMBER}"),
+    )  # fmt: skip
+    counts = {"sent": sample.sent, "dropped": sample.dropped, "resent": sample.resent}
+    traffic = _pairs(*((word, f"{count:,}" if width > 100 else _short(count)) for word, count in counts.items()))
+    if width > 100:
+        traffic.append(f"  {size(sample.bytes)}", QUIET)
+    traffic.append(" ")
+    faults, broken = frame.damage.faults, Text()
+    if faults and not frame.notice:
+        words = faults[-1] if width > 100 else faults[-1].removeprefix("one-way ").partition(" ")[0]
+        more = f" (+{len(faults) - 1})" if faults[1:] else ""
+        broken = Text.assemble("▼ ", fit(words, width // 3).plain.rstrip(), f"{more} ", style=f"bold {RED}")
+    return [spread(left, traffic, width), spread(Text.assemble(" ", _story(frame, width)), broken, width)]
+
+
+def _short(count: int) -> str:
+    return f"{count:,}" if count < 100_000 else size(count).replace(" ", "").removesuffix("B")
+
+
+def _story(frame: Frame, width: int) -> Text:
+    if frame.notice:
+        return Text(plain(frame.notice), f"bold {AMBER}")
+    if result := frame.result:
+        short = result.converged and len(result.reason) > width - 20
+        reason = "The agents settled, and their point is optimal." if short else result.reason
+        return Text(plain(reason), VERDICTS[result.status])
+    if bottlenecks := frame.bottlenecks()[: 3 if width > 100 else 2]:
+        parts = []
+        for name, count in bottlenecks:
+            state = frame.damage.states.get(name)
+            about = f" ({state + ', ' if state else ''}{count} waiting)"
+            parts.append(Text.assemble((plain(name), f"bold {RED if state else INK}"), (about, QUIET)))
+        return Text.assemble(("held up by ", QUIET), Text(", ", QUIET).join(parts))
+    if frame.sample and frame.sample.phase == "idle":
+        return Text("The agents are idle, until they notice a change.", QUIET)
+    furthest = max(frame.agents.values(), key=lambda agent: agent.residual or 0.0, default=None)
+    if furthest is None or not furthest.residual:
+        return Text()
+    return Text.assemble(("no one waits; the largest residual is at ", QUIET), (plain(furthest.agent), "bold"))
+
+
+def log(frame: Frame, height: int, back: int) -> list[Text]:
+    """The newest entries, or those `back` lines before them."""
+    end = max(len(frame.log) - back, min(height, len(frame.log)))
+    lines = [
+        Text.assemble(
+            (f"{seconds(entry.time):>8} ", QUIET),
+            (_LOG_SIGNS.get(entry.kind, "") + plain(entry.text), _LOG_STYLES.get(entry.kind, "")),
+        )
+        for entry in frame.log[max(end - height, 0) : end]
+    ]
+    return lines or [Text("Faults, and what the agents make of them, appear here.", QUIET)]
+
+
+def seek_bar(frame: Frame, width: int) -> list[Text]:
+    done = round((frame.position or 0.0) * (width - 3))
+    return [Text.assemble(" ", ("━" * done + "●", BLUE), ("─" * (width - 3 - done), FAINT))]
+
+
+def key_line(keys: Sequence[tuple[str, str]], width: int) -> list[Text]:
+    """As many as fit, and always the last two."""
+    parts = [Text.assemble(" ", (key, f"bold {BLUE}"), (f" {words} ", QUIET)) for key, words in keys]
+    while len(parts) > 2 and sum(part.cell_len for part in parts) > width:
+        del parts[-3]
+    return [Text().join(parts)]
