@@ -131,7 +131,7 @@ class Agent:
             lead, flags = lead + wire.NOTE.pack(*solver.note), wire.NOTED
         if number == 1 and max(map(len, payloads), default=0) > wire.MAX_FRAME - 1024:
             raise ProblemError(f"agent {self.name} would send more than {wire.MAX_FRAME >> 20} MiB in one message.")
-        resting = 0 < calm.count <= count
+        resting = calm.count <= count and solver.movement < self._settings.tolerance
         self._links.broadcast(Sent(number, now, flags, lead, payloads), ending != GOING, resting, out)
 
     def _take_in(self, now: float) -> int | None:
@@ -153,7 +153,7 @@ class Agent:
             if len(summary) > 6:
                 notes.append(summary[5:-1])
         solver = self._solver
-        if ending or not solver.receive(payloads, notes):
+        if ending or not solver.receive(payloads, notes if self._delivery.heard_all() else None):
             return ending
         self.rounds += 1
         self.x = solver.x
@@ -162,8 +162,8 @@ class Agent:
         if solver.diverged:
             return DIVERGED
         if tolerance := self._settings.tolerance:
-            calm = solver.residual <= tolerance and len(summaries) == len(payloads)
-            if self._calm.update(calm and not self._links.discovery.pending, summaries):
+            blind = len(summaries) < len(payloads) or solver.incomplete or self._links.discovery.pending
+            if self._calm.update(solver.residual <= tolerance, summaries, blind):
                 return SETTLED
         return GOING
 

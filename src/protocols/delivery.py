@@ -74,6 +74,9 @@ class Lockstep:
         self._missing = missing
         self.step_at = math.inf if missing else 0.0
 
+    def heard_all(self) -> bool:
+        return True
+
     def waiting_for(self) -> list[str]:
         return [peer.name for peer in self.peers if peer.current is None]
 
@@ -87,22 +90,39 @@ class Async:
         self.pace = 0.0
         self._settings = settings
         self._rests = 0
+        self._stepped_at = 0.0
+        self._heard: set[str] = set()
 
     def reset(self) -> None:
-        self.number, self.kept, self.step_at = 0, (), 0.0
+        self.number, self.kept, self.step_at, self._rests = 0, (), 0.0, 0
+        self._heard.clear()
 
     def accept(self, peer: Peer, values: Values) -> None:
-        if values[0][0] > peer.got:
-            peer.got, peer.current = values[0][0], values
+        summary = values[0]
+        if summary[0] <= peer.got:
+            return
+        if self._rests and (peer.current is None or summary[1:3] != peer.current[0][1:3]):
+            self.step_at = min(self.step_at, self._stepped_at + self.pace)  # its calm has changed, so look
+        peer.got, peer.current = summary[0], values
+        self._heard.add(peer.name)
+
+    def heard_all(self) -> bool:
+        """Whether every neighbour has sent something new since this was last true."""
+        if len(self._heard) < len(self.peers):
+            return False
+        self._heard.clear()
+        return True
 
     def advance(self, sent: Sent, last: bool, resting: bool) -> None:
-        """Record a step's messages and time the next. A calm agent that others hold up slows down."""
+        """Record a step's messages and time the next. An agent that is still, and that others hold up, slows down."""
         if sent.number & 7 == 1:
-            trips = sorted(peer.round_trip for peer in self.peers) or [0.0]
+            # On lossy links it steps more often, so that about one message still gets through in each delay.
+            trips = sorted(peer.round_trip * max(1 - peer.loss / 255, 0.33) for peer in self.peers) or [0.0]
             self.pace = self._settings.period or max(trips[(len(trips) - 1) // 2] / 2, self._settings.grain)
         self._rests = self._rests + 1 if resting else 0
         self.number, self.kept = sent.number, (sent,) if last else ()
-        self.step_at = sent.at + self.pace * min(1 + self._rests // 16, 32)
+        rest = min(self.pace * (self._rests // 8) ** 2, self._settings.heartbeat / 4)
+        self._stepped_at, self.step_at = sent.at, sent.at + max(self.pace, rest)
 
     def waiting_for(self) -> list[str]:
         return []

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from protocols import wire
 from protocols.delivery import Async, Lockstep, Sent
 from protocols.discovery import Discovery, View
-from protocols.peer import DOWN, EXPECTED, FEWEST_TRIES, UP, Peer
+from protocols.peer import DOWN, EXPECTED, UP, Peer
 from protocols.report import Event
 from protocols.settings import Settings
 from protocols.wire import CARD, STARTED, URGENT, VALUES, read_head, read_values
@@ -48,6 +48,7 @@ class Neighbourhood:
         self.disturbed = False
         """Whether a session has ended since the last view, and the messages exchanged in it are void."""
         self._started = 0
+        self._lossy = False
         self._patience_ends = now + settings.patience
         self._slow_check_at = now
         self._shortest_wait = 0.0
@@ -110,8 +111,7 @@ class Neighbourhood:
         self._changed(peer, "met" if was_down else None)
         if flags & STARTED and not self.discovery.cliques:
             # The others are already solving, so this is a late start, and they now wait on our handshake.
-            wait = max(FEWEST_TRIES * peer.timeout(), self._settings.silence)
-            self._patience_ends = min(self._patience_ends, now + wait)
+            self._patience_ends = min(self._patience_ends, now + peer.shortest_silence())
 
     def _take_card(self, peer: Peer, frame: bytes) -> None:
         card, former = wire.read_card(frame), peer.card
@@ -133,7 +133,7 @@ class Neighbourhood:
         self.news = False
         for peer in self.discovery.greetings():
             self._send_card(peer, now, out)
-            self._slow_check_at = min(self._slow_check_at, now + peer.timeout())
+            self._slow_check_at = min(self._slow_check_at, self._due(peer, peer.timeout(), 0.0))
             self.check_at = min(self.check_at, self._slow_check_at)
         return self.discovery.view()
 
@@ -182,12 +182,13 @@ class Neighbourhood:
         """Act on the timers that have run out, and find the next."""
         soonest = slow = shortest = math.inf
         for peer in self.peers.values():
+            self._lossy |= peer.loss > 0
             timeout = peer.timeout()
             wait = self._ack_wait(peer, timeout)
             due = self._due(peer, timeout, wait)
             if due <= now:
                 self._chase(peer, wait, now, out)
-                due = now + peer.timeout()
+                due = self._due(peer, peer.timeout(), wait)
             elif peer.loss and peer.got > peer.told and self._settings.lockstep:
                 ack_at = peer.heard_at + self._ack_delay(peer)
                 if ack_at <= now:
@@ -216,7 +217,10 @@ class Neighbourhood:
     def _due(self, peer: Peer, timeout: float, wait: float) -> float:
         """When this peer is next to be sent an urgent frame."""
         again = peer.asked_at + timeout
-        if peer.state is not UP or peer.tries or _card_unacked(peer):
+        if peer.state is UP and _card_unacked(peer):
+            # Everyone nearby waits on a card, so once frames are going missing it is repeated in quick succession.
+            return peer.asked_at + timeout / 4 if peer.tries or self._lossy else again
+        if peer.state is not UP or peer.tries:
             return again
         quiet = 4 * wait
         if self.idle:

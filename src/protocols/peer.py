@@ -26,7 +26,7 @@ EXPECTED, UP, DOWN = "expected", "up", "down"
 
 FALSE_ALARM = 1e-8  # the accepted chance that a silence is only bad luck
 FEWEST_TRIES, MOST_TRIES = 40, 600  # the floor outlasts bursts of loss that have not been measured yet
-FIRST_INTERVAL = 0.02  # seconds between pings while the round trip is unknown
+FIRST_INTERVAL = 0.01  # seconds between pings while the round trip is unknown
 WINDOW = 512  # frames over which loss is measured
 
 
@@ -133,12 +133,15 @@ class Peer:
         settings = self._settings
         if self.state is DOWN or self.round_trip < 0:
             longest = settings.heartbeat if self.state is DOWN else settings.heartbeat / 4
-            return min(FIRST_INTERVAL * 1.25 ** min(self.tries, 100), longest)
+            return min(FIRST_INTERVAL * 1.05 ** min(self.tries, 400), longest)
         return self.round_trip + max(4 * self.spread, self.round_trip / 8, settings.grain)
+
+    def shortest_silence(self) -> float:
+        return max(FEWEST_TRIES * self.timeout(), self._settings.silence)
 
     def is_dead(self, now: float) -> bool:
         """Whether the present silence is too long for the loss that was measured."""
-        if self.tries < FEWEST_TRIES or now - self.heard_at < self._settings.silence:
+        if self.tries < FEWEST_TRIES or now - self.heard_at < self.shortest_silence():
             return False
         frames = self._top - self._base
         lost = max(self._lost, frames * self.loss_out / 255)

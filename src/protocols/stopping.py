@@ -34,9 +34,12 @@ class Calm:
         self.tree = crc32(name.encode()) << 32
         self.reach = self.tree ^ (_LOW << 32)
 
-    def update(self, calm: bool, summaries: Sequence[Sequence[int]]) -> bool:
-        """Take in one round's summaries (see `wire.Values`). True when the whole component has been calm."""
-        least, tree, reach = self.count, self.tree, self.reach
+    def update(self, calm: bool, summaries: Sequence[Sequence[int]], blind: bool = False) -> bool:
+        """Take in one round's summaries (see `wire.Values`). True when the whole component has been calm.
+
+        An agent that is `blind` to some neighbour speaks for itself alone.
+        """
+        least, tree, reach = 0 if blind else self.count, self.tree, self.reach
         for summary in summaries:
             if summary[2] < least:
                 least = summary[2]

@@ -11,6 +11,7 @@ from protocols.problem import CouplingRule, Share
 from protocols.report import Held
 from protocols.settings import Settings
 from protocols.solvers.hosted import Hosted
+from protocols.solvers.member import Notes
 from protocols.solvers.plugin import AlgorithmFactory, Plugged
 from protocols.solvers.replicated import Replicated
 from protocols.solvers.sliced import Sliced
@@ -23,12 +24,18 @@ class Solver(Protocol):
 
     x: Vector
     residual: float
+    incomplete: bool
+    """Some clique has not been heard from yet, and `residual` leaves it out."""
     diverged: bool
     peak: float
     """The largest squared size that its variables have had."""
     note: tuple[float, ...] | None
     proxes: int
     rejected: int
+
+    @property
+    def movement(self) -> float:
+        """Like `residual`, but small also when the agent is merely held up."""
 
     def arrange(self, view: View) -> None:
         """Take up new cliques, and keep what can be kept."""
@@ -38,8 +45,12 @@ class Solver(Protocol):
 
     def send(self) -> list[bytes]: ...
 
-    def receive(self, payloads: Sequence[bytes | None], notes: Sequence[Sequence[float]]) -> bool:
-        """None stands for a neighbour not heard yet. True when this completes a round."""
+    def receive(self, payloads: Sequence[bytes | None], notes: Notes) -> bool:
+        """True when this completes a round.
+
+        A payload of None stands for a neighbour not heard yet. `notes` is None until every neighbour has sent
+        something new, since residuals against old values would mislead the tuning.
+        """
 
     def parameters(self) -> dict[str, float]: ...
 

@@ -7,6 +7,7 @@ residual again and again would make the dual overshoot. The x- and y-steps wait 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from hashlib import blake2b
 
@@ -15,6 +16,7 @@ import numpy as np
 from protocols.discovery import View
 from protocols.functions.base import Vector
 from protocols.problem import Clique
+from protocols.solvers.member import Notes
 from protocols.solvers.whole import OFFER_EXTRA, PULL_EXTRA, Holder, usable
 
 
@@ -62,6 +64,7 @@ class Hosted(Holder):
     def restart(self, epoch: int) -> None:
         super().restart(epoch)
         self._offering = True
+        self._unmoved, self._y_tuned = np.ones(len(self.cliques), bool), self.y.copy()
 
     def send(self) -> list[bytes]:
         lockstep = self.settings.lockstep
@@ -85,18 +88,31 @@ class Hosted(Holder):
                 pieces[-1][-1] = -1.0  # no residual is negative: this marks a pull that is not ready
         return np.concatenate(pieces).tobytes()
 
-    def receive(self, payloads: Sequence[bytes | None], notes: Sequence[Sequence[float]]) -> bool:
+    def receive(self, payloads: Sequence[bytes | None], notes: Notes) -> bool:
         if not self.settings.lockstep:
             cuts = self._offer_sizes
             both = self.numbers(payloads, [a + b for a, b in zip(cuts, self._pull_sizes, strict=True)])
             self._host([None if n is None else n[:cut] for n, cut in zip(both, cuts, strict=True)])
             pulls = [None if n is None else n[cut:] for n, cut in zip(both, cuts, strict=True)]
-            return self.take_pulls(self._pulls(pulls), notes)
+            return self._take_stale_pulls(self._pulls(pulls), notes)
         self._offering = not self._offering
         if self._offering:
             return self.take_pulls(self._pulls(self.numbers(payloads, self._pull_sizes)), notes)
         self._host(self.numbers(payloads, self._offer_sizes))
         return False
+
+    def _take_stale_pulls(self, pulls: list[Vector | None], notes: Notes) -> bool:
+        """Between two moves of a dual, y stands still while x − y does not shrink. That says nothing about γ."""
+        before = self.u.copy()
+        self.take_pulls(pulls, None)
+        moved = self.u - before
+        self.movement = math.sqrt((np.vdot(self.move, self.move) + np.vdot(moved, moved) / self.gamma**2) / (self.peak or 1))
+        self._unmoved &= ~moved.any(axis=1) & (np.abs(self.gap).max(axis=1) > 0)
+        if notes is not None and not self.incomplete and not self._unmoved.any():
+            self._unmoved[:] = True
+            travelled, self._y_tuned = self.y - self._y_tuned, self.y.copy()
+            self.tune(float(np.vdot(self.gap, self.gap)), float(np.vdot(travelled, travelled)), notes)
+        return True
 
     def _host(self, numbers: Sequence[Vector | None]) -> None:
         heard = {name: n for name, n in zip(self._neighbours, numbers, strict=True) if n is not None and len(n)}

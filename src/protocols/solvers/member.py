@@ -34,6 +34,8 @@ from protocols.tuning import Tuner
 FLOOR = 1e-6  # of the largest squared size so far: what residuals are relative to when the answer is zero
 BOUNDLESS = 1e200  # a squared size that only a diverging run reaches
 
+Notes = Sequence[Sequence[float]] | None
+
 
 class CliqueMember:
     """The layouts add `send` and `receive`, which move y and u."""
@@ -52,6 +54,9 @@ class CliqueMember:
         self._tuner = Tuner(self.gamma, self._curvature, settings.lockstep) if tunes else None
         self.note: tuple[float, ...] | None = None
         self.residual, self.diverged, self.peak = math.inf, False, 0.0
+        self.movement, self.incomplete = math.inf, False
+        self._sizes_now = 0.0, 0.0
+        self._primal = self._change = 0.0  # summed since γ was last tuned
         self.proxes = self.rejected = 0
         self.terms: list[CliqueTerms] = []
         self.cliques: tuple[Clique, ...] = ()
@@ -96,7 +101,8 @@ class CliqueMember:
             y[new], u[new] = self.x, self.u[list(former.values())].sum(axis=0) / len(new)
 
     def restart(self, epoch: int) -> None:
-        self.residual = math.inf
+        self.residual = self.movement = math.inf
+        self._primal = self._change = 0.0
         if self._tuner:
             if epoch:
                 self._tuner.restart()
@@ -142,7 +148,7 @@ class CliqueMember:
             v -= self.alpha * self._smooth.gradient(self.x)
         self.x = self._prox(v, self.alpha)
 
-    def end_round(self, notes: Sequence[Sequence[float]], at_least: float = 0.0) -> bool:
+    def end_round(self, notes: Notes, at_least: float = 0.0) -> bool:
         """Measure `gap` and `move` against the sizes of y and u, then retune."""
         y, u, gap, move = self._flat
         size, dual, primal, change = (
@@ -166,11 +172,20 @@ class CliqueMember:
         dual_ratio = (
             change * stiffness * stiffness / (dual + curvature * curvature * size + gamma * gamma * floor + 1e-300)
         )
-        self.residual = math.sqrt(max(primal_ratio, dual_ratio, at_least))
-        if self.note is not None and self._tuner:
-            self._tuner.update(primal, change, size, dual, notes)
-            self._follow(self._tuner)
+        self.residual = self.movement = math.sqrt(max(primal_ratio, dual_ratio, at_least))
+        if self.note is not None and self._tuner and not self.incomplete:
+            self._primal += primal
+            self._change += change
+            self._sizes_now = size, dual
+            if notes is not None:
+                self.tune(self._primal, self._change, notes)
         return True
+
+    def tune(self, primal: float, change: float, notes: Sequence[Sequence[float]]) -> None:
+        if self.note is not None and self._tuner:
+            self._tuner.update(primal, change, *self._sizes_now, notes)
+            self._primal = self._change = 0.0
+            self._follow(self._tuner)
 
     def parameters(self) -> dict[str, float]:
         return Steps(self.alpha, self.beta, self.gamma, self.phi)._asdict()

@@ -14,7 +14,7 @@ from protocols.errors import ProblemError
 from protocols.functions.base import Vector
 from protocols.problem import Clique, CouplingRule, Member, Share
 from protocols.settings import Settings
-from protocols.solvers.member import BOUNDLESS, FLOOR
+from protocols.solvers.member import BOUNDLESS, FLOOR, Notes
 from protocols.solvers.terms import as_vector, attempt, first_x
 
 
@@ -68,7 +68,12 @@ class Plugged:
         self.residual, self.diverged, self.peak = math.inf, False, 0.0
         self.note: tuple[float, ...] | None = None
         self.proxes = self.rejected = 0
+        self.incomplete = False
         self._algorithm: Any = None
+
+    @property
+    def movement(self) -> float:
+        return self.residual
 
     def arrange(self, view: View) -> None:
         self._view = view
@@ -97,7 +102,7 @@ class Plugged:
             raise ProblemError(f"{self._owner}: {what} names {min(map(str, strangers))}, which is not a neighbour.")
         return [self._finite(what, message.get(name, ()), None).tobytes() for name in self._view.neighbours]
 
-    def receive(self, payloads: Sequence[bytes | None], notes: Sequence[Sequence[float]]) -> bool:
+    def receive(self, payloads: Sequence[bytes | None], notes: Notes) -> bool:
         heard = {name: p for name, p in zip(self._view.neighbours, payloads, strict=True) if p is not None}
         inbox = {name: np.frombuffer(payload) for name, payload in heard.items() if len(payload) % 8 == 0}
         self.rejected += len(heard) - len(inbox)

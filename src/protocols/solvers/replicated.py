@@ -10,6 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from protocols.discovery import View
+from protocols.solvers.member import Notes
 from protocols.solvers.whole import OFFER_EXTRA, Holder, usable
 
 
@@ -36,7 +37,7 @@ class Replicated(Holder):
         self._offer = self.offer()
         return [self._offer.tobytes()] * len(self._neighbours)
 
-    def receive(self, payloads: Sequence[bytes | None], notes: Sequence[Sequence[float]]) -> bool:
+    def receive(self, payloads: Sequence[bytes | None], notes: Notes) -> bool:
         if self._aligning:
             self._align(payloads)
             return False

@@ -19,7 +19,7 @@ import numpy as np
 from protocols.discovery import View
 from protocols.functions import Consensus
 from protocols.functions.base import Vector
-from protocols.solvers.member import CliqueMember
+from protocols.solvers.member import CliqueMember, Notes
 
 
 class Sliced(CliqueMember):
@@ -33,7 +33,7 @@ class Sliced(CliqueMember):
         self.step_x()
         return self._cliques.send()
 
-    def receive(self, payloads: Sequence[bytes | None], notes: Sequence[Sequence[float]]) -> bool:
+    def receive(self, payloads: Sequence[bytes | None], notes: Notes) -> bool:
         y, waiting = self._cliques.next_y(payloads)
         if waiting:
             y[waiting] = self.y[waiting]
@@ -44,7 +44,8 @@ class Sliced(CliqueMember):
             self.gap[waiting] = 0.0
         self.u += self.gap * (self.phi * self.gamma)
         self.proxes += len(y) - len(waiting)
-        return self.end_round(notes, math.inf if waiting else 0.0)
+        self.incomplete = bool(waiting)
+        return self.end_round(notes)
 
 
 def _shared_rows(view: View) -> list[list[int]]:

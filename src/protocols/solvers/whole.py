@@ -17,7 +17,7 @@ from protocols.parameters import UNIT_RULES, beta_violation, largest_beta, pinne
 from protocols.problem import CouplingRule, Share
 from protocols.report import Held
 from protocols.settings import Settings
-from protocols.solvers.member import FLOOR, CliqueMember
+from protocols.solvers.member import FLOOR, CliqueMember, Notes
 from protocols.solvers.terms import CliqueTerms
 
 OFFER_EXTRA, PULL_EXTRA = 3, 2  # the numbers that follow the vectors
@@ -165,12 +165,12 @@ class Holder(CliqueMember):
     def offer(self) -> Vector:
         return np.concatenate((self.x, (self.gamma, self.beta, self.phi)))
 
-    def take_pulls(self, pulls: Sequence[Vector | None], notes: Sequence[Sequence[float]]) -> bool:
+    def take_pulls(self, pulls: Sequence[Vector | None], notes: Notes) -> bool:
         """End the round with each clique's pull, or None for one that has not come."""
-        size, worst = len(self.x), 0.0
+        size, worst, self.incomplete = len(self.x), 0.0, False
         for row, pull in enumerate(pulls):
             if pull is None:
-                self.move[row], worst = 0.0, math.inf
+                self.move[row], self.incomplete = 0.0, True
                 continue
             self.move[row] = pull[:size] - self.y[row]
             self.y[row], self.u[row] = pull[:size], pull[size:-PULL_EXTRA]
