@@ -25,6 +25,7 @@ from testbed.network import faults
 from testbed.network.conditions import LinkTable
 from testbed.network.world import World
 from testbed.observer.model import Model
+from testbed.recording.arrays import stored_arrays
 from testbed.runtimes.blueprint import Blueprint, share_of
 from testbed.scenario.convert import join
 from testbed.scenario.graphs import load_topology
@@ -94,6 +95,7 @@ class Plan:
             keys = {"kind": ":", "data": keys.get("data")}
         self.problem_keys = keys
         self.problem = problem or registry.build_problem(keys)
+        data = stored_arrays(keys.get("data")) if data is None else data
         self.data = registry.deal(keys, names, scenario.seed) if data is None else registry.adopt(keys, names, data)
         self.shares = {name: share_of(self.problem, name, self.data[name]) for name in names}
 

@@ -10,11 +10,10 @@ import networkx as nx
 import numpy as np
 
 from protocols.report import Report
-from protocols.solvers.terms import attempt
-from testbed.applications.problem import Data, Problem
 from testbed.network.faults import describe
 from testbed.network.link import Traffic
 from testbed.network.world import World
+from testbed.observer.answer import agent_result, finite
 from testbed.observer.recovery import Recoveries
 from testbed.observer.verdict import Assessment, Judge
 from testbed.result import AgentResult, FaultResult, Recovery, Result, Status
@@ -160,10 +159,10 @@ class Outcome:
             rounds=max((report.rounds for report in reports.values()), default=0),
             emulated_time=now,
             wall_time=wall_time,
-            objective=_finite(found.objective),
-            optimum=_finite(found.optimum),
-            error=_finite(found.error),
-            optimality=_finite(found.optimality),
+            objective=finite(found.objective),
+            optimum=finite(found.optimum),
+            error=finite(found.error),
+            optimality=finite(found.optimality),
             messages=traffic,
             agents=agents,
             faults=[
@@ -192,26 +191,3 @@ def _verdict(found: Assessment) -> tuple[Status, str]:
             "The agents settled, but the problem is too large or too hard for the observer to check them.",
         )
     return "wrong", "The agents settled on a point that is not optimal."
-
-
-def agent_result(problem: Problem, data: Data, report: Report, alive: bool = True) -> AgentResult:
-    x = np.frombuffer(report.x)
-
-    def outputs() -> dict[str, list[float]]:
-        made = problem.report(data, x) if problem.report else {}
-        return {key: np.asarray(value, dtype=float).tolist() for key, value in made.items()}
-
-    made = attempt(f"agent {report.name}", "the problem's report", outputs)
-    return AgentResult(
-        alive=alive,
-        rounds=report.rounds,
-        x=[_finite(number) for number in np.ravel(made.pop("x", x)).tolist()],
-        cliques=[list(clique) for clique in report.cliques],
-        parameters={key: _finite(value) for key, value in report.parameters.items()},
-        proxes=report.proxes,
-        outputs=made,
-    )
-
-
-def _finite(number: float | None) -> float | None:
-    return number if number is not None and math.isfinite(number) else None
