@@ -22,7 +22,8 @@ locally stiffens the first and lightens the second. That widens the spectral gap
 
 The guards, for problems that are not smooth and strongly convex:
 
-- `pull` draws γ towards the neighbours' geometric mean once it strays out of a band around that mean.
+- `pull` draws γ towards the neighbours' geometric mean once it strays out of a band around that mean. Where
+  nobody has any curvature there is no wave to shape, and so no band.
 - A constraint or a kink can hold S at zero for long. So γ stays below 1000 times the greater of two natural
   scales: the largest curvature that the agent has heard of, and ‖u‖ / ‖y‖.
 - An agent with no curvature has no units to start from, and takes the γ of the first neighbours that have.
@@ -114,7 +115,9 @@ class Tuner:
             tuned = mean
         else:
             push = self._imbalance(primal, change, size + dual / self.gamma / self.gamma, lean)
-            if level < mean - _BELOW:
+            if scale == _UNKNOWN:
+                push += _PULL * (mean - level)
+            elif level < mean - _BELOW:
                 push += _PULL * (mean - _BELOW - level)
             elif level > mean + _ABOVE:
                 push += _PULL * (mean + _ABOVE - level)

@@ -148,6 +148,14 @@ def test_a_constraint_that_is_always_met_does_not_send_gamma_to_zero():
     assert feed(Tuner(2.0, 2.0, True), TUNING_ROUNDS, change=1.0) == pytest.approx(2e-6)
 
 
+@pytest.mark.parametrize("other", [1e-3, 1e3])
+@pytest.mark.parametrize(("curvature", "least", "most"), [(1.0, 2.0, 4.0), (0.0, 1.0, 1.01)])
+def test_gamma_is_drawn_near_the_neighbours_and_onto_them_without_curvature(other, curvature, least, most):
+    notes = [Tuner(other, curvature * other, True).note]
+    ratio = feed(Tuner(1.0, curvature, True), TUNING_ROUNDS, notes=notes) / other
+    assert least <= max(ratio, 1 / ratio) <= most
+
+
 def test_units_spread_from_the_agents_that_have_them():
     blind, informed = Tuner(1.0, 0.0, True), Tuner(1e6, 1e6, True)
     unknown = blind.note
