@@ -43,7 +43,9 @@ def partition(session: Session, name: str) -> str | None:
     if name not in usable or not usable[name]:
         return f"{name} is in touch with no one. Select another agent."
     nearest = list(nx.single_source_shortest_path_length(usable, name))
-    session.inject(Fault(at=0.0, kind="partition", agents=tuple(nearest[: len(nearest) // 2])))
+    # Whoever would be stranded between the two goes with the near half, so that there are just two parts.
+    far = max(nx.connected_components(usable.subgraph(nearest[len(nearest) // 2 :])), key=lambda p: (len(p), min(p)))
+    session.inject(Fault(at=0.0, kind="partition", agents=tuple(other for other in nearest if other not in far)))
     return None
 
 

@@ -95,9 +95,9 @@ class Monitor(App[None]):
 
     def on_mount(self) -> None:
         self._panels = {panel.id: panel for panel in self.query(Panel)}
-        self._panels["chart"].border_title = Text.assemble("Convergence  ", LEGEND)
-        self._panels["map"].border_title = "Network"
-        self._panels["log"].border_title = "Events"
+        self._panels["chart"].border_title = Text.assemble(" Convergence  ", LEGEND)
+        self._panels["map"].border_title = " Network "
+        self._panels["log"].border_title = " Events "
         self._look_for_frame()
         self._panels["seek"].display = self.frame.position is not None
         self._arrange(*self.size)
@@ -126,15 +126,13 @@ class Monitor(App[None]):
     def _boxes(self, width: int, height: int) -> dict[str, tuple[int, int, int, int]]:
         """Each panel's left, top, width and height."""
         if self._roomy:
-            left, top = max(width * 11 // 20, 82), height * 9 // 20
-            log, right = max(height // 5, 7), width - max(width * 11 // 20, 82)
-            details = max(height // 5, 8)
+            left, top, low = max(width * 11 // 20, 82), height * 9 // 20, max(height // 5, 8)
             return {
                 "chart": (0, 0, left, top),
-                "agents": (0, top, left, height - top - log),
-                "log": (0, height - log, left, log),
-                "map": (left, 0, right, height - details),
-                "detail": (left, height - details, right, details),
+                "agents": (0, top, left, height - top - low),
+                "log": (0, height - low, left, low),
+                "map": (left, 0, width - left, height - low),
+                "detail": (left, height - low, width - left, low),
             }
         left, top, log = width * 9 // 16, height // 2, height // 5
         above = {"chart": (0, 0, left - 1, top), "map": (left, 0, width - left, top)}
@@ -161,8 +159,8 @@ class Monitor(App[None]):
         self._next_draw = began + min(3 * (time.monotonic() - began), 1.0)
 
     def redraw(self) -> None:
-        self._panels["agents"].border_title = f"Agents  {self.table.place}"
-        self._panels["detail"].border_title = Text(plain(self.table.selected))
+        self._panels["agents"].border_title = f" Agents  {self.table.place} "
+        self._panels["detail"].border_title = Text(f" {plain(self.table.selected)} ")
         for panel in self._panels.values():
             panel.redraw()
 
@@ -185,7 +183,9 @@ class Monitor(App[None]):
         if in_log:
             most = len(self.frame.log) - self._panels["log"].size.height
             self._log_back = max(min(self._log_back - rows, most), 0)
-            self._panels["log"].border_title = "Events" + (f"  {self._log_back} newer below" if self._log_back else "")
+            self._panels["log"].border_title = " Events " + (
+                f" {self._log_back} newer below " if self._log_back else ""
+            )
         else:
             self.table.move(rows)
         self.redraw()

@@ -11,12 +11,13 @@ from rich.text import Text
 from protocols.functions.base import Vector
 from testbed.monitor.frame import Frame
 from testbed.monitor.screen.canvas import Canvas
-from testbed.monitor.screen.look import AMBER, BLUE, FAINT, GREEN, QUIET, RED, fit
+from testbed.monitor.screen.look import AMBER, BLUE, CHANGES, FAINT, QUIET, fault_word
 from testbed.monitor.words import seconds
+from testbed.observer.signals import Entry
 
 MARGIN = 6  # cells for a label such as "1e-12┤"
 FLOOR = -16  # decades. Below this lies only rounding
-LEGEND = Text.assemble(("⠒⠒ error", BLUE), "  ", ("⠂⠂ residual", AMBER))
+LEGEND = Text.assemble(("⠒⠒ error", BLUE), "  ", ("⠂⠂ residual ", AMBER))
 
 
 def chart(frame: Frame, width: int, height: int, by_time: bool, tolerance: float) -> list[Text]:
@@ -72,20 +73,22 @@ def _draw_curve(canvas: Canvas, points: Vector, style: str, gap: int) -> None:
 
 def _draw_marks(canvas: Canvas, frame: Frame, scale: float, by_time: bool) -> None:
     """The newest have first call on the room for their names."""
-    marks = {min(round((m.entry.time if by_time else m.rounds) * scale) // 2, canvas.width - 1): m for m in frame.marks}
-    looks = {"fault": ("▼", RED), "repair": ("▲", GREEN)}
-    for column, mark in marks.items():
-        sign, style = looks[mark.entry.kind]
+    marks: dict[int, list[Entry]] = {}
+    for rounds, entry in frame.marks:
+        column = round((entry.time if by_time else rounds) * scale) // 2
+        marks.setdefault(min(column, canvas.width - 1), []).append(entry)
+    for column, entries in marks.items():
+        sign, style = CHANGES[entries[-1].kind]
         canvas.write(column, 0, sign, style)
         for row in range(1, canvas.height):
             if not canvas.has_dots(column, row):
                 canvas.write(column, row, "┊", style)
-    for column, mark in reversed(marks.items()):
-        word = "healed" if mark.entry.kind == "repair" else mark.entry.text.removeprefix("one-way ").partition(" ")[0]
-        label = fit(word, min(len(word), 12)).plain
-        for start in (column + 1, column - len(label)):
+    for column, entries in reversed(marks.items()):
+        words = list(dict.fromkeys("healed" if e.kind == "repair" else fault_word(e.text) for e in entries[-3:]))
+        labels = (", ".join(words), words[-1])
+        for start, label in ((k, text) for text in labels for k in (column + 1, column - len(text))):
             if canvas.is_free(start, 0, len(label)):
-                canvas.write(start, 0, label, looks[mark.entry.kind][1])
+                canvas.write(start, 0, label, CHANGES[entries[-1].kind][1])
                 break
 
 

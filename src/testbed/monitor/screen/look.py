@@ -16,14 +16,20 @@ STATES = {
     "idle": ("○", GREEN),
     "spent": ("□", AMBER),
     "diverged": ("!", f"bold {RED}"),
-    "crashed": ("X", f"bold {RED}"),
+    "crashed": ("✕", f"bold {RED}"),
     "absent": ("·", QUIET),
-    "paused": ("P", f"bold {AMBER}"),
-    "slow": ("S", f"bold {AMBER}"),
+    "paused": ("‖", f"bold {AMBER}"),
+    "slow": ("◔", f"bold {AMBER}"),
 }
 VERDICTS = {"converged": GREEN, "wrong": RED, "diverged": RED, "limit": AMBER, "interrupted": AMBER}
 SIDES = (("▲", VIOLET), ("■", AMBER), ("▼", GREEN))
 """For the parts that have been split off the largest."""
+CHANGES = {"fault": ("▼", RED), "repair": ("▲", GREEN)}
+
+
+def fault_word(description: str) -> str:
+    """Its kind alone, such as "crash"."""
+    return plain(description.removeprefix("one-way ").partition(" ")[0])
 
 
 def state_look(state: str) -> tuple[str, str]:

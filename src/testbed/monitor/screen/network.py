@@ -55,7 +55,7 @@ class NetworkMap:
             labels |= {k: QUIET for k in range(len(points)) if k not in labels}
         for k, style in labels.items():
             _label(canvas, cells[k][0], cells[k][1], self._names[k], style, anywhere=style != QUIET)
-        return [*canvas.render(), fit(_legend(frame, self._names), width)]
+        return [*canvas.render(), fit(Text.assemble(" ", _legend(frame, self._names)), width)]
 
     def _fitted(self, canvas: Canvas) -> Vector:
         """In dots, which are about square."""
@@ -81,8 +81,10 @@ def _label(canvas: Canvas, column: int, row: int, name: str, style: str, anywher
     text = fit(name, LONGEST_NAME).plain.rstrip()
     cells = cell_len(text)
     spots = [(column + 1, row), (column - cells, row)]
+    if anywhere:
+        spots[:0] = [(column + 2, row), (column - cells - 1, row)]
     spots += [(min(max(column - cells // 2, 0), canvas.width - cells), row + step) for step in (-1, 1)] * anywhere
-    spots += [(k, row + step) for step in (0, -1, 1) for k in (column + 2, column - cells - 1)] * anywhere
+    spots += [(k, row + step) for step in (-1, 1) for k in (column + 1, column - cells)] * anywhere
     for start, line in spots:
         left = 0 if anywhere or start > column else 1
         if cells and canvas.is_free(start - left, line, cells + (not anywhere)):

@@ -7,7 +7,20 @@ from collections.abc import Sequence
 from rich.text import Text
 
 from testbed.monitor.frame import Frame
-from testbed.monitor.screen.look import AMBER, BLUE, FAINT, GREEN, INK, QUIET, RED, VERDICTS, fit, spread, state_look
+from testbed.monitor.screen.look import (
+    AMBER,
+    BLUE,
+    FAINT,
+    GREEN,
+    INK,
+    QUIET,
+    RED,
+    VERDICTS,
+    fault_word,
+    fit,
+    spread,
+    state_look,
+)
 from testbed.monitor.words import plain, seconds, size, small
 
 _LOG_STYLES = {"fault": f"bold {RED}", "failed": f"bold {RED}", "repair": f"bold {GREEN}", "settled": GREEN}
@@ -52,7 +65,7 @@ def standing(frame: Frame, width: int) -> list[Text]:
     traffic.append(" ")
     faults, broken = frame.damage.faults, Text()
     if faults and not frame.notice:
-        words = faults[-1] if width > 100 else faults[-1].removeprefix("one-way ").partition(" ")[0]
+        words = faults[-1] if width > 100 else fault_word(faults[-1])
         more = f" (+{len(faults) - 1})" if faults[1:] else ""
         broken = Text.assemble("▼ ", fit(words, width // 3).plain.rstrip(), f"{more} ", style=f"bold {RED}")
     return [spread(left, traffic, width), spread(Text.assemble(" ", _story(frame, width)), broken, width)]
