@@ -50,7 +50,7 @@ def draw(settings: Mapping[str, Mapping[Method, Curves]], seeds: int) -> Figure:
 
 
 def _quartiles(curves: Curves) -> np.ndarray:
-    """A run that has ended keeps its last value, which lies below the axis."""
+    """Taken on the logarithmic axis. A run that has ended keeps its last value, which lies below the axis."""
     longest = max(map(len, curves))
     padded = [np.pad(curve, (0, longest - len(curve)), mode="edge") for curve in curves]
-    return np.percentile(padded, [25, 50, 75], axis=0)
+    return 10 ** np.percentile(np.log10(np.maximum(padded, FLOOR**2)), [25, 50, 75], axis=0)

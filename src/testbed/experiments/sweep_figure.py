@@ -15,7 +15,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 from testbed.experiments.grid import Grid, Value
 from testbed.experiments.measures import Measure
 from testbed.monitor.style import new_figure
-from testbed.monitor.words import counted
+from testbed.monitor.words import counted, plain
 
 if TYPE_CHECKING:
     from testbed.experiments.findings import Tally
@@ -48,9 +48,13 @@ class _Axis:
         else:
             axes.set_xlim(-0.5, len(ticks) - 0.5)
         crowded = not self.numeric and len(ticks) * max(len(label) for _, label in ticks) > 36
-        labels = [textwrap.fill(label, 28, max_lines=3) for _, label in ticks]
+        labels = [textwrap.fill(plain(label), 28, max_lines=3) for _, label in ticks]
         axes.set_xticks(
-            [place for place, _ in ticks], labels, rotation=30 * crowded, ha="right" if crowded else "center"
+            [place for place, _ in ticks],
+            labels,
+            rotation=30 * crowded,
+            ha="right" if crowded else "center",
+            parse_math=False,
         )
         axes.xaxis.set_minor_locator(NullLocator())
         axes.set_xlabel(self.key)
@@ -102,9 +106,12 @@ def draw(grid: Grid, tallies: Sequence[Tally], measures: Sequence[Measure], basi
     if legend_rows:
         drawn_lines = panels[count - 1].get_lines()
         title = ", ".join(key for key in grid.keys if key != axis.key)
-        names = [textwrap.fill(name, 30, max_lines=2) for name in lines]
+        names = [textwrap.fill(plain(name), 30, max_lines=2) for name in lines]
         figure.legend(drawn_lines, names, title=title, loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(f"{counted(len(grid.seeds), 'seed')} a point. Median and quartiles of {basis}", fontsize=10)
+    legends = (text for legend in figure.legends for text in (legend.get_title(), *legend.get_texts()))
+    for text in (*legends, *(axes.xaxis.label for axes in figure.axes)):
+        text.set_parse_math(False)
     return figure
 
 

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import os
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, TypeVar
@@ -21,11 +22,13 @@ from topologies.errors import InputError, located, quoted, suggestion
 
 T = TypeVar("T")
 
+_NUMBER = re.compile(r"\s*[-+]?\d{1,30}(?P<fraction>(\.\d*)?([eE][-+]?\d+)?)\s*", re.ASCII)
+
 
 def _name(value: object) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise InputError(f"{quoted(value)} is not an agent's name. Write it in quotes.")
-    return str(value)
+    return unicodedata.normalize("NFC", str(value))  # as the graph's names are
 
 
 def _file(value: object) -> object:
@@ -57,7 +60,7 @@ def to_table(value: msgspec.Struct) -> dict[str, Any]:
 
 def as_word(text: str) -> str:
     """A choice as the schema spells it: `CL_ADMM` is `cl-admm`."""
-    return "-".join(text.lower().replace("_", " ").split())
+    return "-".join(unicodedata.normalize("NFKC", text).lower().replace("_", " ").split())
 
 
 def join(place: str, key: str) -> str:
@@ -90,7 +93,11 @@ def _read(value: Any, kind: kinds.Type, place: str) -> Any:
         return _read_struct(value, kind, place)
     if isinstance(kind, kinds.DictType):
         _need(isinstance(value, Mapping), place, value, "a table")
-        return {str(key): _read(item, kind.value_type, join(place, str(key))) for key, item in value.items()}
+        keys = [_read(key, kind.key_type, place) if _extra(kind.key_type) else str(key) for key in value]
+        if len(set(keys)) < len(keys):
+            raise InputError(f"{join(place, max(keys, key=keys.count))} is given twice, spelt in two ways. Keep one.")
+        items = zip(keys, value.values(), strict=True)
+        return {key: _read(item, kind.value_type, join(place, key)) for key, item in items}
     if isinstance(kind, kinds.VarTupleType):
         _need(isinstance(value, list | tuple), place, value, "a list, in [brackets]")
         _need(len(value) >= (kind.min_length or 0), place, value, f"a list of at least {kind.min_length}")
@@ -106,7 +113,8 @@ def _read(value: Any, kind: kinds.Type, place: str) -> Any:
     if isinstance(kind, kinds.IntType | kinds.FloatType):
         return _read_number(value, kind, place, written, " seconds" if unit == "duration" else "")
     if isinstance(kind, kinds.BoolType):
-        _need(isinstance(value, bool), place, value, "true or false, without quotes")
+        value = {"true": True, "false": False}.get(as_word(value), value) if isinstance(value, str) else value
+        _need(isinstance(value, bool), place, value, "true or false")
     if isinstance(kind, kinds.StrType):
         _need(
             isinstance(value, str) and len(value) >= (kind.min_length or 0),
@@ -157,8 +165,10 @@ def _read_struct(value: Any, kind: kinds.StructType, place: str) -> Any:
 
 def _read_number(value: Any, kind: kinds.IntType | kinds.FloatType, place: str, written: Any, unit: str) -> float:
     whole = isinstance(kind, kinds.IntType)
+    if isinstance(value, str) and (digits := _NUMBER.fullmatch(value)):
+        value = float(value) if digits["fraction"] else int(value)
     is_number = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e308
-    _need(is_number, place, written, "a finite number, without quotes")
+    _need(is_number, place, written, "a finite number")
     _need(not whole or value == int(value), place, written, "a whole number")
     for bound, holds, words in (
         (kind.ge, lambda b: value >= b, "at least"),
@@ -167,7 +177,7 @@ def _read_number(value: Any, kind: kinds.IntType | kinds.FloatType, place: str, 
         (kind.lt, lambda b: value < b, "less than"),
     ):
         if bound is not None and not holds(bound):
-            raise InputError(f"{place} = {quoted(written)} is out of range. It must be {words} {bound:g}{unit}.")
+            raise InputError(f"{place} = {quoted(written)} is out of range. It must be {words} {bound:,.10g}{unit}.")
     return int(value) if whole else float(value)
 
 

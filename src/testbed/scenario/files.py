@@ -36,9 +36,9 @@ def shipped() -> dict[str, str]:
 
 def load(source: Source = None, settings: Mapping[str, Any] | None = None) -> Scenario:
     """Read and check a scenario. `settings` replace keys named as in "network.loss"."""
-    table, name, folder = _open(source)
+    written, name, folder = _open(source)
     with located(name):
-        table = anchored((), table, folder)
+        table = anchored((), copied(written), folder)
         assign_all(table, settings or {})
         scenario = checked(msgspec.structs.replace(from_table(table, Scenario), source=name, folder=str(folder)))
         if not scenario.sweep:
@@ -126,17 +126,19 @@ def locate(source: str | os.PathLike[str] | None) -> tuple[Path, str]:
     raise InputError(f"{name}: there is no such file, and no shipped scenario of that name.{offer}")
 
 
-def _open(source: Source) -> tuple[dict[str, Any], str, Path]:
+def _open(source: Source) -> tuple[Mapping[str, Any], str, Path]:
     if isinstance(source, Scenario):
-        return copied(to_table(source)), source.source, Path(source.folder)
+        return to_table(source), source.source, Path(source.folder)
     if isinstance(source, Mapping):
-        return copied(source), "scenario", Path.cwd()
+        return source, "scenario", Path.cwd()
     if not isinstance(source, str | os.PathLike | None):
         raise InputError(f"a scenario is a path, a shipped name or a dict, not {type(source).__name__}.")
     path, name = locate(source)
     text = read_text(path)
     if len(text) > LARGEST_FILE:
         raise InputError(f"{name}: a scenario may hold {LARGEST_FILE >> 20} MiB at most. Keep data in a table.")
+    if not text.strip():
+        raise InputError(f"{name}: the file is empty. `testbed init` writes a scenario to start from.")
     try:
         return tomllib.loads(_plain_toml(text)), name, path.absolute().parent
     except (ValueError, RecursionError) as error:
@@ -145,6 +147,8 @@ def _open(source: Source) -> tuple[dict[str, Any], str, Path]:
 
 def _plain_toml(text: str) -> str:
     """Mend what editors and Windows do to a file, where it can have only one meaning."""
+    if fenced := re.fullmatch(r"(\s*)```\w*(.*)```", text.rstrip(), re.DOTALL):  # pasted from Markdown
+        text = fenced[1] + fenced[2]
     text = re.sub(r"(?m)^[\u00a0\u3000]+|[\u00a0\u3000]+(?==|$)|(?<==)[\u00a0\u3000]+", " ", text)
 
     def as_slashes(match: re.Match[str]) -> str:
@@ -156,7 +160,7 @@ def _plain_toml(text: str) -> str:
 
 def _toml_hint(text: str, error: str) -> str:
     found = re.search(r"line (\d+)", error)
-    line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip("\n").rpartition("\n")[2]
+    line = text.split("\n")[: int(found[1])][-1] if found else text.rstrip("\n").rpartition("\n")[2]
     if re.search("[“”‘’]", line):
         return ' The line has curly quotes. Use straight ones: ".'
     if re.search(r"=\s*-?\d+,\d", line):

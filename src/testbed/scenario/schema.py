@@ -134,7 +134,7 @@ class Scenario(_Table, frozen=True, kw_only=True):
     problem: dict[str, Any] = field(default_factory=dict)
     """`kind`, `data`, `folder`, and the keys of that kind, which `applications.options` defines."""
     algorithm: AlgorithmKeys = field(default_factory=AlgorithmKeys)
-    agents: dict[str, PinKeys] = field(default_factory=dict)
+    agents: dict[Name, PinKeys] = field(default_factory=dict)
     network: NetworkKeys = NetworkKeys()
     faults: tuple[Fault, ...] = ()
     random_faults: RandomFaults | None = None
