@@ -96,12 +96,16 @@ class Findings:
 
     def __str__(self) -> str:
         keys, measures = self._grid.keys, self._measures
-        rows = [[*keys, "converged", *(measure.heading for measure in measures)]]
+        names = ["converged", *(measure.heading for measure in measures)]
+        parts = [key.rpartition(".") for key in keys]  # on two lines, so that the table fits a terminal
+        rows = [[*(table + dot for table, dot, _ in parts), *[""] * len(names)]] if keys else []
+        rows.append([*(last for _, _, last in parts), *names])
+        heads, several = len(rows), len(self._grid.seeds) > 1
         for tally in self._tallies:
-            shown = (_show(measure, tally.spreads[measure.field]) for measure in measures)
+            shown = (_show(measure, tally.spreads[measure.field], several) for measure in measures)
             rows.append([*(value.label for value in tally.point.values.values()), _outcomes(tally.statuses), *shown])
-        lines = [aligned(rows, left=len(keys) + 1)]
-        if measures:
+        lines = [aligned(rows, left=len(keys) + 1, heads=heads)]
+        if measures and several:
             lines += ["", f"Medians ± half the interquartile range, over {self._basis}."]
         failed = [run for run in self._runs if run.status == "failed"]
         for run in failed[:SHOWN_FAILURES]:
@@ -123,10 +127,10 @@ def _outcomes(statuses: Counter[str]) -> str:
     return f"{statuses['converged']}/{statuses.total()}" + (f" ({others})" if others else "")
 
 
-def _show(measure: Measure, spread: Spread | None) -> str:
+def _show(measure: Measure, spread: Spread | None, several: bool) -> str:
     if spread is None:
         return "-"
-    if measure.field == "error":
+    if measure.field == "error" or not several:
         return measure.show(spread.median)
     share = (spread.q3 - spread.q1) / 2 / spread.median if spread.median else 0.0
     return f"{measure.show(spread.median)} {f'±{share:.0%}':>4}"

@@ -29,8 +29,9 @@ def progress_of(noun: str, total: int, done: int = 0, shown: bool = True) -> Ite
     """Gives a function to call as each is done. A terminal gets a bar, and a log or a notebook a line now and then."""
     console = Console(stderr=True, force_jupyter=False, quiet=not shown)
     if console.is_terminal:
-        columns = BarColumn(30), MofNCompleteColumn(), TextColumn(noun), TimeElapsedColumn(), TextColumn("left")
-        with Progress(*columns, TimeRemainingColumn(), console=console, transient=True, redirect_stdout=False) as bar:
+        count = BarColumn(30), MofNCompleteColumn(), TextColumn(f"{noun} in")
+        times = TimeElapsedColumn(), TextColumn("with"), TimeRemainingColumn(), TextColumn("left")
+        with Progress(*count, *times, console=console, transient=True, redirect_stdout=False) as bar:
             task = bar.add_task(noun, total=total, completed=done)
             yield lambda: bar.advance(task)
         return
@@ -46,8 +47,8 @@ def progress_of(noun: str, total: int, done: int = 0, shown: bool = True) -> Ite
     yield advance
 
 
-def aligned(rows: Sequence[Sequence[str]], left: int) -> str:
-    """A table under its first row. The first `left` columns are set to the left, and the rest to the right."""
+def aligned(rows: Sequence[Sequence[str]], left: int, heads: int = 1) -> str:
+    """A table under its first `heads` rows. The first `left` columns are set to the left, the rest to the right."""
     cells = [[_shortened(plain(cell)) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
 
@@ -56,7 +57,7 @@ def aligned(rows: Sequence[Sequence[str]], left: int) -> str:
         padded = (cell + gap if k < left else gap + cell for k, (cell, gap) in enumerate(zip(row, gaps, strict=True)))
         return "  ".join(padded).rstrip()
 
-    return "\n".join(map(line, [cells[0], ["-" * width for width in widths], *cells[1:]]))
+    return "\n".join(map(line, [*cells[:heads], ["-" * width for width in widths], *cells[heads:]]))
 
 
 def _shortened(text: str) -> str:
