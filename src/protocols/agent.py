@@ -26,6 +26,7 @@ from protocols.solvers.plugin import AlgorithmFactory
 from protocols.solvers.terms import profile_of
 from protocols.stopping import DIVERGED, GOING, SETTLED, SPENT, Calm
 
+VETO = 10  # times the tolerance
 ENDINGS = {GOING: "solving", SETTLED: "idle", SPENT: "spent", DIVERGED: "diverged"}
 
 
@@ -116,7 +117,6 @@ class Agent:
         if self._delivery.number:
             ending = self._take_in(now)
             if ending is None:
-                self._delivery.step_at = math.inf
                 return
         else:
             self._calm = Calm(self.name)
@@ -126,7 +126,7 @@ class Agent:
             ending = SPENT
         self._ending, calm, number = ending, self._calm, self._delivery.number + 1
         payloads = [b""] * len(self._layouts) if ending else solver.send()
-        lead, flags = wire.SUMMARY.pack(number, ending, calm.count, calm.tree, calm.reach), 0
+        lead, flags = wire.SUMMARY.pack(number, ending, calm.count, calm.tree, calm.reach, calm.scale), 0
         if solver.note is not None:
             lead, flags = lead + wire.NOTE.pack(*solver.note), wire.NOTED
         if number == 1 and max(map(len, payloads), default=0) > wire.MAX_FRAME - 1024:
@@ -135,14 +135,15 @@ class Agent:
         self._links.broadcast(Sent(number, now, flags, lead, payloads), ending != GOING, resting, out)
 
     def _take_in(self, now: float) -> int | None:
-        """Use the neighbours' messages. Gives the ending, or None if lockstep must await the next epoch."""
+        """Use the neighbours' messages. Gives the ending, or None if there is no more to send in this epoch."""
         summaries, notes, ending = [], [], GOING
         payloads: list[bytes | None] = []
         for peer, layout in zip(self._delivery.peers, self._layouts, strict=True):
             values = peer.current
             if values is None or values[0][-1] != layout:
                 if self._settings.lockstep:
-                    return None  # one of us is about to learn of a change
+                    self._delivery.step_at = math.inf  # one of us is about to learn of a change
+                    return None
                 payloads.append(None)
                 continue
             summary = values[0]
@@ -150,9 +151,13 @@ class Agent:
             payloads.append(values[1])
             if summary[1] > ending:
                 ending = min(summary[1], DIVERGED)
-            if len(summary) > 6:
-                notes.append(summary[5:-1])
+            if len(summary) > 7:
+                notes.append(summary[6:-1])
         solver = self._solver
+        if ending == SETTLED and not self._settings.lockstep and solver.residual > VETO * self._settings.tolerance:
+            self._links.open_epoch(self._links.epoch + 1)  # the calm that was counted is stale: wake everyone
+            return None
+        solver.scale = self._calm.scale
         if ending or not solver.receive(payloads, notes if self._delivery.heard_all() else None):
             return ending
         self.rounds += 1
@@ -163,7 +168,7 @@ class Agent:
             return DIVERGED
         if tolerance := self._settings.tolerance:
             blind = len(summaries) < len(payloads) or solver.incomplete or self._links.discovery.pending
-            if self._calm.update(solver.residual <= tolerance, summaries, blind):
+            if self._calm.update(solver.residual <= tolerance, solver.size, summaries, blind):
                 return SETTLED
         return GOING
 

@@ -62,7 +62,8 @@ class Lockstep:
     def advance(self, sent: Sent, last: bool, resting: bool) -> None:
         """Record a step's messages, and start to wait for the neighbours' of the same number."""
         if self.kept:
-            self.pace += 0.25 * (sent.at - self.kept[-1].at - self.pace)
+            # One long wait, as for a neighbour that was paused, says nothing of the usual pace.
+            self.pace += 0.25 * min(sent.at - self.kept[-1].at - self.pace, 4 * self.pace + 0.1)
         self.number, self.kept = sent.number, (*self.kept[-1:], sent)
         missing = 0
         for peer in self.peers:

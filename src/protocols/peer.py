@@ -27,6 +27,8 @@ EXPECTED, UP, DOWN = "expected", "up", "down"
 FALSE_ALARM = 1e-8  # the accepted chance that a silence is only bad luck
 FEWEST_TRIES, MOST_TRIES = 40, 600  # the floor outlasts bursts of loss that have not been measured yet
 FIRST_INTERVAL = 0.01  # seconds between pings while the round trip is unknown
+LONGEST_FIRST_TRIP = 1.0  # seconds. A longer one is believed only as further samples bear it out
+FEWEST_FRAMES = 16  # with fewer, the loss is as good as unknown
 WINDOW = 512  # frames over which loss is measured
 
 
@@ -90,7 +92,7 @@ class Peer:
     def rise(self, serial: int, echo: float, now: float) -> None:
         """Go UP, and measure afresh: the link may be quite another one than before."""
         self.state = UP
-        self.round_trip = now - echo if 0.0 <= now - echo < 1e6 else FIRST_INTERVAL
+        self.round_trip = min(now - echo, LONGEST_FIRST_TRIP) if now - echo >= 0 else FIRST_INTERVAL
         self.spread = self.round_trip / 4
         self._base = self._top = serial - 1
         self._lost = self._gaps = 0.0
@@ -101,7 +103,9 @@ class Peer:
         self.tries = 0
         self._offset = stamp - now
         error = now - echo - self.round_trip
-        if -self.round_trip <= error < 1e6:
+        if error >= -self.round_trip:
+            if error > self.round_trip:  # frames that sat out a pause must not teach that the link is slow
+                error = min(error, 3 * self.round_trip + self._settings.grain)
             self.round_trip += 0.125 * error
             self.spread += 0.25 * (abs(error) - self.spread)
         if serial == self._top + 1 and loss == self.loss_out and serial & 63:
@@ -144,6 +148,8 @@ class Peer:
         if self.tries < FEWEST_TRIES or now - self.heard_at < self.shortest_silence():
             return False
         frames = self._top - self._base
+        if frames < FEWEST_FRAMES and now - self.heard_at >= self._settings.patience:
+            return True
         lost = max(self._lost, frames * self.loss_out / 255)
         loss = min((lost + 1 + 2 * math.sqrt(lost + 1)) / (frames + 3), 0.99)  # an upper estimate
         in_burst = (self._lost - self._gaps + 1) / (self._lost + 2)  # the chance that a drop follows a drop

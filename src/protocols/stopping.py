@@ -6,8 +6,8 @@ that, m rounds ago, every agent within m hops was calm.
 
 How far is far enough is learnt from the same messages. The agent with the least hash becomes the root, everyone
 learns its distance from the root, and the greatest distance h spreads back. A change in any of these counts as
-not calm. So at a count of 2h + 2, all agents within that many hops agree on the root and are within h of it.
-None can be 2h + 1 hops away, and the count covers the whole component.
+not calm. So at a count of 2h + 3, all agents within 2h + 1 hops agree on the root and are within h of it.
+None can be that far away, so the count covers the whole component.
 
 The first agent to get there sends a last message that says so, and whoever receives one does the same. In
 lockstep the round at which each agent stops does not depend on the network.
@@ -16,39 +16,46 @@ lockstep the round at which each agent stops does not depend on the network.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 from zlib import crc32
 
 GOING, SETTLED, SPENT, DIVERGED = range(4)
 """How an agent's epoch ends. Where neighbours differ, the greatest wins."""
 
 _LOW = 0xFFFFFFFF
+_FADING = 0.5  # of a scale, with each hop, so that an old one dies out
 
 
 class Calm:
     """`tree` is (root, distance) and `reach` is (−root, h), each in one integer so that min and max do the work."""
 
-    __slots__ = ("count", "reach", "tree")
+    __slots__ = ("count", "reach", "scale", "tree")
 
     def __init__(self, name: str) -> None:
         self.count = 0
         self.tree = crc32(name.encode()) << 32
         self.reach = self.tree ^ (_LOW << 32)
+        self.scale = 0.0
+        """The squared size of the variables around here. An agent whose own are zero measures against it."""
 
-    def update(self, calm: bool, summaries: Sequence[Sequence[int]], blind: bool = False) -> bool:
+    def update(self, calm: bool, size: float, summaries: Sequence[Sequence[Any]], blind: bool = False) -> bool:
         """Take in one round's summaries (see `wire.Values`). True when the whole component has been calm.
 
         An agent that is `blind` to some neighbour speaks for itself alone.
         """
-        least, tree, reach = 0 if blind else self.count, self.tree, self.reach
+        least, tree, reach, scale = 0 if blind else self.count, self.tree, self.reach, 0.0
         for summary in summaries:
             if summary[2] < least:
                 least = summary[2]
             if summary[3] < tree - 1:
                 tree = summary[3] + 1
-            if summary[4] > reach:
-                reach = summary[4]
+            if summary[4] != reach:
+                reach, least = max(reach, summary[4]), 0
+            if scale < summary[5] < 1e200:
+                scale = summary[5]
         if tree != self.tree or reach != self.reach:
             self.tree, self.reach = tree, max(reach, tree ^ (_LOW << 32))
             calm = False
+        self.scale = max(size, _FADING * scale)
         self.count = least + 1 if calm else 0
-        return self.count >= 2 * (reach & _LOW) + 2
+        return self.count >= 2 * (reach & _LOW) + 3

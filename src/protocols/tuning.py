@@ -93,10 +93,6 @@ class Tuner:
         scale = log(curvature) if 0 < curvature < inf else _UNKNOWN
         self._floor = max(scale + _FLOOR, -_RANGE)
         self.note: tuple[float, ...] = (log(gamma), scale)
-        self.restart()
-
-    def restart(self) -> None:
-        """Tune again from the present γ, because the graph has changed."""
         self.active = True
         self._rounds = 0
         self._primal = self._change = 0.0

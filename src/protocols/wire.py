@@ -35,8 +35,8 @@ NOTED = 16  # a tuning note follows the summary
 
 HEAD = struct.Struct("<BBBQQIddIII")
 """version, flags, loss (in 255ths), session, heard session, serial, stamp, echo, card ack, epoch, ack"""
-SUMMARY = struct.Struct("<IBIQQ")
-"""number, ending, calm, tree, reach"""
+SUMMARY = struct.Struct("<IBIQQd")
+"""number, ending, calm, tree, reach, scale"""
 NOTE = struct.Struct(f"<{NOTE_SIZE}f")
 LAYOUT = struct.Struct("<I")
 """A digest of the cliques that the two ends share, which says how to read the numbers."""
@@ -49,7 +49,7 @@ _BODY = HEAD.size
 _SHORTEST = HEAD.size + CHECKSUM.size
 
 Values = tuple[tuple[Any, ...], bytes]
-"""(number, ending, calm, tree, reach, *note, layout), and the numbers."""
+"""(number, ending, calm, tree, reach, scale, *note, layout), and the numbers."""
 
 _Count = Annotated[int, Meta(ge=1, lt=2**32)]
 _Positive = Annotated[float, Meta(gt=0, le=1e300)]

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from protocols.solvers.plugin import Context
     from testbed.api import run, run_async
     from testbed.applications.problem import Problem
+    from testbed.experiments.sweep import sweep
     from testbed.result import Result
     from topologies.errors import InputError
 
@@ -27,6 +28,7 @@ _HOMES = {
     "Share": "protocols.problem",
     "run": "testbed.api",
     "run_async": "testbed.api",
+    "sweep": "testbed.experiments.sweep",
 }
 
 __all__ = [
@@ -40,6 +42,7 @@ __all__ = [
     "functions",
     "run",
     "run_async",
+    "sweep",
 ]
 
 

@@ -96,7 +96,10 @@ class Plan:
         self.problem_keys = keys
         self.problem = problem or registry.build_problem(keys)
         data = stored_arrays(keys.get("data")) if data is None else data
-        self.data = registry.deal(keys, names, scenario.seed) if data is None else registry.adopt(keys, names, data)
+        if data is None:
+            self.data = registry.deal(keys, names, scenario.seed, self.notes)
+        else:
+            self.data = registry.adopt(keys, names, data)
         self.shares = {name: share_of(self.problem, name, self.data[name]) for name in names}
 
     def _choose_settings(self) -> None:

@@ -110,17 +110,13 @@ def test_phi_meets_theorem_2(lockstep):
 
 
 @pytest.mark.parametrize(("lockstep", "rounds"), [(True, TUNING_ROUNDS), (False, ASYNC_TUNING_ROUNDS)])
-def test_tuning_stops_for_good_until_a_restart(lockstep, rounds):
+def test_tuning_stops_for_good(lockstep, rounds):
     tuner = Tuner(1.0, 1.0, lockstep)
     feed(tuner, rounds - 1, primal=1.0, change=1.0)
     assert tuner.active
     last = feed(tuner, 1, primal=1.0, change=1.0)
     assert not tuner.active
     assert feed(tuner, 10, change=1.0) == last
-    tuner.restart()
-    assert tuner.active
-    assert tuner.gamma == last
-    assert feed(tuner, 10, change=1.0) < last
 
 
 @pytest.mark.parametrize(

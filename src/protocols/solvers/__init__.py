@@ -27,6 +27,10 @@ class Solver(Protocol):
     incomplete: bool
     """Some clique has not been heard from yet, and `residual` leaves it out."""
     diverged: bool
+    size: float
+    """The squared size of its variables."""
+    scale: float
+    """That of the variables around it, which the agent sets."""
     peak: float
     """The largest squared size that its variables have had."""
     note: tuple[float, ...] | None

@@ -106,7 +106,9 @@ class Hosted(Holder):
         before = self.u.copy()
         self.take_pulls(pulls, None)
         moved = self.u - before
-        self.movement = math.sqrt((np.vdot(self.move, self.move) + np.vdot(moved, moved) / self.gamma**2) / (self.peak or 1))
+        self.movement = math.sqrt(
+            (np.vdot(self.move, self.move) + np.vdot(moved, moved) / self.gamma**2) / (self.peak or 1)
+        )
         self._unmoved &= ~moved.any(axis=1) & (np.abs(self.gap).max(axis=1) > 0)
         if notes is not None and not self.incomplete and not self._unmoved.any():
             self._unmoved[:] = True

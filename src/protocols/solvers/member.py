@@ -32,6 +32,7 @@ from protocols.solvers.terms import CliqueTerms, first_x, parts
 from protocols.tuning import Tuner
 
 FLOOR = 1e-6  # of the largest squared size so far: what residuals are relative to when the answer is zero
+AMBIENT = 0.1  # of the squared size of the variables nearby: the same, when only this agent's are zero
 BOUNDLESS = 1e200  # a squared size that only a diverging run reaches
 
 Notes = Sequence[Sequence[float]] | None
@@ -55,6 +56,7 @@ class CliqueMember:
         self.note: tuple[float, ...] | None = None
         self.residual, self.diverged, self.peak = math.inf, False, 0.0
         self.movement, self.incomplete = math.inf, False
+        self.size = self.scale = 0.0
         self._sizes_now = 0.0, 0.0
         self._primal = self._change = 0.0  # summed since γ was last tuned
         self.proxes = self.rejected = 0
@@ -105,7 +107,8 @@ class CliqueMember:
         self._primal = self._change = 0.0
         if self._tuner:
             if epoch:
-                self._tuner.restart()
+                # From the start, since a γ that suited a passing state of the network may be far off now.
+                self._tuner = Tuner(opening(self.settings, self._curvature)[0], self._curvature, self.settings.lockstep)
             self._follow(self._tuner)
 
     def _follow(self, tuner: Tuner) -> None:
@@ -166,6 +169,8 @@ class CliqueMember:
         gamma, stiffness = self._load / count, 1 / (self.alpha * count)
         if self.weights is None and stiffness * self.beta < 1:
             stiffness = 1 / self.beta
+        self.size = size / count
+        size += AMBIENT * count * self.scale
         floor = FLOOR * self.peak + 1e-300
         curvature = self._curvature or gamma
         primal_ratio = primal / (size + floor + FLOOR * dual / gamma / gamma)
@@ -183,6 +188,8 @@ class CliqueMember:
 
     def tune(self, primal: float, change: float, notes: Sequence[Sequence[float]]) -> None:
         if self.note is not None and self._tuner:
+            if self.residual < self.settings.tolerance / 100:  # its part is done, and what is left is noise
+                primal = change = 0.0
             self._tuner.update(primal, change, *self._sizes_now, notes)
             self._primal = self._change = 0.0
             self._follow(self._tuner)

@@ -14,7 +14,7 @@ from protocols.errors import ProblemError
 from protocols.functions.base import Vector
 from protocols.problem import Clique, CouplingRule, Member, Share
 from protocols.settings import Settings
-from protocols.solvers.member import BOUNDLESS, FLOOR, Notes
+from protocols.solvers.member import AMBIENT, BOUNDLESS, FLOOR, Notes
 from protocols.solvers.terms import as_vector, attempt, first_x
 
 
@@ -69,6 +69,7 @@ class Plugged:
         self.note: tuple[float, ...] | None = None
         self.proxes = self.rejected = 0
         self.incomplete = False
+        self.size = self.scale = 0.0
         self._algorithm: Any = None
 
     @property
@@ -109,11 +110,13 @@ class Plugged:
         residual = attempt(self._owner, "its algorithm's receive", lambda: self._algorithm.receive(inbox))
         x = attempt(self._owner, "reading its algorithm's x", getattr, self._algorithm, "x")
         before, self.x = self.x, self._finite("its algorithm's x", x, len(self.x)).copy()
-        size = float(self.x @ self.x)
+        self.size = size = float(self.x @ self.x)
         self.diverged = not size < BOUNDLESS
         self.peak = max(self.peak, size)
         if residual is None:
-            residual = float(np.linalg.norm(self.x - before)) / math.sqrt(size + FLOOR * self.peak + 1e-300)
+            residual = float(np.linalg.norm(self.x - before)) / math.sqrt(
+                size + AMBIENT * self.scale + FLOOR * self.peak + 1e-300
+            )
         self.residual = attempt(self._owner, "reading the residual that its algorithm returned", float, residual)
         return True
 

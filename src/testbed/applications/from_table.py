@@ -12,9 +12,10 @@ from topologies.errors import quoted
 from topologies.tables import Table, read_table
 
 
-def deal_table(path: str, form: Form | None, names: Sequence[str]) -> dict[str, Data]:
+def deal_table(path: str, form: Form | None, names: Sequence[str], notes: list[str]) -> dict[str, Data]:
     """Each agent's own rows. Without a form, every column is kept under its name."""
     table = read_table(path)
+    notes += table.notes
     present = [column for column in table.columns if column != "agent"]
     form = form or Form(columns=tuple(present))
     named = [*form.columns, *(column for column in form.optional if column in present)]
@@ -30,7 +31,13 @@ def deal_table(path: str, form: Form | None, names: Sequence[str]) -> dict[str, 
 
     form.check_numbers(whole, place)
     dealt: dict[str, Data] = {}
-    for name, rows in _rows_by_agent(table, names).items():
+    by_agent = _rows_by_agent(table, names)
+    if "agent" not in table.columns:
+        notes.append(f"{table.source} has no agent column, so its rows were dealt to the agents in turn.")
+    if bare := [name for name, rows in by_agent.items() if not rows]:
+        others_too = f" and {len(bare) - 1} more" if bare[1:] else ""
+        notes.append(f"{table.source} has no rows for agent {quoted(bare[0])}{others_too}.")
+    for name, rows in by_agent.items():
         form.check_rows(name, len(rows), len(others), table.place(rows[1]) if rows[1:] else table.source)
         picked = np.array(rows, dtype=np.intp)
         dealt[name] = {key: values[picked] for key, values in whole.items()}

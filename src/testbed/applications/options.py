@@ -62,7 +62,7 @@ class AllocationOptions(_Keys, frozen=True, kw_only=True):
 
 
 class RobustPcaOptions(_Keys, frozen=True, kw_only=True):
-    weight: Weight = 1.0
+    weight: Weight = 2.0
     dimension: Dimension = 10
     frames: Annotated[int, Meta(ge=1, le=limits.FRAME_NUMBERS)] = 4
     rank: Dimension = 1

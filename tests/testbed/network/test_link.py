@@ -1,0 +1,58 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from testbed.network.link import Conditions, Link, Traffic
+
+FRAME = bytes(range(100))
+
+
+def carry(count=20_000, ends=("a", "b"), **keys):
+    traffic = Traffic()
+    link = Link(*ends, 1, Conditions(**keys), traffic)
+    return [link.carry(FRAME, 0.0) for _ in range(count)], traffic
+
+
+def delays(**keys):
+    return np.array([at for arrivals in carry(**keys)[0] for at, _ in arrivals])
+
+
+@pytest.mark.parametrize("jitter", [0.003, 0.009])
+def test_delays_have_the_mean_and_deviation_asked_for_and_are_never_negative(jitter):
+    seen = delays(latency=0.01, jitter=jitter)
+    assert seen.min() >= 0
+    assert (seen.mean(), seen.std()) == pytest.approx((0.01, jitter), rel=0.03)
+
+
+def test_a_heavy_tail_follows_its_power_law():
+    extra = delays(latency=0.01, jitter=0.002, tail=2.0) - 0.01
+    assert extra.min() >= 0
+    assert (extra > 0.018).mean() == pytest.approx(10**-2.0, rel=0.25)
+
+
+@pytest.mark.parametrize(("loss", "burst", "run"), [(0.2, None, 1.25), (0.2, 5.0, 5.0), (0.9, 2.0, 9.0)])
+def test_loss_and_its_runs(loss, burst, run):
+    fates, traffic = carry(loss=loss, burst=burst)
+    runs = [len(list(group)) for arrived, group in itertools.groupby(map(bool, fates)) if not arrived]
+    assert (traffic.sent, traffic.dropped, traffic.bytes) == (20_000, sum(runs), 2_000_000)
+    assert (sum(runs) / 20_000, np.mean(runs)) == pytest.approx((loss, run), rel=0.1)
+
+
+def test_duplicates_and_damage():
+    fates, traffic = carry(duplicate=0.1, corrupt=0.05)
+    assert traffic.duplicated == sum(len(arrivals) == 2 for arrivals in fates) == pytest.approx(2000, rel=0.1)
+    damaged = [arrivals[0][1] for arrivals in fates if arrivals[0][1] != FRAME]
+    assert traffic.corrupted == len(damaged) == pytest.approx(1000, rel=0.1)
+    assert all(sum(a != b for a, b in zip(frame, FRAME, strict=True)) == 1 for frame in damaged)
+
+
+def test_bandwidth_spaces_frames_and_a_full_queue_drops():
+    fates, traffic = carry(5, latency=1.0, bandwidth=8000.0, queue=3)
+    assert [arrivals[0][0] for arrivals in fates[:3]] == pytest.approx([1.1, 1.2, 1.3])
+    assert fates[3:] == [(), ()] and traffic.dropped == 2
+
+
+def test_each_direction_has_a_stream_of_its_own():
+    there, again, back = (carry(50, ends, loss=0.5)[0] for ends in ("ab", "ab", "ba"))
+    assert there == again != back
