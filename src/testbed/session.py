@@ -180,8 +180,9 @@ class Session:
     async def _reports(self) -> dict[str, Report]:
         if not self.measures_links:
             return await self.runtime.reports(False)
-        rounds = (self.runtime.steps - self._links_steps) / len(self.plan.graph) if self.plan.scenario.virtual else 0
-        if self.now < self._links_at + LINK_PERIOD and rounds < LINK_ROUNDS:
+        steps = min(self._links_steps, LINK_ROUNDS * len(self.plan.graph))  # sooner at first, as the links come up
+        is_due = self.plan.scenario.virtual and self.runtime.steps >= self._links_steps + steps
+        if not is_due and self.now < self._links_at + LINK_PERIOD:
             brief = (await self.runtime.reports(False)).items()
             return {name: msgspec.structs.replace(report, links=self._links.get(name, [])) for name, report in brief}
         reports = await self.runtime.reports(True)
@@ -216,6 +217,7 @@ class Session:
         for happening in self.runtime.happenings():
             self.outcome.notice(happening)
             self._log(entry_of(happening))
+            self._links_at = -math.inf
             if happening.kind == "failed":
                 failed.append(happening.agent)
         if failed:
@@ -238,8 +240,8 @@ class Session:
             if self.listeners and not ending:
                 await self.sample()
         if ending:
-            now, wall_time, traffic = self.now, self.wall_time, runtime.traffic()
-            reports = await runtime.reports(True)
+            now, wall_time = self.now, self.wall_time
+            reports, traffic = await runtime.reports(True), runtime.traffic()
             self.result = outcome.result(ending, reports, self.faults, now, wall_time, traffic)
             if self.listeners:
                 await self.sample(reports)

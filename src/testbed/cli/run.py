@@ -66,6 +66,7 @@ def _watch(plan: Plan, recorder: Recorder | None) -> Result:
     live = LiveRun(plan, recorder)
     if recorder:
         recorder.prepare()  # a folder that will not do is refused before the screen opens
+    sys.setswitchinterval(5e-4)  # seconds. The screen waits this long for the run's thread at each system call
     try:
         LiveMonitor(live).run()
     finally:

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import heapq
 from collections import Counter, deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import msgspec
@@ -88,8 +90,9 @@ class Frame:
         agent = self.agents.get(name)
         return self.damage.states.get(name) or (agent.phase if agent else "starting")
 
+    @cached_property
     def bottlenecks(self) -> list[tuple[str, int]]:
-        """The agents that others wait for, with how many do.
+        """The few agents that others most wait for, with how many do.
 
         First come those that a fault has struck, then those that wait for no one themselves.
         """
@@ -103,7 +106,8 @@ class Frame:
         struck = {other for name, other in waits if other in states or (cut and pair(name, other) in cut)}
         waiting = {name for name, _ in waits}
         counts = Counter(other for _, other in waits)
-        return sorted(counts.items(), key=lambda item: (item[0] not in struck, item[0] in waiting, -item[1], item[0]))
+        worst = heapq.nsmallest(3, counts, key=lambda name: (name not in struck, name in waiting, -counts[name], name))
+        return [(name, counts[name]) for name in worst]
 
 
 class Log:

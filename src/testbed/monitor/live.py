@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import gc
 import math
 import statistics
 import threading
@@ -90,6 +91,8 @@ class LiveRun:
             asyncio.run(self._run())
         except BaseException as error:
             self.error = error
+        finally:
+            gc.unfreeze()
 
     async def _run(self) -> None:
         async with open_session(self._plan, [self], self._recorder) as session:
@@ -138,7 +141,9 @@ class LiveRun:
         else:
             return
         while session.result is None and session.now < until and runtime.steps < steps:
+            alarm = asyncio.get_running_loop().call_later(TICK, runtime.nudge)  # a large handshake takes no steps
             await session.advance(until, math.ceil(min(steps - runtime.steps, 500)))
+            alarm.cancel()
             if self._step_goal and self._entries > self._step_goal[1]:
                 self._step_goal = None
                 return
@@ -147,6 +152,8 @@ class LiveRun:
 
     async def _show(self, session: Session) -> None:
         sample, reports = await session.measure()
+        if self.frame.sample is None or self.frame.sample.rounds < 1 <= sample.rounds:
+            gc.freeze()  # with thousands of agents, each full collection would halt the screen for a second
         history = tuple(self._history) if session.result else (*self._history, sample)
         self._damage = self._damage or damage_of(session.world, self._plan.graph)
         self.frame = Frame(

@@ -51,6 +51,7 @@ class Replay:
         self._position = min(max(int(self._position) + samples, 0), self._last)
         self.speed.paused = abs(samples) == 1 or (self.speed.paused and samples != math.inf)
         self._following = False
+        self.tick(0.0)
 
     def skip(self, direction: int) -> None:
         self.seek(direction * max(self._last // 10, 2))

@@ -10,7 +10,7 @@ from typing import Protocol
 from msgspec import Struct
 
 from protocols.problem import Clique
-from protocols.report import Report
+from protocols.report import LinkReport, Report
 from testbed.network.link import Traffic
 from testbed.runtimes import Happening
 
@@ -86,7 +86,7 @@ def take_sample(
 ) -> Sample:
     phases = Counter(report.phase for report in reports.values())
     rounds = max((report.rounds for report in reports.values()), default=0)
-    busy = "solving" if phases["solving"] else "handshake"
+    busy = "solving" if phases["solving"] >= phases["handshake"] else "handshake"
     residual = max((report.residual for report in reports.values() if report.residual < 1e300), default=None)
     return Sample(
         time=time,
@@ -115,12 +115,17 @@ def sample_agent(report: Report, sample: int = 0, time: float = 0.0) -> AgentSam
         gamma=_plain_number(report.parameters.get("gamma")),
         waiting_for=report.waiting_for,
         cliques=report.cliques,
-        links=[LinkSample(link.peer, link.state, link.round_trip, link.loss) for link in report.links],
+        links=[_sample_link(link) for link in report.links],
     )
 
 
+def _sample_link(link: LinkReport) -> LinkSample:
+    measured = link.round_trip is not None and link.round_trip >= 0
+    return LinkSample(link.peer, link.state, link.round_trip if measured else None, link.loss)
+
+
 def _plain_number(value: float | None) -> float | None:
-    return None if value is None else float(value)
+    return float(value) if value is not None and math.isfinite(value) else None
 
 
 _WORDS = {
@@ -135,4 +140,6 @@ _WORDS = {
 def entry_of(happening: Happening) -> Entry:
     h = happening
     text = _WORDS[h.kind].format(agent=h.agent, peer=h.peer, before=h.before, after=h.after, detail=h.detail)
+    if h.kind == "regrouped" and h.before == h.after:
+        text = f"{h.agent}: cliques changed"
     return Entry(time=h.time, kind=h.kind, text=text, agent=h.agent, peer=h.peer)

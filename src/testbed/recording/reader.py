@@ -51,7 +51,7 @@ class Recording:
             self.samples += [self._parse(METRICS, line, Sample)[1] for line in self._new_lines(METRICS)]
         with self._reading(EVENTS):
             entries = (self._parse(EVENTS, line, Entry) for line in self._new_lines(EVENTS))
-            changes = [(number, entry) for number, entry in entries if entry.fault is not None]
+            changes = [(number, entry) for number, entry in entries if entry.kind in ("fault", "repair")]
         if (last := max((entry.fault or 0 for _, entry in changes), default=-1)) >= len(self.scenario.faults):
             self.scenario = load(self.folder / SCENARIO)
             if last >= len(self.scenario.faults):

@@ -94,7 +94,7 @@ class Monitor(App[None]):
         return self._run_name + (about if width >= WIDE else "")
 
     def on_mount(self) -> None:
-        self._panels = {panel.id: panel for panel in self.query(Panel)}
+        self._panels = {str(panel.id): panel for panel in self.query(Panel)}
         self._panels["chart"].border_title = Text.assemble(" Convergence  ", LEGEND)
         self._panels["map"].border_title = " Network "
         self._panels["log"].border_title = " Events "
@@ -158,11 +158,11 @@ class Monitor(App[None]):
         """Drawing takes a third of the time at most, so that keys and agents get theirs."""
         self._next_draw = began + min(3 * (time.monotonic() - began), 1.0)
 
-    def redraw(self) -> None:
+    def redraw(self, only: Sequence[str] = ()) -> None:
         self._panels["agents"].border_title = f" Agents  {self.table.place} "
         self._panels["detail"].border_title = Text(f" {plain(self.table.selected)} ")
-        for panel in self._panels.values():
-            panel.redraw()
+        for name in only or self._panels:
+            self._panels[name].redraw()
 
     def check_action(self, action: str, parameters: tuple[object, ...]) -> bool:
         """No key reaches the run from behind a dialog."""
@@ -188,7 +188,7 @@ class Monitor(App[None]):
             )
         else:
             self.table.move(rows)
-        self.redraw()
+        self.redraw(("log",) if in_log else ("agents", "map", "detail"))
 
     def action_move(self, rows: int) -> None:
         self._scroll(rows, self._zoomed == "log")
@@ -227,7 +227,8 @@ class Monitor(App[None]):
         self.redraw()
 
     def action_bottleneck(self) -> None:
-        self.table.selected = next((name for name, _ in self.frame.bottlenecks()), self.table.selected)
+        for name, _ in self.frame.bottlenecks[:1]:
+            self.table.find(name)
         self.redraw()
 
     def action_find(self) -> None:

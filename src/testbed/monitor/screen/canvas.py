@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 
 import numpy as np
@@ -20,6 +21,12 @@ class Canvas:
         self._inks = np.zeros((height, width), dtype=np.intp)
         self._styles = [""]
         self._text: dict[tuple[int, int], tuple[str, str]] = {}
+
+    def copy(self) -> Canvas:
+        """One to write more text on. It shares the dots."""
+        twin = copy.copy(self)
+        twin._text = dict(self._text)
+        return twin
 
     def dots(self, points: ArrayLike, style: str) -> None:
         """Points are (x, y) in dots from the top left. A cell has one colour, so the last to be drawn takes it."""

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from rich.cells import cell_len
 from rich.text import Text
 
 from protocols.functions.base import Vector
-from testbed.monitor.frame import Damage, Frame, Pair
+from testbed.monitor.frame import Frame, Pair
 from testbed.monitor.places import places
 from testbed.monitor.screen.canvas import Canvas
 from testbed.monitor.screen.look import FAINT, INK, QUIET, RED, SIDES, fit, state_look
@@ -18,8 +20,16 @@ from testbed.monitor.words import plain
 from topologies.topology import Topology
 
 STRETCH = 1.8  # of one axis against the other, at most, to fill the panel
-CELLS_FOR_A_SIGN, CELLS_FOR_A_NAME, CELLS_FOR_A_LINK = 3, 28, 1  # the room that each needs to be told apart
-LONGEST_NAME = 14
+CELLS_FOR_A_SIGN, CELLS_FOR_A_NAME = 3, 28  # the room that each needs to be told apart
+LONGEST_NAME, NAMED_STRUCK = 14, 8
+
+
+class _Drawn(NamedTuple):
+    key: tuple[Frame, int, int]
+    canvas: Canvas
+    cells: list[list[int]]
+    looks: list[tuple[str, str]]
+    legend: Text
 
 
 class NetworkMap:
@@ -27,35 +37,44 @@ class NetworkMap:
         self._names = list(topology.graph)
         self._index = {name: k for k, name in enumerate(self._names)}
         self._places = places(topology)
+        self._drawn: _Drawn | None = None
 
     def draw(self, frame: Frame, width: int, height: int, selected: str) -> list[Text]:
+        """What does not depend on the selection is kept, since that moves with every key."""
         if width < 6 or height < 3:
             return []
+        if self._drawn is None or self._drawn.key != (frame, width, height):
+            self._drawn = self._draw_network(frame, width, height)
+        _, base, cells, looks, legend = self._drawn
+        canvas, chosen = base.copy(), self._index[selected]
+        canvas.write(cells[chosen][0], cells[chosen][1], looks[chosen][0], f"reverse {looks[chosen][1]}")
+        struck = (self._index[name] for name in islice(frame.damage.states, NAMED_STRUCK))
+        labels = {chosen: f"bold {INK}"} | {k: looks[k][1] for k in struck if k != chosen}
+        if len(cells) * CELLS_FOR_A_NAME <= canvas.width * canvas.height:
+            labels |= {k: QUIET for k in range(len(cells)) if k not in labels}
+        for k, style in labels.items():
+            _label(canvas, cells[k][0], cells[k][1], self._names[k], style, anywhere=style != QUIET)
+        return [*canvas.render(), legend]
+
+    def _draw_network(self, frame: Frame, width: int, height: int) -> _Drawn:
         canvas, damage = Canvas(width, height - 1), frame.damage
         room = canvas.width * canvas.height
         points = self._fitted(canvas)
         cells: list[list[int]] = (np.rint(points).astype(int) // (2, 4)).tolist()
         looks = [_look(frame, name) for name in self._names]
-        if len(damage.links) * CELLS_FOR_A_LINK <= room:
+        if len(damage.links) <= room:
             canvas.lines(*self._ends(points, (link for link in damage.links if link not in damage.cut)), FAINT)
         crowded = len(points) * CELLS_FOR_A_SIGN > room
-        for look in dict.fromkeys(looks) if crowded else ():
+        for look, _ in Counter(looks).most_common() if crowded else ():  # the rare ones are drawn last, and show
             canvas.dots(points[[own == look for own in looks]], look[1])
         starts, ends = self._ends(points, sorted(damage.cut)[:room])
         canvas.lines(starts, ends, RED, gap=3)
         for column, row in (np.rint((starts + ends) / 2).astype(int) // (2, 4)).tolist():
             canvas.write(column, row, "/", f"bold {RED}")
-        struck = [self._index[name] for name in damage.states]
-        for k in [*(() if crowded else range(len(points))), *struck]:
+        for k in [*(() if crowded else range(len(points))), *(self._index[name] for name in damage.states)]:
             canvas.write(cells[k][0], cells[k][1], *looks[k])
-        chosen = self._index[selected]
-        canvas.write(cells[chosen][0], cells[chosen][1], looks[chosen][0], f"reverse {looks[chosen][1]}")
-        labels = {chosen: f"bold {INK}"} | {k: looks[k][1] for k in struck[:8] if k != chosen}
-        if len(points) * CELLS_FOR_A_NAME <= room:
-            labels |= {k: QUIET for k in range(len(points)) if k not in labels}
-        for k, style in labels.items():
-            _label(canvas, cells[k][0], cells[k][1], self._names[k], style, anywhere=style != QUIET)
-        return [*canvas.render(), fit(Text.assemble(" ", _legend(frame, self._names)), width)]
+        legend = fit(Text.assemble(" ", _legend(frame, self._names)), width)
+        return _Drawn((frame, width, height), canvas, cells, looks, legend)
 
     def _fitted(self, canvas: Canvas) -> Vector:
         """In dots, which are about square."""
@@ -94,7 +113,7 @@ def _label(canvas: Canvas, column: int, row: int, name: str, style: str, anywher
 
 def _legend(frame: Frame, names: list[str]) -> Text:
     """What is wrong comes first, since the end may be cut off."""
-    damage: Damage = frame.damage
+    damage = frame.damage
     states = Counter(frame.state(name) for name in names if not damage.sides.get(name) or name in damage.states)
     apart = sum(bool(side) for side in damage.sides.values())
     parts = [(*state_look(state), count, state) for state, count in states.most_common()]

@@ -82,7 +82,7 @@ def _story(frame: Frame, width: int) -> Text:
         short = result.converged and len(result.reason) > width - 20
         reason = "The agents settled, and their point is optimal." if short else result.reason
         return Text(plain(reason), VERDICTS[result.status])
-    if bottlenecks := frame.bottlenecks()[: 3 if width > 100 else 2]:
+    if bottlenecks := frame.bottlenecks[: 3 if width > 100 else 2]:
         parts = []
         for name, count in bottlenecks:
             state = frame.damage.states.get(name)
