@@ -56,9 +56,13 @@ async def open_hosts(scheduler: str, launcher_key: str, most: int) -> dict[str, 
     from testbed.runtimes.dask.worker import open_host
 
     place = f"run.scheduler = {quoted(scheduler)}"
+    client = None
     try:
-        client = await Client(scheduler, asynchronous=True, set_as_default=False, timeout=CONNECT_PATIENCE)
+        client = Client(scheduler, asynchronous=True, set_as_default=False, timeout=CONNECT_PATIENCE)
+        await client
     except (OSError, ValueError, TypeError, RuntimeError) as error:
+        if client is not None:
+            await client.close()
         raise ProblemError(
             f"{place} cannot be reached ({error}). Give the address that `dask scheduler` prints, such as "
             '"tcp://10.0.0.1:8786", or remove the key to use a local cluster.'

@@ -53,6 +53,9 @@ def _host(line: CurveLine, mesh: Mesh) -> None:
 def _await_orders(line: CurveLine, mesh: Mesh, patience: float) -> list[bytes]:
     deadline = time.monotonic() + patience
     while not (orders := line.receive()) and not line.broken and time.monotonic() < deadline:
-        readable([line.fileno(), mesh.gate.fileno()], 0.25)
-        mesh.gate.answer()
+        if line.connected:  # other workers must wait at the gate until the orders have named their keys
+            readable([line.fileno()], 0.25)
+        else:
+            mesh.gate.answer()
+            readable([line.fileno(), mesh.gate.fileno()], 0.25)
     return orders

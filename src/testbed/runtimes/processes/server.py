@@ -13,7 +13,8 @@ import select
 import signal
 import socket
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
@@ -87,7 +88,23 @@ def _live(end: int, listener: int) -> int:
     name, keys = msgspec.msgpack.decode(orders[0], type=tuple[str, Keys])
     with suppress(OSError):  # on Linux, ps and top then show which agent this is
         Path("/proc/self/comm").write_bytes(ascii(f"agent {name}")[1:-1].encode())
-    return 0 if serve(line, Mesh(keys, socket.socket(fileno=listener)), orders[1:]) else 1
+    with _new_threads_wait_their_turn():
+        mesh = Mesh(keys, socket.socket(fileno=listener))
+    return 0 if serve(line, mesh, orders[1:]) else 1
+
+
+@contextmanager
+def _new_threads_wait_their_turn() -> Iterator[None]:
+    """ZeroMQ's thread would otherwise take the core for every frame, in the middle of some agent's step.
+
+    Threads inherit Linux's batch policy. ZeroMQ's own option for it aborts the process where it is not allowed.
+    """
+    with ExitStack() as restore:
+        with suppress(AttributeError, OSError):
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+                restore.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
+        yield
 
 
 def main() -> None:

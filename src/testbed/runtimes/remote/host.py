@@ -72,7 +72,7 @@ class Host:
         stage, line = self._stage, self._line
         steps = SLICE_STEPS if self._setup.homes is None else len(self._blueprints)
         await self._prepare(orders)
-        await self._tell(asked=True)
+        await self._tell(asked=True, reports=True)
         while not line.broken:
             orders += line.receive()
             if orders:
@@ -109,15 +109,15 @@ class Host:
                 case Apply(change):
                     await self._stage.apply(change)
         self._obeyed += len(orders)
-        await self._tell(asked=True, full=Poll(full=True) in orders)
+        await self._tell(asked=True, reports=orders != [Poll(reports=False)], full=Poll(full=True) in orders)
 
-    async def _tell(self, asked: bool, full: bool = False) -> None:
+    async def _tell(self, asked: bool, reports: bool = False, full: bool = False) -> None:
         stage = self._stage
         happenings, quiet = stage.happenings(), stage.quiet
         if not (asked or happenings or quiet != self._was_quiet):
             return
-        reports = list((await stage.reports(full)).values()) if asked or quiet else None
-        status = Status(self._obeyed, quiet, stage.steps, stage.traffic(), happenings, self._passages, reports, full)
+        made = list((await stage.reports(full)).values()) if reports or quiet else None
+        status = Status(self._obeyed, quiet, stage.steps, stage.traffic(), happenings, self._passages, made, full)
         self._line.send(write(status))
         self._passages.clear()
         self._was_quiet = quiet

@@ -60,7 +60,9 @@ class Launcher:
         self._past_steps, self._past_traffic = 0, Traffic()
         self._error: Exception | None = None
         self._attention, self._heard = asyncio.Event(), asyncio.Event()
-        self._poll_at = 0.0
+        self._poll_at, self._polls = 0.0, 0
+        self._watched = False
+        """Whether anyone reads the reports of agents at work. If not, they are seldom fetched."""
 
     @property
     def now(self) -> float:
@@ -89,14 +91,16 @@ class Launcher:
         if self.now >= self._poll_at:
             # Seconds. Watching must take only a small share of the processors from the agents.
             self._poll_at = self.now + max(0.05, 4e-3 * len(self.remotes), 2e-4 * len(self.plan.graph))
+            self._polls += 1
             for remote in self.remotes:
                 if remote.answered:
-                    self.order(remote, Poll())
+                    self.order(remote, Poll(reports=self._watched or self._polls % 16 == 0))
         await _wait(self._attention, min(until, self._poll_at) - self.now)
         if self._error:
             raise self._error
 
     async def reports(self, full: bool) -> dict[str, Report]:
+        self._watched |= not self.quiet
         if full:
             for remote in self.remotes:
                 remote.full_reports = None

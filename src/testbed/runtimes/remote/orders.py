@@ -43,6 +43,8 @@ class Apply(Struct, tag=True):
 
 
 class Poll(Struct, tag=True):
+    reports: bool = True
+    """Without them, the answer holds only counts."""
     full: bool = False
 
 

@@ -10,10 +10,11 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta, Struct
 
+from protocols.solvers import LAYOUTS
 from testbed.network.link import Conditions
 from testbed.runtimes.blueprint import Blueprint
 from testbed.runtimes.standalone.hosts import read_place
-from testbed.runtimes.transport.security import Key, Keys
+from testbed.runtimes.transport.security import Keys, is_key
 from topologies.errors import InputError, located, quoted
 from topologies.text import read_text
 
@@ -25,7 +26,7 @@ _AGAIN = "Use a file that `testbed deploy` wrote."
 
 class Neighbour(Struct, frozen=True, forbid_unknown_fields=True):
     address: str
-    key: Key
+    key: str
     link: Conditions = Conditions()
     """What is emulated on the way there."""
 
@@ -89,7 +90,12 @@ def _check(bundle: Bundle) -> None:
         with located(key):
             if read_place(address).port is None:
                 raise InputError(f'{quoted(address)} has no port. Write it as in "10.0.0.7:27100".')
+    settings = bundle.agent.settings
+    if settings.state not in LAYOUTS or min(settings.heartbeat, settings.grain, settings.silence) <= 0:
+        raise InputError("agent.settings has a value out of range. Set it in the scenario, and deploy.")
     for name, neighbour in bundle.neighbours.items():
+        if not is_key(neighbour.key):
+            raise InputError(f"neighbours.{name}.key is not a CURVE key. {_AGAIN}")
         link = neighbour.link
         shares_fit = all(0 <= share <= 1 for share in (link.loss, link.duplicate, link.corrupt))
         if not shares_fit or min(link.latency, link.jitter, link.bandwidth or 0, (link.tail or 1) - 1) < 0:

@@ -60,8 +60,18 @@ class Mesh:
 
     def reach(self) -> bool:
         """Connect to all peers. True once each can be sent to."""
-        outlets = [self._outlets.get(name) or self._dial(name) for name in self._contacts]
-        return all(outlet.poll(0, zmq.POLLOUT) for outlet in outlets)
+        outlets = {name: self._outlets.get(name) or self._dial(name) for name in self._contacts}
+        absent = [name for name, outlet in outlets.items() if not outlet.poll(0, zmq.POLLOUT)]
+        for name in absent:
+            self._miss(name)
+        return not absent
+
+    def _miss(self, name: str) -> None:
+        """A peer cannot be sent to. If that lasts, its outlet is closed, and the next use makes a new one."""
+        now = time.monotonic()
+        if now > self._redial_at.setdefault(name, now + REDIAL):
+            del self._redial_at[name]
+            self._outlets.pop(name).close()
 
     def _dial(self, name: str) -> zmq.Socket:
         outlet = self._outlets[name] = self._socket(zmq.PUSH)
@@ -72,10 +82,7 @@ class Mesh:
         try:
             _send(self._outlets.get(name) or self._dial(name), message, _NO_WAIT)
         except zmq.Again:
-            now = time.monotonic()
-            if now > self._redial_at.setdefault(name, now + REDIAL):
-                del self._redial_at[name]
-                self._outlets.pop(name).close()
+            self._miss(name)
         else:
             if self._redial_at:
                 self._redial_at.pop(name, None)

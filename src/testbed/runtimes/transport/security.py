@@ -6,27 +6,29 @@ Every connection is encrypted, on loopback too: there the key is what tells a ne
 from __future__ import annotations
 
 import socket
-from typing import Annotated
+import struct
 
 import zmq
-from msgspec import Meta, Struct
+from msgspec import Struct
 from zmq.utils import z85
 
 from testbed.runtimes.transport.addresses import address_of
 
-Key = Annotated[str, Meta(pattern=r"\A[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}\Z")]
-"""32 bytes in Z85."""
+
+def is_key(text: str) -> bool:
+    """Whether this is 32 bytes in Z85."""
+    try:
+        return len(text) == 40 and len(z85.decode(text.encode())) == 32
+    except (KeyError, ValueError, struct.error):
+        return False
 
 
 class Keys(Struct, frozen=True):
-    public: Key
-    secret: Key
+    public: str
+    secret: str
 
     def match(self) -> bool:
-        try:
-            return zmq.curve_public(self.secret.encode()) == self.public.encode()
-        except zmq.ZMQError:
-            return False
+        return is_key(self.secret) and zmq.curve_public(self.secret.encode()) == self.public.encode()
 
     def __repr__(self) -> str:
         return f"Keys(public={self.public!r})"
@@ -36,7 +38,7 @@ class Contact(Struct, frozen=True):
     """Where someone listens, and the public key that it must prove to be its own."""
 
     address: str
-    key: Key
+    key: str
 
 
 def new_keys() -> Keys:

@@ -1,0 +1,122 @@
+import json
+import re
+
+import networkx as nx
+import pytest
+
+from testbed.plan import Plan
+from testbed.runtimes.standalone.bundle import read_bundle
+from testbed.runtimes.standalone.deployment import file_names, write_bundles
+from testbed.runtimes.standalone.hosts import Place, complete, read_place, read_places
+from testbed.scenario.files import load
+from topologies.errors import InputError
+
+NAMES = ["../x", "CON", "a", "A", "a+2", "-rf", "Köln", "Koln", "東京", "大阪", "a.answer", "n" * 300]
+
+
+def deploy(folder, names=("a", "b", "c"), force=False):
+    plan = Plan(load({"run": {"clock": "real"}}), nx.path_graph(names))
+    return plan, write_bundles(plan, complete({}, names, None), folder, force)
+
+
+def test_any_names_give_distinct_harmless_files(tmp_path):
+    files = file_names(NAMES).values()
+    assert len({file.lower() for file in files}) == len(NAMES)
+    assert all(re.fullmatch(r"agent-[\w+-]{1,70}\.json", file, re.ASCII) for file in files)
+    _, paths = deploy(tmp_path, NAMES)
+    assert [read_bundle(path).agent.name for path in paths.values()] == NAMES
+
+
+def test_a_bundle_is_private_and_holds_only_its_own_data_and_secret(tmp_path):
+    plan, paths = deploy(tmp_path / "new")
+    bundles = {name: read_bundle(path) for name, path in paths.items()}
+    assert {path.stat().st_mode & 0o077 for path in (tmp_path / "new", *paths.values())} == {0}
+    assert bundles["a"].agent.data == plan.blueprint("a").data
+    assert list(bundles["a"].neighbours) == ["b"] and bundles["a"].neighbours["b"].key == bundles["b"].keys.public
+    assert bundles["b"].keys.secret not in paths["a"].read_text()
+    assert bundles["c"].keys.public not in paths["a"].read_text()
+
+
+def test_bundles_are_replaced_only_by_force_and_a_link_is_not_followed(tmp_path):
+    other = tmp_path / "other"
+    other.write_text("kept")
+    (tmp_path / "agent-b.json").symlink_to(other)
+    with pytest.raises(InputError, match="--force"):
+        deploy(tmp_path)
+    assert not (tmp_path / "agent-a.json").exists()
+    deploy(tmp_path, force=True)
+    assert other.read_text() == "kept"
+
+
+@pytest.mark.parametrize(
+    ("spoil", "complaint"),
+    [
+        (lambda bundle: bundle.update(format=2, future=1), "format 2"),
+        (lambda bundle: bundle.pop("keys"), "not an agent's bundle"),
+        (lambda bundle: bundle.update(modules={"../up.py": ""}), "not an agent's bundle"),
+        (lambda bundle: bundle.update(address="10.0.0.7"), "no port"),
+        (lambda bundle: bundle["keys"].update(secret=bundle["keys"]["public"]), "does not belong"),
+        (lambda bundle: bundle["neighbours"]["a"].update(key="#" * 40), "neighbours.a.key"),
+        (lambda bundle: bundle["neighbours"]["a"].update(key=bundle["neighbours"]["c"]["key"]), "same key"),
+        (lambda bundle: bundle["neighbours"]["a"].update(link={"loss": 7}), "out of range"),
+        (lambda bundle: bundle["agent"]["settings"].update(state="other"), "agent.settings"),
+    ],
+)
+def test_a_spoilt_bundle_is_refused(spoil, complaint, tmp_path):
+    path = deploy(tmp_path)[1]["b"]
+    bundle = json.loads(path.read_text())
+    spoil(bundle)
+    path.write_text(json.dumps(bundle))
+    with pytest.raises(InputError, match=f"agent-b.json.*{complaint}"):
+        read_bundle(path)
+
+
+def test_a_bundle_that_others_can_read_is_refused(tmp_path):
+    path = deploy(tmp_path)[1]["a"]
+    path.chmod(0o644)
+    with pytest.raises(InputError, match="chmod 600"):
+        read_bundle(path)
+
+
+def test_a_bundle_saved_again_by_a_windows_editor_reads_the_same(tmp_path):
+    path = deploy(tmp_path)[1]["a"]
+    before = read_bundle(path)
+    path.write_bytes(path.read_text().replace("\n", "\r\n").encode("utf-16"))
+    assert read_bundle(path) == before
+
+
+@pytest.mark.parametrize(
+    ("text", "place"),
+    [
+        ("10.0.0.7", ("10.0.0.7", None)),
+        (" tcp://Pi-3.local:9000 ", ("pi-3.local", 9000)),
+        ("[fd00::1]:9000", ("fd00::1", 9000)),
+        ("fd00::1", ("fd00::1", None)),
+    ],
+)
+def test_addresses_are_read(text, place):
+    assert read_place(text) == place
+
+
+@pytest.mark.parametrize(
+    "text", ["", "a b", "10.0.0.256", "host:0", "host:70000", "0.0.0.0", "ipc://x", "a;b:1", "a..b"]
+)
+def test_bad_addresses_are_refused(text):
+    with pytest.raises(InputError):
+        read_place(text)
+
+
+def test_a_table_and_options_give_the_hosts_and_ports_count_up_on_each(tmp_path):
+    table, names = tmp_path / "hosts.csv", ["a", "b", "c", "d"]
+    table.write_text("agent;address\na;one\nb;one:7000\nc;one\nd;one\n")
+    places = complete(read_places(table, ["d=two"], names), names, 7000)
+    assert list(places.values()) == [("one", 7001), ("one", 7000), ("one", 7002), ("two", 7000)]
+
+
+@pytest.mark.parametrize(
+    ("given", "complaint"),
+    [({"a": Place("10.0.0.1")}, "'b' would listen on loopback"), (dict.fromkeys("ab", Place("h", 1)), "both have")],
+)
+def test_addresses_that_cannot_work_together_are_refused(given, complaint):
+    with pytest.raises(InputError, match=complaint):
+        complete(given, ["a", "b"], None)
