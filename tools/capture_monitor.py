@@ -25,14 +25,14 @@ from testbed.monitor.screen.modes import LiveMonitor
 from testbed.plan import Plan
 from testbed.scenario.files import load
 
-COLUMNS, ROWS = 140, 40
+COLUMNS, ROWS = 144, 42
 WIDTH, HEIGHT, PADDING = 8, 16, 10  # pixels: a cell, and the frame around the screen
 NORTH = ["Flensburg", "Kiel", "Hamburg", "Schwerin", "Greifswald", "Bremerhaven", "Bremen", "Oldenburg", "Norden"]
 FAULTS = [
     {"at": "100ms", "kind": "crash", "agents": ["Leipzig"]},
-    {"at": "450ms", "kind": "partition", "agents": NORTH},
+    {"at": "290ms", "kind": "partition", "agents": NORTH},
 ]
-ROUNDS = 105  # at which the picture is taken
+ROUNDS = 150  # at which the picture is taken
 
 _DOTS = [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (0, 3), (1, 3)]  # by braille's bits
 _RULES = {

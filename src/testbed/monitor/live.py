@@ -21,7 +21,7 @@ from testbed.recording.recorder import Recorder, run_name
 from testbed.result import Result
 from testbed.session import Session
 
-TICK = 0.08  # seconds
+TICK, REST = 0.08, 0.005  # seconds
 POINTS, MARKS = 1000, 200  # on the chart, at most
 
 Act = Callable[[Session], str | None]
@@ -37,7 +37,7 @@ class LiveRun:
         self._plan, self._recorder = plan, recorder
         self._acts: deque[Act] = deque()
         self._thread = threading.Thread(target=self._main, name="run", daemon=True)
-        self._stopping = False
+        self._stopping, self._rests_until = False, 0.0
         self._result: Result | None = None
         self._history: list[Sample] = []
         self._marks: deque[Mark] = deque(maxlen=MARKS)
@@ -62,6 +62,11 @@ class LiveRun:
 
     def act(self, act: Act) -> None:
         self._acts.append(act)
+
+    def make_way(self) -> None:
+        """Let a virtual clock rest for a moment, so that the screen has the interpreter to itself."""
+        if self.scenario.virtual:
+            self._rests_until = time.monotonic() + 2 * TICK
 
     def step(self) -> None:
         """Pause, and go on for one round or until something happens."""
@@ -110,7 +115,9 @@ class LiveRun:
                     shown = self._signature(session)
                     await self._show(session)
                     next_frame = now + 5 * (time.monotonic() - now)  # the run keeps most of the time for itself
-                await asyncio.sleep(max(began + TICK - time.monotonic(), 0.0))
+                await asyncio.sleep(
+                    max(max(began + TICK, self._rests_until) - time.monotonic(), REST * self.scenario.virtual)
+                )
             if session.result is None:
                 session.interrupt()
             self._result = await session.finish()

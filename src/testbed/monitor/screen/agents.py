@@ -139,7 +139,7 @@ def detail(frame: Frame, name: str, width: int, height: int) -> list[Text]:
     cliques = [Text(counted(len(agent.cliques), "clique") + ", with", f"bold {QUIET}")] if agent.cliques else []
     cliques += [Text(plain(", ".join(m for m in clique if m != name) or "no one"), INK) for clique in agent.cliques]
     left = first + 28
-    if width < left + 22:
+    if width < left + 14:
         room = max(height - len(cliques), (height + 1) // 2)
         links = _shortened(links, room)
         return links + _shortened(cliques, height - len(links))

@@ -32,9 +32,10 @@ def chart(frame: Frame, width: int, height: int, by_time: bool, tolerance: float
     shown = decades[np.isfinite(decades) & (decades > FLOOR)]
     bottom = math.floor(shown.min(initial=math.log10(tolerance or 1e-3) - 0.5))
     top = max(math.ceil(shown.max(initial=0.0)), bottom + 1)
+    first = 5 if frame.marks and canvas.height > 6 else 1  # the top row is left to the faults' names
 
     def dot_row(decade: Vector | float) -> Vector:
-        return np.asarray(1 + (top - np.maximum(decade, bottom)) / (top - bottom) * (4 * canvas.height - 3))
+        return np.asarray(first + (top - np.maximum(decade, bottom)) / (top - bottom) * (4 * canvas.height - 2 - first))
 
     scale = (2 * canvas.width - 1) / end
     if tolerance:

@@ -25,6 +25,9 @@ class LiveMonitor(Monitor):
     def on_ready(self) -> None:
         self._live.start()
 
+    def on_key(self) -> None:
+        self._live.make_way()
+
     def poll(self) -> Frame:
         if self._live.error:
             self.exit()

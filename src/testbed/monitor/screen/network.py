@@ -20,8 +20,8 @@ from testbed.monitor.words import plain
 from topologies.topology import Topology
 
 STRETCH = 1.8  # of one axis against the other, at most, to fill the panel
-CELLS_FOR_A_SIGN, CELLS_FOR_A_NAME = 3, 28  # the room that each needs to be told apart
-LONGEST_NAME, NAMED_STRUCK = 14, 8
+CELLS_FOR_A_SIGN, CELLS_FOR_A_CUT, CELLS_FOR_A_NAME = 3, 10, 28  # the room that each needs to be told apart
+LONGEST_NAME, NAMED_STRUCK, MOST_CUTS = 14, 8, 60
 
 
 class _Drawn(NamedTuple):
@@ -64,11 +64,12 @@ class NetworkMap:
         looks = [_look(frame, name) for name in self._names]
         if len(damage.links) <= room:
             canvas.lines(*self._ends(points, (link for link in damage.links if link not in damage.cut)), FAINT)
+        shown = min(room // CELLS_FOR_A_CUT + 1, MOST_CUTS)
+        starts, ends = self._ends(points, sorted(damage.cut)[:: 1 + len(damage.cut) // shown])
+        canvas.lines(starts, ends, RED, gap=3)
         crowded = len(points) * CELLS_FOR_A_SIGN > room
         for look, _ in Counter(looks).most_common() if crowded else ():  # the rare ones are drawn last, and show
             canvas.dots(points[[own == look for own in looks]], look[1])
-        starts, ends = self._ends(points, sorted(damage.cut)[:room])
-        canvas.lines(starts, ends, RED, gap=3)
         for column, row in (np.rint((starts + ends) / 2).astype(int) // (2, 4)).tolist():
             canvas.write(column, row, "/", f"bold {RED}")
         for k in [*(() if crowded else range(len(points))), *(self._index[name] for name in damage.states)]:
