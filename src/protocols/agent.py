@@ -11,9 +11,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 from protocols import wire
-from protocols.delivery import Sent
 from protocols.discovery import View
 from protocols.errors import ProblemError
 from protocols.neighbourhood import Neighbourhood, Outbox
@@ -28,6 +28,12 @@ from protocols.stopping import DIVERGED, GOING, SETTLED, SPENT, Calm
 
 VETO = 10  # times the tolerance
 ENDINGS = {GOING: "solving", SETTLED: "idle", SPENT: "spent", DIVERGED: "diverged"}
+
+_NO_NOTE = math.nan, math.nan
+_UNHEARD = (0, GOING, 0, 2**64, 0, 0.0, *_NO_NOTE, None), None
+"""In place of a neighbour's values: a summary that sways nothing, and matches no layout."""
+_NOBODY: Any = ((),) * len(_UNHEARD[0])
+_pack_summary = wire.SUMMARY.pack
 
 
 class Agent:
@@ -50,10 +56,11 @@ class Agent:
         self._delivery = self._links.delivery
         self._solver = make_solver(name, share, rule, settings, algorithm)
         self._view: View | None = None
-        self._layouts: list[int] = []
+        self._layouts: tuple[int, ...] = ()
         self._calm = Calm(name)
         self._ending = GOING
         self._free_at = 0.0
+        self._held = True  # by a handshake
         self.events = self._links.events
         """What has happened to its links and cliques. Whoever drives the agent empties it."""
         self.rounds = 0
@@ -63,42 +70,38 @@ class Agent:
         """Whether it has nothing left to do until the graph changes."""
         self.step_time = 0.0
         """How long its computer takes over a round. It answers its neighbours meanwhile."""
-        self.deadline = now
-        """When `poll` is next due. A time in the past means at once."""
+        self.receive = self._links.receive
+        """Takes a sender, a frame and the time. True if `deadline` may have come closer."""
 
     def add_link(self, name: str, now: float) -> None:
         """Plug in a link. Whether anyone is at the other end is for the handshake to find out."""
         self._links.add_link(name, now)
-        self.deadline = now
 
-    def receive(self, sender: str, frame: bytes, now: float) -> None:
+    @property
+    def deadline(self) -> float:
+        """When `poll` is next due. A time in the past means at once."""
         links = self._links
-        links.receive(sender, frame, now)
-        if links.owed or links.news or self.ended > links.idle:
-            self.deadline = now
-        elif self._delivery.step_at < self.deadline or links.check_at < self.deadline:
-            self.deadline = min(self._step_at(), links.check_at)
+        if links.owed or links.news:
+            return 0.0
+        step_at, check_at = self._delivery.step_at, links.check_at
+        if step_at >= check_at or links.idle or self._held:
+            return check_at
+        return step_at if step_at > self._free_at else min(self._free_at, check_at)
 
     def poll(self, now: float) -> Outbox:
         links = self._links
         out: Outbox = []
         if links.news:
             self._discover(now, out)
-        if self._step_at() <= now:
+            self._held = links.discovery.pending and (self._view is None or self._settings.lockstep)
+        if self._delivery.step_at <= now >= self._free_at and not (links.idle or self._held):
             self._step(now, out)
         if links.check_at <= now:
             links.check(now, out)
         if links.owed:
             links.answer(now, out)
-        self.deadline = now if links.news else min(self._step_at(), links.check_at)
         self.ended = links.idle and not links.discovery.pending
         return out
-
-    def _step_at(self) -> float:
-        links, step_at = self._links, self._delivery.step_at
-        if links.idle or (links.discovery.pending and (self._view is None or self._settings.lockstep)):
-            return math.inf
-        return step_at if step_at > self._free_at else self._free_at
 
     def _discover(self, now: float, out: Outbox) -> None:
         view, former = self._links.discover(now, out), self._view
@@ -113,64 +116,60 @@ class Agent:
 
     def _step(self, now: float, out: Outbox) -> None:
         """Finish the exchange that is open, and open the next."""
-        solver, count = self._solver, self._calm.count
-        if self._delivery.number:
-            ending = self._take_in(now)
-            if ending is None:
-                return
-        else:
-            self._calm = Calm(self.name)
+        solver, settings, calm, number = self._solver, self._settings, self._calm, self._delivery.number + 1
+        count = calm.count
+        if number == 1:
+            self._calm = calm = Calm(self.name)
             solver.restart(self._links.epoch)
-            ending = DIVERGED if self._ending == DIVERGED else GOING
-        if ending == GOING and self.rounds >= self._settings.max_rounds:
+            ending: int | None = DIVERGED if self._ending == DIVERGED else GOING
+        else:
+            ending = self._take_in(now)
+        if ending is None:
+            return
+        if not ending and self.rounds >= settings.max_rounds:
             ending = SPENT
-        self._ending, calm, number = ending, self._calm, self._delivery.number + 1
+        self._ending = ending
         payloads = [b""] * len(self._layouts) if ending else solver.send()
-        lead, flags = wire.SUMMARY.pack(number, ending, calm.count, calm.tree, calm.reach, calm.scale), 0
-        if solver.note is not None:
-            lead, flags = lead + wire.NOTE.pack(*solver.note), wire.NOTED
         if number == 1 and max(map(len, payloads), default=0) > wire.MAX_FRAME - 1024:
             raise ProblemError(f"agent {self.name} would send more than {wire.MAX_FRAME >> 20} MiB in one message.")
-        resting = calm.count <= count and solver.movement < self._settings.tolerance
-        self._links.broadcast(Sent(number, now, flags, lead, payloads), ending != GOING, resting, out)
+        level, curvature = solver.note or _NO_NOTE
+        lead = _pack_summary(number, ending, calm.count, calm.tree, calm.reach, calm.scale, level, curvature)
+        resting = calm.count <= count and solver.movement < settings.tolerance
+        self._links.broadcast((number, now, lead, payloads), ending != GOING, resting, out)
 
     def _take_in(self, now: float) -> int | None:
         """Use the neighbours' messages. Gives the ending, or None if there is no more to send in this epoch."""
-        summaries, notes, ending = [], [], GOING
-        payloads: list[bytes | None] = []
-        for peer, layout in zip(self._delivery.peers, self._layouts, strict=True):
-            values = peer.current
-            if values is None or values[0][-1] != layout:
-                if self._settings.lockstep:
-                    self._delivery.step_at = math.inf  # one of us is about to learn of a change
-                    return None
-                payloads.append(None)
-                continue
-            summary = values[0]
-            summaries.append(summary)
-            payloads.append(values[1])
-            if summary[1] > ending:
-                ending = min(summary[1], DIVERGED)
-            if len(summary) > 7:
-                notes.append(summary[6:-1])
-        solver = self._solver
-        if ending == SETTLED and not self._settings.lockstep and solver.residual > VETO * self._settings.tolerance:
-            self._links.open_epoch(self._links.epoch + 1)  # the calm that was counted is stale: wake everyone
-            return None
-        solver.scale = self._calm.scale
-        if ending or not solver.receive(payloads, notes if self._delivery.heard_all() else None):
+        solver, settings, calm, delivery = self._solver, self._settings, self._calm, self._delivery
+        heard = [peer.current or _UNHEARD for peer in delivery.peers]
+        summaries, payloads = zip(*heard) if heard else ((), ())
+        _, endings, counts, trees, reaches, scales, levels, curvatures, layouts = zip(*summaries) if heard else _NOBODY
+        blind = self._links.discovery.pending
+        if layouts != self._layouts:
+            if settings.lockstep:
+                delivery.step_at = math.inf  # one of us is about to learn of a change
+                return None
+            payloads = tuple(p if a == b else None for p, a, b in zip(payloads, layouts, self._layouts, strict=True))
+            blind = True
+        if any(endings):
+            ending = min(max(endings), DIVERGED)
+            if ending == SETTLED and not settings.lockstep and solver.residual > VETO * settings.tolerance:
+                self._links.open_epoch(self._links.epoch + 1)  # the calm that was counted is stale: wake everyone
+                return None
             return ending
+        solver.scale = calm.scale
+        if not solver.receive(payloads, zip(levels, curvatures) if delivery.heard_all() else None):
+            return GOING
         self.rounds += 1
         self.x = solver.x
         if self.step_time:
             self._free_at = now + self.step_time
         if solver.diverged:
             return DIVERGED
-        if tolerance := self._settings.tolerance:
-            blind = len(summaries) < len(payloads) or solver.incomplete or self._links.discovery.pending
-            if self._calm.update(solver.residual <= tolerance, solver.size, summaries, blind):
-                return SETTLED
-        return GOING
+        if not settings.tolerance:
+            return GOING
+        calm.gauge(solver.size, scales)
+        near = solver.residual <= settings.tolerance
+        return SETTLED if calm.update(near, counts, trees, reaches, blind or solver.incomplete) else GOING
 
     @property
     def phase(self) -> str:

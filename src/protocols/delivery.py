@@ -13,21 +13,13 @@ an epoch is resent, since the next step replaces any other.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 from protocols.peer import Peer
 from protocols.settings import Settings
 from protocols.wire import Values
 
-
-class Sent(NamedTuple):
-    """One step's messages, kept for resending."""
-
-    number: int
-    at: float
-    flags: int
-    lead: bytes
-    payloads: list[bytes]
+Sent = tuple[int, float, bytes, list[bytes]]
+"""One step's messages, kept for resending: number, time, summary, and each neighbour's numbers."""
 
 
 class Lockstep:
@@ -44,27 +36,34 @@ class Lockstep:
     def reset(self) -> None:
         self.number, self.kept, self.step_at = 0, (), 0.0
 
-    def accept(self, peer: Peer, values: Values) -> None:
+    def accept(self, peer: Peer, values: Values) -> bool:
+        """True if it makes a step due."""
         number = values[0][0]
         if number <= peer.got:
-            return
+            return False
         if number == self.number:
             peer.current = values
             peer.got = number if peer.ahead is None else number + 1
             self._missing -= 1
             if not self._missing:
                 self.step_at = 0.0
+                return True
         elif number == self.number + 1:
             peer.ahead = values
             if peer.got == self.number:
                 peer.got = number
+        return False
 
     def advance(self, sent: Sent, last: bool, resting: bool) -> None:
         """Record a step's messages, and start to wait for the neighbours' of the same number."""
+        self.number = sent[0]
         if self.kept:
-            # One long wait, as for a neighbour that was paused, says nothing of the usual pace.
-            self.pace += 0.25 * min(sent.at - self.kept[-1].at - self.pace, 4 * self.pace + 0.1)
-        self.number, self.kept = sent.number, (*self.kept[-1:], sent)
+            former, pace = self.kept[-1], self.pace
+            late, most = sent[1] - former[1] - pace, 4.0 * pace + 0.1  # one long wait says nothing of the usual pace
+            self.pace = pace + 0.25 * (late if late < most else most)
+            self.kept = former, sent
+        else:
+            self.kept = (sent,)
         missing = 0
         for peer in self.peers:
             peer.current = ahead = peer.ahead
@@ -98,14 +97,17 @@ class Async:
         self.number, self.kept, self.step_at, self._rests = 0, (), 0.0, 0
         self._heard.clear()
 
-    def accept(self, peer: Peer, values: Values) -> None:
-        summary = values[0]
+    def accept(self, peer: Peer, values: Values) -> bool:
+        """True if it brings the next step forward: a resting agent looks up when a neighbour's calm changes."""
+        summary, former = values[0], peer.current
         if summary[0] <= peer.got:
-            return
-        if self._rests and (peer.current is None or summary[1:3] != peer.current[0][1:3]):
-            self.step_at = min(self.step_at, self._stepped_at + self.pace)  # its calm has changed, so look
+            return False
         peer.got, peer.current = summary[0], values
         self._heard.add(peer.name)
+        if self._rests and (former is None or summary[1:3] != former[0][1:3]):
+            self.step_at = min(self.step_at, self._stepped_at + self.pace)
+            return True
+        return False
 
     def heard_all(self) -> bool:
         """Whether every neighbour has sent something new since this was last true."""
@@ -116,14 +118,15 @@ class Async:
 
     def advance(self, sent: Sent, last: bool, resting: bool) -> None:
         """Record a step's messages and time the next. An agent that is still, and that others hold up, slows down."""
-        if sent.number & 7 == 1:
+        number, now = sent[:2]
+        if number & 7 == 1:
             # On lossy links it steps more often, so that about one message still gets through in each delay.
             trips = sorted(peer.round_trip * max(1 - peer.loss / 255, 0.33) for peer in self.peers) or [0.0]
             self.pace = self._settings.period or max(trips[(len(trips) - 1) // 2] / 2, self._settings.grain)
         self._rests = self._rests + 1 if resting else 0
-        self.number, self.kept = sent.number, (sent,) if last else ()
+        self.number, self.kept = number, (sent,) if last else ()
         rest = min(self.pace * (self._rests // 8) ** 2, self._settings.heartbeat / 4)
-        self._stepped_at, self.step_at = sent.at, sent.at + max(self.pace, rest)
+        self._stepped_at, self.step_at = now, now + max(self.pace, rest)
 
     def waiting_for(self) -> list[str]:
         return []

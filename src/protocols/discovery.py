@@ -37,14 +37,14 @@ class View:
     def members(self) -> dict[str, Member]:
         return {name: as_member(name, profile, self.counts[name]) for name, profile in self.profiles.items()}
 
-    def layouts(self) -> list[int]:
+    def layouts(self) -> tuple[int, ...]:
         """For each neighbour, a digest of the cliques shared with it. Both ends get the same, or wait."""
         digests = dict.fromkeys(self.profiles, 0)
         for clique in self.cliques:
             digest = crc32("\0".join(f"{name}\0{self.counts[name]}" for name in clique).encode())
             for name in clique:
                 digests[name] += digest
-        return [digests[name] & 0xFFFFFFFF for name in self.neighbours]
+        return tuple(digests[name] & 0xFFFFFFFF for name in self.neighbours)
 
 
 def as_member(name: str, profile: Profile, clique_count: int) -> Member:

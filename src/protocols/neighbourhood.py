@@ -11,11 +11,14 @@ from protocols.discovery import Discovery, View
 from protocols.peer import DOWN, EXPECTED, UP, Peer
 from protocols.report import Event
 from protocols.settings import Settings
-from protocols.wire import CARD, STARTED, URGENT, VALUES, read_head, read_values
+from protocols.wire import CARD, STARTED, URGENT, VALUES, is_whole, read_values
 
 Outbox = list[tuple[str, bytes]]
 
 SCAN_TIME = 2e-6  # seconds a link between two looks at the timers, so that a hub does not look for each one
+
+_USUAL, _LAST = VALUES | STARTED, VALUES | STARTED | URGENT
+_STEADY_SIZE, _unpack_timing = wire.STEADY.size, wire.TIMING.unpack_from
 
 
 class Neighbourhood:
@@ -48,49 +51,73 @@ class Neighbourhood:
         self.disturbed = False
         """Whether a session has ended since the last view, and the messages exchanged in it are void."""
         self._started = 0
-        self._lossy = False
         self._patience_ends = now + settings.patience
         self._slow_check_at = now
         self._shortest_wait = 0.0
         self._layouts: dict[str, tuple[int, bytes]] = {}
+        self._routes: list[tuple[int, Peer, bytes]] = []
 
     def add_link(self, name: str, now: float) -> None:
         if name not in self.peers:
             self.peers[name] = Peer(name, self._life, DOWN, self._settings, now)
             self.check_at = self._slow_check_at = now
 
-    def receive(self, sender: str, frame: bytes, now: float) -> None:
+    def receive(self, sender: str, frame: bytes, now: float) -> bool:
+        """True if the agent may now have something to do sooner than it had."""
         peer = self.peers.get(sender)
-        head = read_head(frame)
-        if peer is None or head is None:
+        if peer is None or not is_whole(frame):
             self.rejected += 1
-            return
-        _, flags, loss, session, heard, serial, stamp, echo, card_ack, epoch, ack = head
+            return False
+        serial, ack, stamp, echo = _unpack_timing(frame, _STEADY_SIZE)
+        unusual = not frame.startswith(peer.usual)
+        if unusual and not self._admit(peer, frame, serial, stamp, echo, now):
+            return True
+        peer.heard_at = now
+        peer.tries = 0
+        if unusual or serial != peer.top + 1 or not serial & 7:
+            peer.measure(serial, stamp, echo, now)
+        else:
+            peer.top = serial
+        if unusual and not self._follow(peer, frame):
+            return True
+        if ack > peer.acked:
+            peer.acked = ack
+        if unusual and not frame[1] & VALUES:
+            return True
+        values = read_values(frame)
+        if values is None:
+            self.rejected += 1
+        elif self.delivery.accept(peer, values):
+            unusual = True
+        if peer.loss and self._settings.lockstep and (ack_at := now + self._ack_delay(peer)) < self.check_at:
+            self.check_at = ack_at
+            return True
+        return unusual
+
+    def _admit(self, peer: Peer, frame: bytes, serial: int, stamp: float, echo: float, now: float) -> bool:
+        """Whether a frame belongs to the present session, perhaps by opening it."""
+        _, flags, loss, session, heard, _, _ = wire.STEADY.unpack_from(frame)
         if session != peer.their_session or heard != peer.session or peer.state is not UP:
             if not self._greet(peer, session, heard, stamp, now):
-                return
+                return False
             self._rise(peer, flags, serial, echo, now)
-        peer.hear(loss, serial, stamp, echo, now)
+        peer.loss_out = loss
+        return True
+
+    def _follow(self, peer: Peer, frame: bytes) -> bool:
+        """Do what the steady part of a head asks. True if the frame is of the present epoch."""
+        _, flags, _, _, _, card_ack, epoch = wire.STEADY.unpack_from(frame)
         if card_ack > peer.card_acked:
             peer.card_acked = card_ack
         if flags & URGENT:
-            self.owed[sender] = peer
+            self.owed[peer.name] = peer
         if flags & CARD:
             self._take_card(peer, frame)
-        if epoch != self.epoch:
-            if not self.epoch < epoch < wire.MAX_EPOCH:
-                return
+        if self.epoch < epoch < wire.MAX_EPOCH:
             self.open_epoch(epoch)
-        if ack > peer.acked:
-            peer.acked = ack
-        if flags & VALUES:
-            values = read_values(frame, flags)
-            if values is None:
-                self.rejected += 1
-                return
-            self.delivery.accept(peer, values)
-            if peer.loss and self._settings.lockstep:
-                self.check_at = min(self.check_at, now + self._ack_delay(peer))
+        if epoch == self.epoch and flags & (VALUES | URGENT | CARD) == VALUES:
+            peer.usual = frame[:_STEADY_SIZE]
+        return epoch == self.epoch
 
     def _greet(self, peer: Peer, session: int, heard: int, stamp: float, now: float) -> bool:
         """Handle a frame from outside the present session. True if it shows that the link is up."""
@@ -118,7 +145,7 @@ class Neighbourhood:
         if card is None:
             self.rejected += 1
         elif former is None or card.version > former.version:
-            peer.card = card
+            peer.card, peer.card_version = card, card.version
             self.discovery.notice(peer, former)
             self.news = True
 
@@ -132,16 +159,17 @@ class Neighbourhood:
         """Send the cards that have changed, and give the new view if the handshake is complete."""
         self.news = False
         for peer in self.discovery.greetings():
-            self._send_card(peer, now, out)
+            self._send_card(peer, 0, now, out)  # its ack can ride on the answering card, or on the first values
             self._slow_check_at = min(self._slow_check_at, self._due(peer, peer.timeout(), 0.0))
             self.check_at = min(self.check_at, self._slow_check_at)
         return self.discovery.view()
 
-    def arrange(self, view: View, layouts: list[int]) -> None:
+    def arrange(self, view: View, layouts: Iterable[int]) -> None:
         """Exchange values with the neighbours of this view from now on."""
         self.delivery.peers = [self.peers[name] for name in view.neighbours]
         packed = map(wire.LAYOUT.pack, layouts)
         self._layouts = dict(zip(view.neighbours, enumerate(packed), strict=True))
+        self._routes = [(index, self.peers[name], layout) for name, (index, layout) in self._layouts.items()]
         self._started = STARTED
         self.disturbed = False
         if self.delivery.number:
@@ -155,21 +183,22 @@ class Neighbourhood:
 
     def broadcast(self, sent: Sent, last: bool, resting: bool, out: Outbox) -> None:
         """Send one step's messages."""
-        delivery, epoch, owed = self.delivery, self.epoch, self.owed
+        delivery, epoch = self.delivery, self.epoch
         delivery.advance(sent, last, resting)
-        number, now, flags, lead, payloads = sent
-        flags |= VALUES | STARTED | (URGENT if last else 0)
-        for peer, (_, layout), payload in zip(delivery.peers, self._layouts.values(), payloads, strict=True):
+        number, now, lead, payloads = sent
+        flags = _LAST if last else _USUAL
+        for index, peer, layout in self._routes:
             if peer.state is UP:
-                out.append((peer.name, peer.frame(flags, epoch, lead + layout + payload, now)))
-                if owed:
-                    owed.pop(peer.name, None)
+                out.append((peer.name, peer.frame(flags, epoch, lead + layout + payloads[index], now)))
+        if self.owed:
+            self.owed = {name: p for name, p in self.owed.items() if p.state is not UP or name not in self._layouts}
         self.idle = last
-        if last or number & 15 == 1 or number < 8:
+        if last or number & 31 == 1 or number == 4:
             self.check_at = now
         elif delivery.kept:
             # A lockstep step has heard from everyone, so only its own two messages can be overdue.
-            self.check_at = min(self._slow_check_at, delivery.kept[0].at + self._shortest_wait)
+            overdue = delivery.kept[0][1] + self._shortest_wait
+            self.check_at = overdue if overdue < self._slow_check_at else self._slow_check_at
 
     def answer(self, now: float, out: Outbox) -> None:
         """Ping those who asked for an answer and have had no frame since."""
@@ -182,7 +211,6 @@ class Neighbourhood:
         """Act on the timers that have run out, and find the next."""
         soonest = slow = shortest = math.inf
         for peer in self.peers.values():
-            self._lossy |= peer.loss > 0
             timeout = peer.timeout()
             wait = self._ack_wait(peer, timeout)
             due = self._due(peer, timeout, wait)
@@ -219,19 +247,19 @@ class Neighbourhood:
         again = peer.asked_at + timeout
         if peer.state is UP and _card_unacked(peer):
             # Everyone nearby waits on a card, so once frames are going missing it is repeated in quick succession.
-            return peer.asked_at + timeout / 4 if peer.tries or self._lossy else again
+            return peer.asked_at + timeout / 4 if peer.tries else again
         if peer.state is not UP or peer.tries:
             return again
         quiet = 4 * wait
         if self.idle:
             # The longer nothing has happened, the slower the heartbeat, so that idle time is cheap.
-            rested, heartbeat = (peer.heard_at - self.delivery.kept[-1].at) / 16, self._settings.heartbeat
+            rested, heartbeat = (peer.heard_at - self.delivery.kept[-1][1]) / 16, self._settings.heartbeat
             quiet = max(quiet, heartbeat, min(rested, 16 * heartbeat))
         due = peer.heard_at + quiet
         if peer.name in self._layouts:
-            for sent in self.delivery.kept:
-                if sent.number > peer.acked:
-                    due = min(due, sent.at + wait)
+            for number, sent_at, _, _ in self.delivery.kept:
+                if number > peer.acked:
+                    due = min(due, sent_at + wait)
                     break
         return due if due > again else again
 
@@ -242,16 +270,14 @@ class Neighbourhood:
             self._changed(peer, "lost")
         count = len(out)
         if peer.state is UP and _card_unacked(peer):
-            self._send_card(peer, now, out)
+            self._send_card(peer, URGENT, now, out)
         if peer.state is UP and peer.name in self._layouts and not self.disturbed:
             index, layout = self._layouts[peer.name]
-            for sent in self.delivery.kept:
-                if sent.number > peer.acked and sent.at + wait <= now:
-                    flags, body = (
-                        sent.flags | VALUES | STARTED | URGENT,
-                        sent.lead + layout + sent.payloads[index],
+            for number, sent_at, lead, payloads in self.delivery.kept:
+                if number > peer.acked and sent_at + wait <= now:
+                    out.append(
+                        (peer.name, peer.frame(_USUAL | URGENT, self.epoch, lead + layout + payloads[index], now))
                     )
-                    out.append((peer.name, peer.frame(flags, self.epoch, body, now)))
         self.resent += len(out) - count
         if len(out) == count:
             out.append((peer.name, peer.frame(self._started | URGENT, self.epoch, b"", now)))
@@ -259,9 +285,9 @@ class Neighbourhood:
         peer.asked_at = now
         peer.tries += 1
 
-    def _send_card(self, peer: Peer, now: float, out: Outbox) -> None:
+    def _send_card(self, peer: Peer, flags: int, now: float, out: Outbox) -> None:
         body = wire.write_card(peer.card_sent)
-        out.append((peer.name, peer.frame(CARD | URGENT | self._started, self.epoch, body, now)))
+        out.append((peer.name, peer.frame(CARD | flags | self._started, self.epoch, body, now)))
         peer.asked_at = now
         self.owed.pop(peer.name, None)
 

@@ -21,6 +21,7 @@ import math
 
 from protocols import wire
 from protocols.settings import Settings
+from protocols.wire import VERSION, seal
 
 EXPECTED, UP, DOWN = "expected", "up", "down"
 
@@ -31,14 +32,17 @@ LONGEST_FIRST_TRIP = 1.0  # seconds. A longer one is believed only as further sa
 FEWEST_FRAMES = 16  # with fewer, the loss is as good as unknown
 WINDOW = 512  # frames over which loss is measured
 
+_UNUSUAL = b"\xff"  # no whole frame starts so
+_pack_head = wire.HEAD.pack
+
 
 class Peer:
     """One link, seen from one end."""
 
     __slots__ = (
-        "_base", "_gaps", "_holes", "_lost", "_offset", "_serial", "_settings", "_top", "acked", "ahead",
-        "asked_at", "card", "card_acked", "card_sent", "current", "got", "heard_at", "loss", "loss_in",
-        "loss_out", "name", "round_trip", "session", "spread", "state", "their_session", "told", "tries",
+        "_base", "_gaps", "_holes", "_lost", "_offset", "_serial", "_settings", "acked", "ahead",
+        "asked_at", "card", "card_acked", "card_sent", "card_version", "current", "got", "heard_at", "loss", "loss_in",
+        "loss_out", "name", "round_trip", "session", "spread", "state", "their_session", "told", "top", "tries", "usual",
     )  # fmt: skip
 
     def __init__(self, name: str, life: int, state: str, settings: Settings, now: float) -> None:
@@ -55,7 +59,7 @@ class Peer:
         self._offset = 0.0  # their clock, less ours and less the delay
         self._serial = 0
         self.loss_in = self.loss_out = self.loss = 0  # in 255ths; `loss` is the worse direction
-        self._base = self._top = 0
+        self._base = self.top = 0
         self._lost = self._gaps = 0.0
         self._holes: list[int] = []
         self.forget()
@@ -64,10 +68,13 @@ class Peer:
         """Drop all that was exchanged in the session that has ended."""
         self.card: wire.Card | None = None
         self.card_sent: wire.Card | None = None
+        self.card_version = 0  # of theirs
         self.card_acked = 0
         self.clear_values()
 
     def clear_values(self) -> None:
+        self.usual = _UNUSUAL
+        """The steady part of their last head, if a frame with the same needs no more than its values taken."""
         self.got = 0  # their values messages that have arrived
         self.told = 0  # how many of those we have acked
         self.acked = 0  # ours that they have acked
@@ -77,12 +84,11 @@ class Peer:
     def frame(self, flags: int, epoch: int, body: bytes, now: float) -> bytes:
         self._serial = serial = (self._serial + 1) & 0xFFFFFFFF
         self.told = got = self.got
-        card = self.card
-        head = wire.HEAD.pack(
-            wire.VERSION, flags, self.loss_in, self.session, self.their_session, serial,
-            now, now + self._offset, card.version if card else 0, epoch, got,
+        head = _pack_head(
+            VERSION, flags, self.loss_in, self.session, self.their_session, self.card_version, epoch,
+            serial, got, now, now + self._offset,
         )  # fmt: skip
-        return wire.seal(head + body)
+        return seal(head + body)
 
     def meet(self, session: int, stamp: float, now: float) -> None:
         """Learn the neighbour's session from a frame that may not echo ours yet."""
@@ -94,13 +100,11 @@ class Peer:
         self.state = UP
         self.round_trip = min(now - echo, LONGEST_FIRST_TRIP) if now - echo >= 0 else FIRST_INTERVAL
         self.spread = self.round_trip / 4
-        self._base = self._top = serial - 1
+        self._base = self.top = serial - 1
         self._lost = self._gaps = 0.0
 
-    def hear(self, loss: int, serial: int, stamp: float, echo: float, now: float) -> None:
-        """Measure with a frame of the present session. The smoothing is TCP's."""
-        self.heard_at = now
-        self.tries = 0
+    def measure(self, serial: int, stamp: float, echo: float, now: float) -> None:
+        """Learn from a frame of the present session. The smoothing is TCP's."""
         self._offset = stamp - now
         error = now - echo - self.round_trip
         if error >= -self.round_trip:
@@ -108,29 +112,28 @@ class Peer:
                 error = min(error, 3 * self.round_trip + self._settings.grain)
             self.round_trip += 0.125 * error
             self.spread += 0.25 * (abs(error) - self.spread)
-        if serial == self._top + 1 and loss == self.loss_out and serial & 63:
-            self._top = serial
+        if serial == self.top + 1 and serial & 63:
+            self.top = serial
         else:
-            self.loss_out = loss
             self._count_loss(serial)
+        self.loss = self.loss_in if self.loss_in > self.loss_out else self.loss_out
 
     def _count_loss(self, serial: int) -> None:
-        if serial > self._top:
-            if gap := serial - self._top - 1:
+        if serial > self.top:
+            if gap := serial - self.top - 1:
                 self._lost += gap
                 self._gaps += 1
-                self._holes = [*self._holes[-16:], *range(max(self._top + 1, serial - 16), serial)]
-            self._top = serial
+                self._holes = [*self._holes[-16:], *range(max(self.top + 1, serial - 16), serial)]
+            self.top = serial
         elif serial in self._holes:  # overtaken, not lost
             self._holes.remove(serial)
             self._lost = max(self._lost - 1, 0.0)
             self._gaps = min(self._gaps, self._lost)
-        if self._top - self._base > WINDOW:
-            self._base = (self._base + self._top) // 2
+        if self.top - self._base > WINDOW:
+            self._base = (self._base + self.top) // 2
             self._lost /= 2
             self._gaps /= 2
-        self.loss_in = min(round(255 * self._lost / max(self._top - self._base, 1)), 255)
-        self.loss = max(self.loss_in, self.loss_out)
+        self.loss_in = min(round(255 * self._lost / max(self.top - self._base, 1)), 255)
 
     def timeout(self) -> float:
         """How long an answer to an urgent frame may take."""
@@ -147,7 +150,7 @@ class Peer:
         """Whether the present silence is too long for the loss that was measured."""
         if self.tries < FEWEST_TRIES or now - self.heard_at < self.shortest_silence():
             return False
-        frames = self._top - self._base
+        frames = self.top - self._base
         if frames < FEWEST_FRAMES and now - self.heard_at >= self._settings.patience:
             return True
         lost = max(self._lost, frames * self.loss_out / 255)

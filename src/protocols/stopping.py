@@ -16,7 +16,6 @@ lockstep the round at which each agent stops does not depend on the network.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 from zlib import crc32
 
 GOING, SETTLED, SPENT, DIVERGED = range(4)
@@ -38,24 +37,25 @@ class Calm:
         self.scale = 0.0
         """The squared size of the variables around here. An agent whose own are zero measures against it."""
 
-    def update(self, calm: bool, size: float, summaries: Sequence[Sequence[Any]], blind: bool = False) -> bool:
-        """Take in one round's summaries (see `wire.Values`). True when the whole component has been calm.
+    def gauge(self, size: float, scales: Sequence[float]) -> None:
+        around = _FADING * max(scales) if scales else 0.0
+        self.scale = around if size < around < 1e200 else size
+
+    def update(
+        self, calm: bool, counts: Sequence[int], trees: Sequence[int], reaches: Sequence[int], blind: bool
+    ) -> bool:
+        """Take in the neighbours' figures of one round. True when the whole component has been calm.
 
         An agent that is `blind` to some neighbour speaks for itself alone.
         """
-        least, tree, reach, scale = 0 if blind else self.count, self.tree, self.reach, 0.0
-        for summary in summaries:
-            if summary[2] < least:
-                least = summary[2]
-            if summary[3] < tree - 1:
-                tree = summary[3] + 1
-            if summary[4] != reach:
-                reach, least = max(reach, summary[4]), 0
-            if scale < summary[5] < 1e200:
-                scale = summary[5]
-        if tree != self.tree or reach != self.reach:
-            self.tree, self.reach = tree, max(reach, tree ^ (_LOW << 32))
-            calm = False
-        self.scale = max(size, _FADING * scale)
-        self.count = least + 1 if calm else 0
-        return self.count >= 2 * (reach & _LOW) + 3
+        agreed = reaches.count(self.reach) == len(reaches)
+        if not agreed and max(reaches) > self.reach:
+            self.reach, calm = max(reaches), False
+        if trees and min(trees) + 1 < self.tree:
+            self.tree, calm = min(trees) + 1, False
+            self.reach = max(self.reach, self.tree ^ (_LOW << 32))
+        if not calm:
+            self.count = 0
+            return False
+        self.count = min((self.count, *counts)) + 1 if agreed and not blind else 1
+        return self.count >= 2 * (self.reach & _LOW) + 3

@@ -38,7 +38,7 @@ is a guide and not a proof, and the constants were fitted by simulation over man
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from math import exp, inf, log
 from typing import NamedTuple
 
@@ -97,7 +97,7 @@ class Tuner:
         self._rounds = 0
         self._primal = self._change = 0.0
 
-    def update(self, primal: float, change: float, size: float, dual: float, notes: Sequence[Sequence[float]]) -> None:
+    def update(self, primal: float, change: float, size: float, dual: float, notes: Iterable[Sequence[float]]) -> None:
         """Take in a round: its cliques' sums of ‖x − y‖², ‖Δy‖², ‖y‖² and ‖u‖², and the notes."""
         if not self.active:
             return
@@ -137,14 +137,14 @@ class Tuner:
         return _RISE if imbalance > _RISE else imbalance if imbalance > -_DROP else -_DROP
 
 
-def _listen(notes: Sequence[Sequence[float]], own_level: float, scale: float) -> tuple[float, float]:
+def _listen(notes: Iterable[Sequence[float]], own_level: float, scale: float) -> tuple[float, float]:
     """The neighbours' mean log γ (its own, if there is none), and the largest log curvature now known.
 
     Once any curvature is known, a neighbour that knows none is left out, since its γ is in arbitrary units.
     """
     total, count = 0.0, 0
     for level, heard in notes:
-        if not (abs(level) <= _RANGE and _UNKNOWN <= heard <= _RANGE):
+        if not (-_RANGE <= level <= _RANGE and _UNKNOWN <= heard <= _RANGE):
             continue
         if heard > scale:
             if scale == _UNKNOWN:

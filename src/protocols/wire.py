@@ -4,7 +4,7 @@ A frame is a head, a body and a CRC-32 of both, little-endian throughout. There 
 
     ping     no body. It carries only what every head carries: acks, time stamps, measured loss
     card     the handshake: a `Card` in MessagePack
-    values   one step of the algorithm: a summary, an optional tuning note, then float64 numbers
+    values   one step of the algorithm: a summary, then float64 numbers
 
 Nothing that arrives is trusted: the readers here return None for whatever is not well formed.
 """
@@ -21,8 +21,6 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-from protocols.tuning import NOTE_SIZE
-
 VERSION = 1
 MAX_FRAME = 64 * 2**20  # bytes
 MAX_DIMENSION = 1_000_000
@@ -31,25 +29,26 @@ MAX_EPOCH = 2**31  # leaves room to count on from any epoch that is accepted
 CARD, VALUES = 1, 2
 URGENT = 4  # answer at once
 STARTED = 8  # the sender has already been solving
-NOTED = 16  # a tuning note follows the summary
 
-HEAD = struct.Struct("<BBBQQIddIII")
-"""version, flags, loss (in 255ths), session, heard session, serial, stamp, echo, card ack, epoch, ack"""
-SUMMARY = struct.Struct("<IBIQQd")
-"""number, ending, calm, tree, reach, scale"""
-NOTE = struct.Struct(f"<{NOTE_SIZE}f")
+STEADY = struct.Struct("<BBBQQII")
+"""The start of the head, which seldom changes: version, flags, loss, session, heard session, card ack, epoch."""
+TIMING = struct.Struct("<IIdd")
+"""The rest of the head: serial, ack, stamp, echo."""
+HEAD = struct.Struct(STEADY.format + TIMING.format[1:])
+SUMMARY = struct.Struct("<IBIQQdff")
+"""number, ending, calm, tree, reach, scale, and the two numbers of a tuning note (NaN if there is none)"""
 LAYOUT = struct.Struct("<I")
 """A digest of the cliques that the two ends share, which says how to read the numbers."""
-CHECKSUM = struct.Struct("<I")
 
-_PLAIN = struct.Struct(SUMMARY.format + "I")
-_NOTED = struct.Struct(SUMMARY.format + NOTE.format[1:] + "I")
+_unpack_lead = struct.Struct(SUMMARY.format + LAYOUT.format[1:]).unpack_from
+_NUMBERS = HEAD.size + SUMMARY.size + LAYOUT.size
 _RESIDUE = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
 _BODY = HEAD.size
-_SHORTEST = HEAD.size + CHECKSUM.size
+_SHORTEST = HEAD.size + 4
+_pack_checksum = struct.Struct("<I").pack
 
 Values = tuple[tuple[Any, ...], bytes]
-"""(number, ending, calm, tree, reach, scale, *note, layout), and the numbers."""
+"""The summary with the layout at its end, and the numbers."""
 
 _Count = Annotated[int, Meta(ge=1, lt=2**32)]
 _Positive = Annotated[float, Meta(gt=0, le=1e300)]
@@ -94,14 +93,12 @@ write_card = msgspec.msgpack.Encoder().encode
 
 def seal(content: bytes) -> bytes:
     """Append the checksum to a head and its body."""
-    return content + CHECKSUM.pack(crc32(content))
+    return content + _pack_checksum(crc32(content))
 
 
-def read_head(frame: bytes) -> tuple[Any, ...] | None:
-    """The head of a whole, undamaged frame of this version."""
-    if _SHORTEST <= len(frame) <= MAX_FRAME and frame[0] == VERSION and crc32(frame) == _RESIDUE:
-        return HEAD.unpack_from(frame)
-    return None
+def is_whole(frame: bytes) -> bool:
+    """Whether it is an undamaged frame of this version."""
+    return _SHORTEST <= len(frame) <= MAX_FRAME and crc32(frame) == _RESIDUE and frame[0] == VERSION
 
 
 def read_card(frame: bytes) -> Card | None:
@@ -111,12 +108,8 @@ def read_card(frame: bytes) -> Card | None:
         return None
 
 
-def read_values(frame: bytes, flags: int) -> Values | None:
-    lead = _NOTED if flags & NOTED else _PLAIN
-    start = _BODY + lead.size
-    if len(frame) < start + 4:
-        return None
-    return lead.unpack_from(frame, _BODY), frame[start:-4]
+def read_values(frame: bytes) -> Values | None:
+    return (_unpack_lead(frame, _BODY), frame[_NUMBERS:-4]) if len(frame) - 4 >= _NUMBERS else None
 
 
 def pack_announcement(announce: Mapping[str, Any]) -> dict[str, Array]:

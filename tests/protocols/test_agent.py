@@ -112,11 +112,11 @@ def test_damaged_and_foreign_frames_are_counted_and_dropped():
 @settings(max_examples=300)
 @given(st.binary(max_size=300))
 def test_the_decoder_takes_any_bytes(noise):
-    assert wire.read_head(noise) is None
+    assert not wire.is_whole(noise)
     frame = wire.seal(wire.HEAD.pack(wire.VERSION, *[0] * 10) + noise)
-    assert wire.read_head(frame) is not None
+    assert wire.is_whole(frame)
     assert isinstance(wire.read_card(frame), wire.Card | None)
-    values = wire.read_values(frame, wire.NOTED)
+    values = wire.read_values(frame)
     assert values is None or noise.endswith(values[1])
 
 

@@ -9,7 +9,7 @@ the cliques hand over rows of the same shape, each with a weight of its own in p
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -35,7 +35,7 @@ FLOOR = 1e-6  # of the largest squared size so far: what residuals are relative 
 AMBIENT = 0.1  # of the squared size of the variables nearby: the same, when only this agent's are zero
 BOUNDLESS = 1e200  # a squared size that only a diverging run reaches
 
-Notes = Sequence[Sequence[float]] | None
+Notes = Iterable[Sequence[float]] | None
 
 
 class CliqueMember:
@@ -79,11 +79,12 @@ class CliqueMember:
         count = len(view.cliques)
         block = np.zeros((4, count, len(self.x)))
         self._carry_over(view.cliques, block[0], block[1])
-        self.cliques = view.cliques
+        self.cliques, self._count = view.cliques, float(count)
         self.y, self.u, self.gap, self.move = block  # gap is x − y, and move is the last change of y
         self._flat = list(block.reshape(4, -1))
         self._y_and_u = block[:2].reshape(2 * count, -1)
         self._mix = np.zeros(2 * count)
+        self._mix_y, self._mix_u = self._mix[:count], self._mix[count:]
         self.weights = None
         self.choose_steps()
 
@@ -131,8 +132,18 @@ class CliqueMember:
             self.beta = largest_beta(gamma, self.phi, self._coupling_smoothness)
         self.alpha = alpha
         self._keep = 1 - alpha * load if asked or self._smoothness else 0.0
-        self._mix[:count] = alpha * (gamma if self.weights is None else self.weights)
-        self._mix[count:] = -alpha
+        if self.weights is None:
+            self._mix_y.fill(alpha * gamma)
+        else:
+            self._mix_y[:] = alpha * self.weights
+        self._mix_u.fill(-alpha)
+        # What `end_round` needs of these, squared: the mean γ, the stiffer of the two steps, and the curvature.
+        stiffness = 1 / (alpha * count)
+        if self.weights is None and stiffness * self.beta < 1:
+            stiffness = 1 / self.beta
+        gamma = load / count
+        curvature = self._curvature or gamma
+        self._squares = gamma * gamma, stiffness * stiffness, curvature * curvature
 
     def violation(self) -> tuple[str, str] | None:
         """The pinned parameter that breaks the theorem on these cliques, and what the theorem needs."""
@@ -165,19 +176,15 @@ class CliqueMember:
             return True
         if size + primal > self.peak:
             self.peak = size + primal
-        count = len(self.cliques)
-        gamma, stiffness = self._load / count, 1 / (self.alpha * count)
-        if self.weights is None and stiffness * self.beta < 1:
-            stiffness = 1 / self.beta
-        self.size = size / count
-        size += AMBIENT * count * self.scale
+        gamma, stiffness, curvature = self._squares
+        self.size = size / self._count
+        size += AMBIENT * self._count * self.scale
         floor = FLOOR * self.peak + 1e-300
-        curvature = self._curvature or gamma
-        primal_ratio = primal / (size + floor + FLOOR * dual / gamma / gamma)
-        dual_ratio = (
-            change * stiffness * stiffness / (dual + curvature * curvature * size + gamma * gamma * floor + 1e-300)
-        )
-        self.residual = self.movement = math.sqrt(max(primal_ratio, dual_ratio, at_least))
+        ratio = primal / (size + floor + FLOOR * dual / gamma)
+        dual_ratio = change * stiffness / (dual + curvature * size + gamma * floor + 1e-300)
+        if dual_ratio > ratio:
+            ratio = dual_ratio
+        self.residual = self.movement = math.sqrt(ratio if ratio > at_least else at_least)
         if self.note is not None and self._tuner and not self.incomplete:
             self._primal += primal
             self._change += change
@@ -186,7 +193,7 @@ class CliqueMember:
                 self.tune(self._primal, self._change, notes)
         return True
 
-    def tune(self, primal: float, change: float, notes: Sequence[Sequence[float]]) -> None:
+    def tune(self, primal: float, change: float, notes: Iterable[Sequence[float]]) -> None:
         if self.note is not None and self._tuner:
             if self.residual < self.settings.tolerance / 100:  # its part is done, and what is left is noise
                 primal = change = 0.0

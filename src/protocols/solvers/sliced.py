@@ -10,39 +10,48 @@ until each member has been heard once.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy import maximum, minimum, subtract
 
 from protocols.discovery import View
 from protocols.functions import Consensus
 from protocols.functions.base import Vector
 from protocols.solvers.member import CliqueMember, Notes
 
+_FLOAT = np.dtype("<f8")
+
 
 class Sliced(CliqueMember):
     def arrange(self, view: View) -> None:
         former = getattr(self, "_cliques", None)
+        # numpy takes twice as long to broadcast a row or a Python number as to work on arrays of one shape.
+        self.x_rows = np.zeros((len(view.cliques), len(self.x)))
+        self._dual_step = np.zeros(())
         super().arrange(view)
         stackable = all(type(t.rough) is Consensus and not t.smooth and len(set(t.dimensions)) == 1 for t in self.terms)
         self._cliques = _Stacked(self, view) if stackable else _OneByOne(self, view, former)
 
     def send(self) -> list[bytes]:
         self.step_x()
+        self.x_rows[...] = self.x
         return self._cliques.send()
+
+    def choose_steps(self) -> None:
+        super().choose_steps()
+        self._dual_step[()] = self.phi * self.gamma
 
     def receive(self, payloads: Sequence[bytes | None], notes: Notes) -> bool:
         y, waiting = self._cliques.next_y(payloads)
         if waiting:
-            y[waiting] = self.y[waiting]
-        np.subtract(y, self.y, self.move)
+            y[waiting] = self.x_rows[waiting] = self.y[waiting]
+        subtract(y, self.y, self.move)
         self.y[...] = y
-        np.subtract(self.x, y, self.gap)
-        if waiting:
-            self.gap[waiting] = 0.0
-        self.u += self.gap * (self.phi * self.gamma)
+        self.u += subtract(self.x_rows, y, self.gap) * self._dual_step
         self.proxes += len(y) - len(waiting)
         self.incomplete = bool(waiting)
         return self.end_round(notes)
@@ -126,42 +135,51 @@ class _Stacked:
         self._member = member
         self._rows = _shared_rows(view)
         count, dimension = member.y.shape
-        self._width = width = dimension + 1
-        self._own = np.zeros((count, width))
+        width = dimension + 1
+        self._own, self._sums = np.zeros((2, count, width))
         self._own_w, self._own_weight = self._own[:, :-1], self._own[:, -1]
-        self._weight = 0.0
+        self._sum_w, self._sum_weight = self._sums[:, :-1], self._sums[:, -1:]
+        self._y, self._weights = np.zeros((2, count, dimension))
+        self._gamma, self._steps = np.zeros(()), (0.0, 0.0)
         self._sizes = [8 * width * len(rows) for rows in self._rows]
-        self._cuts = [[slice(8 * width * row, 8 * width * (row + 1)) for row in rows] for rows in self._rows]
-        # Rows arrive neighbour by neighbour, and this agent's own come last.
-        targets = [row for rows in (*self._rows, range(count)) for row in rows]
-        self._add_up = _summing_matrix(targets, count)
-        l1 = np.array([[terms.rough.l1] * dimension + [0.0] for terms in member.terms])  # type: ignore[attr-defined]
-        self._threshold = (-l1, l1) if l1.any() else None
+        # Rows go out, and come in, neighbour by neighbour. This agent's own are added last.
+        order = [row for rows in self._rows for row in rows]
+        self._order = np.array(order, dtype=np.intp)
+        self._cuts = [slice(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(self._sizes)])]
+        self._add_up = _summing_matrix([*order, *range(count)], count)
+        self._shape = len(order) + count, width
+        l1 = np.array([terms.rough.l1 for terms in member.terms]).repeat(dimension)  # type: ignore[attr-defined]
+        self._high = l1.reshape(count, dimension) if l1.any() else None
+        self._low = -l1.reshape(count, dimension)
 
     def send(self) -> list[bytes]:
-        member, gamma = self._member, self._member.gamma
-        weight = 1 / member.beta
-        np.add(member.u, member.x * gamma, self._own_w)
+        member = self._member
+        if (member.gamma, member.beta) != self._steps:
+            self._gamma[()], _ = self._steps = member.gamma, member.beta
+            self._own_weight.fill(1 / member.beta)
+        w = member.x_rows * self._gamma
+        w += member.u
         if member.settings.pins.beta:
-            self._own_w += (weight - gamma) * member.y
-        if weight != self._weight:
-            self._own_weight[...] = self._weight = weight
-        self._packed = packed = self._own.tobytes()
-        return [packed[cuts[0]] if len(cuts) == 1 else b"".join([packed[cut] for cut in cuts]) for cuts in self._cuts]
+            w += (1 / member.beta - member.gamma) * member.y
+        self._own_w[...] = w
+        packed = self._own.take(self._order, 0).tobytes()
+        return [packed[cut] for cut in self._cuts]
 
     def next_y(self, payloads: Sequence[Any]) -> tuple[Vector, list[int]]:
         waiting: list[int] = []
-        if None in payloads or list(map(len, payloads)) != self._sizes:
+        if None in payloads or [*map(len, payloads)] != self._sizes:
             heard = self._member.numbers(payloads, [size // 8 for size in self._sizes])
             absent = [numbers is None for numbers in heard]
             waiting = sorted({row for rows, gone in zip(self._rows, absent, strict=True) if gone for row in rows})
             payloads = [bytes(n) if gone else p for p, n, gone in zip(payloads, self._sizes, absent, strict=True)]
-        rows = np.frombuffer(b"".join((*payloads, self._packed))).reshape(-1, self._width)
-        sums = self._add_up.dot(rows)
-        if self._threshold:
-            low, high = self._threshold
-            sums -= np.minimum(np.maximum(sums, low), high)
-        return sums[:, :-1] / sums[:, -1:], waiting
+        rows = np.ndarray(self._shape, _FLOAT, b"".join(payloads) + self._own.tobytes())
+        self._sums[...] = self._add_up.dot(rows)
+        y = self._y
+        y[...], self._weights[...] = self._sum_w, self._sum_weight
+        if self._high is not None:
+            y -= minimum(maximum(y, self._low), self._high)
+        y /= self._weights
+        return y, waiting
 
 
 def _summing_matrix(targets: list[int], count: int) -> Any:

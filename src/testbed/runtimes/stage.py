@@ -235,8 +235,8 @@ class Stage:
                 self._trace(self._tracer, now, name, other, frame, arrivals)
         self._order = order
         self.steps += agent.rounds - rounds
-        if agent.deadline < seat.alarm:
-            self._set_alarm(seat, max(agent.deadline, now))
+        if (deadline := agent.deadline) < seat.alarm:
+            self._set_alarm(seat, max(deadline, now))
         if agent.events or agent.ended == seat.working:
             self._happenings += [Happening(now, name, e.kind, e.peer, e.before, e.after) for e in agent.events]
             agent.events.clear()
@@ -279,11 +279,11 @@ class Stage:
             elif seat.held is not None:
                 seat.held.append((sender, frame))
                 continue
-            else:
-                agent.receive(sender, frame, now)
-            if agent.deadline > now:
-                if agent.deadline < seat.alarm:
-                    self._set_alarm(seat, agent.deadline)
+            elif not agent.receive(sender, frame, now):
+                continue
+            if (deadline := agent.deadline) > now:
+                if deadline < seat.alarm:
+                    self._set_alarm(seat, deadline)
             elif seat.turn is not None and not seat.turn.done():
                 seat.turn.set_result(None)
                 self._turns += 1
