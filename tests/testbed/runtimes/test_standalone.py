@@ -69,11 +69,13 @@ def test_bad_frames_are_counted_a_second_start_is_refused_and_ctrl_c_keeps_the_a
         closing(Mesh(own.keys, open_listener(read_place(own.address)))) as neighbour,
     ):
         neighbour.meet({"0": Contact(own.neighbours["0"].address, own.neighbours["0"].key)})
-        wait_until(neighbour.reach)
+        wait_until(lambda: not neighbour.reach())
         greeting = wire.seal(wire.HEAD.pack(wire.VERSION, wire.URGENT, 0, 77, *[0] * 7))
         for frame in (*frames, greeting):
             neighbour.send("0", frame)
-        wait_until(lambda: neighbour.gate.answer() or any(wire.read_head(f)[4] == 77 for _, f in neighbour.receive()))
+        wait_until(
+            lambda: neighbour.gate.answer() or any(wire.HEAD.unpack_from(f)[4] == 77 for _, f in neighbour.receive())
+        )
         with started("agent", bundles[0]) as second:
             assert "running already" in second.communicate()[1] and second.returncode == 2
         agent.send_signal(signal.SIGINT)

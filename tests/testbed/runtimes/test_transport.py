@@ -31,7 +31,7 @@ def link(sender, name, receiver):
     """The receiver, called "home", accepts the sender under this name."""
     receiver[0].meet({name: sender[1]})
     sender[0].meet({"home": receiver[1]})
-    wait_until(lambda: receiver[0].gate.answer() or sender[0].reach())
+    wait_until(lambda: receiver[0].gate.answer() or not sender[0].reach())
 
 
 def test_the_key_names_the_sender(node):
@@ -67,7 +67,7 @@ def test_nothing_is_sent_to_an_impostor_at_the_right_address(node):
         sender.send("home", b"secret")
         impostor.gate.answer()
         time.sleep(0.02)
-    assert not impostor.receive() and not sender.reach()
+    assert not impostor.receive() and sender.reach()
 
 
 def test_a_peer_that_does_not_read_neither_blocks_the_sender_nor_fills_its_memory(node):

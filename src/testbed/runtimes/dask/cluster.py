@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import os
 from importlib.metadata import version
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import psutil
 
@@ -56,7 +56,7 @@ async def open_hosts(scheduler: str, launcher_key: str, most: int) -> dict[str, 
     from testbed.runtimes.dask.worker import open_host
 
     place = f"run.scheduler = {quoted(scheduler)}"
-    client = None
+    client: Any = None  # its methods are typed for the blocking mode
     try:
         client = Client(scheduler, asynchronous=True, set_as_default=False, timeout=CONNECT_PATIENCE)
         await client
@@ -67,12 +67,17 @@ async def open_hosts(scheduler: str, launcher_key: str, most: int) -> dict[str, 
             f"{place} cannot be reached ({error}). Give the address that `dask scheduler` prints, such as "
             '"tcp://10.0.0.1:8786", or remove the key to use a local cluster.'
         ) from None
+    workers: list[str] = []
     try:
         await client.wait_for_workers(1, timeout=WORKER_PATIENCE)
         workers = sorted(await client.nthreads())[:most]
-        found = await client.run(open_host, launcher_key, version("clique-testbed"), workers=workers)
-    except TimeoutError:
-        raise ProblemError(f"{place} has no worker. Start some with `dask worker {scheduler}`.") from None
+        async with asyncio.timeout(WORKER_PATIENCE):
+            found = await client.run(open_host, launcher_key, version("clique-testbed"), workers=workers)
+    except OSError as error:
+        if not workers:
+            raise ProblemError(f"{place} has no worker. Start some with `dask worker {scheduler}`.") from None
+        cause = str(error) or "it timed out"
+        raise ProblemError(f"a worker of {place} did not answer ({cause}). Look at its log, and run again.") from None
     except Exception as error:
         raise ProblemError(
             f"a worker of {place} cannot host agents ({type(error).__name__}: {error}). Install the same release "

@@ -20,7 +20,7 @@ PROCESS_MEMORY = 12 * 2**20  # bytes of its own, with a margin over what docs/de
 LINK_MEMORY = 2**17  # bytes at each end, for two connections' buffers
 DATA_COPIES = 4  # on the line, in the blueprint, and in the cost's factors
 THREADS = 4  # in a process: the agent, ZeroMQ's two, and the one that watches for the launcher's death
-PER_CORE = 128  # processes. With more, live agents wait so long for a turn that their neighbours give them up
+PER_CORE = 128  # processes. With many more, a live agent could wait so long for a turn that it is given up
 PORTS = 28_000  # what Linux hands out by default
 SPARE_FILES = 64
 

@@ -31,6 +31,7 @@ from testbed.runtimes.wired import WiredStage, readable
 from topologies.errors import InputError
 
 SLICE = 0.25  # seconds between looks at the line, at most
+STANDING = 2.0  # seconds, the same while no agent works
 SLICE_STEPS = 64  # for one agent. A group looks at its sockets once a round
 HELD_PASSAGES = 100_000  # with this many not fetched, the agents wait for the launcher
 
@@ -79,7 +80,7 @@ class Host:
                 await self._obey([read_order(order) for order in orders])
                 orders.clear()
             elif stage.origin is None or len(self._passages) > HELD_PASSAGES:
-                self._stand_by(SLICE)
+                self._stand_by()
             else:
                 stage.listen(0.0)
                 await stage.advance(stage.now + SLICE, steps)
@@ -91,13 +92,14 @@ class Host:
         mesh.reach()
         self._stage.origin = setup.origin
         await self._stage.apply(setup.change)
-        while setup.origin is None and not mesh.reach() and not self._line.broken:
-            self._stand_by(0.02)
+        while setup.origin is None and (pending := mesh.reach()) and not self._line.broken:
+            self._stand_by(*pending)
             orders += self._line.receive()
 
-    def _stand_by(self, seconds: float) -> None:
-        readable([self._line.fileno(), self._mesh.gate.fileno()], seconds)
-        self._mesh.gate.answer()
+    def _stand_by(self, *descriptors: int) -> None:
+        gate = self._mesh.gate
+        if gate.fileno() in readable([self._line.fileno(), gate.fileno(), *descriptors], STANDING):
+            gate.answer()
 
     async def _obey(self, orders: list[Order]) -> None:
         for order in orders:

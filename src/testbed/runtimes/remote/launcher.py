@@ -90,7 +90,7 @@ class Launcher:
         """Returns before each poll, since only a poll tells of more steps."""
         if self.now >= self._poll_at:
             # Seconds. Watching must take only a small share of the processors from the agents.
-            self._poll_at = self.now + max(0.05, 4e-3 * len(self.remotes), 2e-4 * len(self.plan.graph))
+            self._poll_at = self.now + max(0.05, 8e-3 * len(self.remotes), 2e-4 * len(self.plan.graph))
             self._polls += 1
             for remote in self.remotes:
                 if remote.answered:

@@ -58,13 +58,15 @@ class Mesh:
             self._contacts[name], self._names[contact.key] = contact, name
             self.gate.admit(contact.key, _DOOR)
 
-    def reach(self) -> bool:
-        """Connect to all peers. True once each can be sent to."""
-        outlets = {name: self._outlets.get(name) or self._dial(name) for name in self._contacts}
-        absent = [name for name, outlet in outlets.items() if not outlet.poll(0, zmq.POLLOUT)]
-        for name in absent:
-            self._miss(name)
-        return not absent
+    def reach(self) -> list[int]:
+        """Connect to all peers. Gives a descriptor to wait on for each that cannot be sent to yet."""
+        pending = []
+        for name in self._contacts:
+            outlet = self._outlets.get(name) or self._dial(name)
+            if not zmq.zmq_poll([(outlet, zmq.POLLOUT)], 0):
+                self._miss(name)
+                pending.append((self._outlets.get(name) or self._dial(name)).fileno())
+        return pending
 
     def _miss(self, name: str) -> None:
         """A peer cannot be sent to. If that lasts, its outlet is closed, and the next use makes a new one."""

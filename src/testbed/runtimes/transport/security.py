@@ -85,7 +85,7 @@ class Gate:
         self._admitted.add((door.encode(), key.encode()))
 
     def answer(self) -> None:
-        while self._requests.poll(0):
+        while zmq.zmq_poll([(self._requests, zmq.POLLIN)], 0):
             version, number, door, _, _, mechanism, *credentials = self._requests.recv_multipart()
             key = z85.encode(credentials[0]) if mechanism == b"CURVE" else b""
             welcome = (door, key) in self._admitted
