@@ -41,6 +41,15 @@ class Viewer:
             await self.pilot.pause(0.03)
         return found
 
+    async def steps(self):
+        """Press the key, and wait for the step's end, so that what follows does not depend on timing."""
+        live, deadline = self.pilot.app._live, time.monotonic() + PATIENCE
+        before = live._session.now
+        await self.press(".")
+        while live._session.now == before or live._step_goal:
+            assert time.monotonic() < deadline
+            await self.pilot.pause(0.03)
+
     def rows(self):
         return re.findall(r"(?m)^│?(\w+) +\S (?:idle|solving|crashed)", self.text)
 
@@ -83,9 +92,9 @@ async def test_faults_by_hand_show_and_replay_to_the_same_result(tmp_path):
         await viewer.press("c")
         await viewer.sees(r"Aach +✕ crashed")
         await viewer.sees(r"Bonn lost Aach; cliques")
-        await viewer.sees("▼crash")
+        await viewer.sees("(?s)CONVERGED.*▼crash")
         await viewer.press("c")
-        await viewer.sees("end of crash Aach")
+        await viewer.sees("(?s)CONVERGED.*▲healed.*○ 6 idle")
         await viewer.press("down", "x")
         await viewer.sees("Cut or mend a link of Bonn")
         await viewer.press("c", "down", "down", "enter")  # no key acts from behind a dialog
@@ -96,7 +105,7 @@ async def test_faults_by_hand_show_and_replay_to_the_same_result(tmp_path):
         await viewer.press("L")
         await viewer.sees(r"degrade all links \(loss 20%\)")
         await viewer.press("h")
-        await viewer.sees(r"(?s)CONVERGED.*○ 6 idle.*end of degrade")
+        await viewer.sees("(?s)CONVERGED.*○ 6 idle")
         await viewer.press("h")
         await viewer.sees("No fault is in force")
     assert [fault.fault["kind"] for fault in viewer.result.faults] == ["crash", "cut", "partition", "degrade"]
@@ -107,9 +116,12 @@ async def test_faults_by_hand_show_and_replay_to_the_same_result(tmp_path):
 async def test_pause_step_and_speed_then_quitting_early_interrupts():
     async with watching(paused=True, settings={"run.tolerance": 0}) as viewer:
         await viewer.sees(r"HANDSHAKE.*round 0 .*paused")
-        await viewer.press(".", ".", ".")
+        for _ in range(3):
+            await viewer.steps()
         await viewer.sees(r"SOLVING.*round [2-6] .*paused")
-        await viewer.press("slash", *"dor", "enter", "c", ".")
+        await viewer.press("slash", *"dor", "enter", "c")
+        await viewer.sees("✕ crashed")
+        await viewer.steps()
         await viewer.sees(r"held up by Dorf \(crashed, \d waiting\)")
         await viewer.press("up", "w")
         await viewer.sees("It is crashed")
