@@ -26,7 +26,7 @@ EIGHT = {"seed": 1, "topology": {"generator": "erdos-renyi", "n": 8, "p": 0.4}, 
 PAPER = {"seed": 1, "topology": {"generator": "erdos-renyi", "n": 50, "p": 0.1}, "problem": {"l1": 0.001}}
 GRID = {"seed": 1, "topology": {"generator": "grid", "rows": 20, "columns": 20}}
 PAIR = {"seed": 1, "topology": {"generator": "complete", "n": 2}}
-ROUNDS = 3000
+ROUNDS = 2000
 ACCURACY = 1e-6
 
 
