@@ -15,7 +15,9 @@ from protocols.wire import CARD, STARTED, URGENT, VALUES, is_whole, read_values
 
 Outbox = list[tuple[str, bytes]]
 
-SCAN_TIME = 2e-6  # seconds a link between two looks at the timers, so that a hub does not look for each one
+# A look at the timers takes in every link, so an agent with many must not look once for each.
+SCAN_TIME = 2e-6  # seconds a link between two looks
+MANY_LINKS = 16  # past this, looks are also an eighth of a timeout apart
 
 _USUAL, _LAST = VALUES | STARTED, VALUES | STARTED | URGENT
 _STEADY_SIZE, _unpack_timing = wire.STEADY.size, wire.TIMING.unpack_from
@@ -230,7 +232,8 @@ class Neighbourhood:
             if due < slow and (peer.state is not UP or _card_unacked(peer)):
                 slow = due
         self._slow_check_at, self._shortest_wait = slow, shortest
-        self.check_at = max(soonest, now + SCAN_TIME * len(self.peers))
+        count = len(self.peers)
+        self.check_at = max(soonest, now + max(SCAN_TIME * count, shortest / 8 if count > MANY_LINKS else 0.0))
 
     def _ack_delay(self, peer: Peer) -> float:
         """On a lossy link, an ack that finds no message to ride on within this time goes alone."""

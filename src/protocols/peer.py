@@ -42,7 +42,8 @@ class Peer:
     __slots__ = (
         "_base", "_gaps", "_holes", "_lost", "_offset", "_serial", "_settings", "acked", "ahead",
         "asked_at", "card", "card_acked", "card_sent", "card_version", "current", "got", "heard_at", "loss", "loss_in",
-        "loss_out", "name", "round_trip", "session", "spread", "state", "their_session", "told", "top", "tries", "usual",
+        "loss_out", "name", "round_trip", "session", "spread", "state", "their_session", "told",
+        "top", "tries", "usual",
     )  # fmt: skip
 
     def __init__(self, name: str, life: int, state: str, settings: Settings, now: float) -> None:

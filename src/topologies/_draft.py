@@ -48,7 +48,7 @@ class Draft:
             raise InputError(f"{self.source}: the graph has no nodes. Give at least one.")
         check_size(len(self.nodes), len(self.links), self.source)
         remarks = list(self.remarks)
-        names = (self._labels(remarks) if use_labels else None) or self._ids()
+        names = (self._labels(remarks) if use_labels else None) or self._ids(from_file=use_labels)
         for name in names.values():
             if not name.strip() or re.search(r"[\ud800-\udfff]", name):
                 raise InputError(f"{self.source}: the name {quoted(name)} is empty or not text. Rename the node.")
@@ -69,10 +69,10 @@ class Draft:
             remarks.append(f"agents are named by id, since labels are missing on {counted(counts[''], 'node')}")
         return None
 
-    def _ids(self) -> dict[Hashable, str]:
+    def _ids(self, from_file: bool) -> dict[Hashable, str]:
         owners: dict[str, Hashable] = {}
         for key in self.nodes:
-            name = str(key)
+            name = plain_text(str(key)) if from_file else str(key)
             if name in owners:
                 raise InputError(
                     f"{self.source}: the nodes {quoted(owners[name])} and {quoted(key)} would both be the "

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib.util
 import io
 import os
 import sys
@@ -10,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from testbed.cli import agent, campaign, deploy, init, plot, reproduce, run, sweep, topology, watch
 from testbed.cli.common import INTERRUPTED, REFUSED, complain
 from topologies.errors import InputError
 
@@ -20,11 +20,11 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-COMMANDS = ("run", "init", "topology", "watch", "plot", "sweep", "reproduce", "campaign", "deploy", "agent")
-"""Each is the function of that name, in the module of that name."""
-for _name in COMMANDS:
-    if importlib.util.find_spec(f"testbed.cli.{_name}"):
-        app.command()(getattr(importlib.import_module(f"testbed.cli.{_name}"), _name))
+for command in (
+    run.run, init.init, topology.topology, watch.watch, plot.plot,
+    sweep.sweep, reproduce.reproduce, campaign.campaign, deploy.deploy, agent.agent,
+):  # fmt: skip
+    app.command()(command)
 
 
 def _show_version(asked: bool) -> None:

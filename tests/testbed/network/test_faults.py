@@ -38,7 +38,9 @@ STORIES = {
     "crash": ([{"kind": "crash", "agents": [2]}], ["01", "345"]),
     "crash at the start": ([{"kind": "crash", "agents": [0], "at": "0s"}], ["12345"]),
     "bounce": ([{"kind": "crash", "agents": [2, 3], "duration": "5ms"}], ALL),
-    "bounce beside the dead": ([{"kind": "crash", "agents": [0]}, {"kind": "crash", "agents": [1], "duration": "9s"}], ["12345"]),
+    "bounce beside the dead": (
+        [{"kind": "crash", "agents": [0]}, {"kind": "crash", "agents": [1], "duration": "9s"}], ["12345"],
+    ),
     "crash when idle": ([{"kind": "crash", "agents": [5], "at": "1h"}], ["01234"]),
     "pause": ([{"kind": "pause", "agents": [3], "duration": "20s"}], ALL),
     "pause for good": ([{"kind": "pause", "agents": [5]}], ["01234"]),
@@ -66,7 +68,8 @@ def test_the_answer_is_the_optimum_of_what_is_left(story, schedule):
 @pytest.mark.parametrize("schedule", ["lockstep", "async"])
 @pytest.mark.parametrize(
     "network",
-    [{"loss": 0.9}, {"bandwidth": "20kbit/s", "queue": 4}, {"tail": 1.3}, {"burst": 12}, {"latency": "0s", "jitter": "0s"}],
+    [{"loss": 0.9}, {"bandwidth": "20kbit/s", "queue": 4}, {"tail": 1.3}, {"burst": 12},
+     {"latency": "0s", "jitter": "0s"}],
     ids=str,
 )  # fmt: skip
 def test_hard_networks(network, schedule):

@@ -1,0 +1,43 @@
+"""What the benchmarks share."""
+
+import asyncio
+import statistics
+
+from testbed.session import Session
+
+ACCURACY = 1e-6
+
+
+def finish(plan):
+    async def work():
+        async with Session(plan) as session:
+            return await session.finish()
+
+    return asyncio.run(work())
+
+
+def rounds_needed(plan, most=100_000):
+    """The first round at which the agents' error is within ACCURACY, or None past `most`."""
+
+    async def work():
+        async with Session(plan) as session:
+            while session.result is None:
+                await session.advance(steps=len(plan.graph))
+                reports = await session.runtime.reports(False)
+                rounds = max(report.rounds for report in reports.values())
+                if session.outcome.judge.error(reports) <= ACCURACY or rounds > most:
+                    return rounds if rounds <= most else None
+
+    return asyncio.run(work())
+
+
+def show(figures):
+    """Prints lists of samples by their labels, and gives the medians."""
+    for label, samples in figures.items():
+        low, middle, high = (_number(pick(samples)) for pick in (min, statistics.median, max))
+        print(f"  {label:56} {middle:>9}  ({low} to {high})", flush=True)
+    return {label: statistics.median(samples) for label, samples in figures.items()}
+
+
+def _number(value):
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"

@@ -1,0 +1,107 @@
+"""That nothing grows faster than the job. Each run has a process of its own, so that its memory is its own."""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+import testbed
+from tests.benchmarks.measure import show
+
+NETWORK = {"latency": "10ms", "jitter": "3ms"}
+
+
+def _run(scenario, record):
+    with tempfile.TemporaryDirectory() as folder:
+        testbed.run({"topology": {"generator": "ring", "n": 3}})  # the imports are no part of the job
+        started = time.perf_counter()
+        result = testbed.run({"seed": 1, "network": NETWORK} | scenario, out=f"{folder}/run" if record else None)
+        seconds = time.perf_counter() - started
+    assert result.converged or scenario["run"]["tolerance"] == 0, result.reason
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return {
+        "seconds": seconds,
+        "agents": result.wall_time,
+        "rounds": result.rounds,
+        "MiB": peak,
+        "sent": result.messages.sent,
+    }
+
+
+def run_apart(scenario, record=False):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(_run, scenario, record).result()
+
+
+def agents(repeats):
+    """Agents of degree 6 in one process, from reading the scenario to the verdict"""
+    figures = defaultdict(list)
+    for _ in range(repeats):
+        for n in (1000, 10_000):
+            run = run_apart({"topology": {"generator": "regular", "n": n, "degree": 6}, "problem": {"l1": 0.001}})
+            figures[f"{n:,}: ms an agent"].append(1e3 * run["seconds"] / n)
+            figures[f"{n:,}: rounds"].append(run["rounds"])
+            figures[f"{n:,}: us an agent's step"].append(1e6 * run["agents"] / n / run["rounds"])
+            figures[f"{n:,}: seconds before and after, with the observer's"].append(run["seconds"] - run["agents"])
+            figures[f"{n:,}: peak MiB"].append(run["MiB"])
+    medians = show(figures)
+    print(
+        f"  cost an agent at 10,000 over that at 1,000: {medians['10,000: ms an agent'] / medians['1,000: ms an agent']:.2f}"
+    )
+
+
+def memory(repeats):
+    """Peak MiB of the paper's problem, with a recording and 10% loss"""
+    figures = defaultdict(list)
+    for _ in range(repeats):
+        for rounds in (300, 3000):
+            scenario = {"network": NETWORK | {"loss": 0.1}, "run": {"tolerance": 0, "max_rounds": rounds}}
+            figures[f"{rounds:,} rounds"].append(run_apart(scenario, record=True)["MiB"])
+    show(figures)
+
+
+def shapes(repeats):
+    """Graphs that could make the handshake or the stopping grow faster than the job"""
+    figures, once = defaultdict(list), {"tolerance": 0, "max_rounds": 1}
+    for _ in range(repeats):
+        for generator, n, links in (
+            ("complete", 50, 1225), ("complete", 200, 19_900), ("star", 1000, 999), ("star", 10_000, 9999),
+        ):  # fmt: skip
+            run = run_apart({"topology": {"generator": generator, "n": n}, "run": once})
+            figures[f"{generator} of {n:,}: us a link, to the end of round 1"].append(1e6 * run["seconds"] / links)
+        for n in (50, 200):
+            run = run_apart({"topology": {"generator": "path", "n": n}})
+            figures[f"path of {n}: rounds to the end, over its length"].append(run["rounds"] / n)
+    show(figures)
+
+
+def startup(repeats):
+    """Seconds until the command has answered"""
+    figures = defaultdict(list)
+    for _ in range(3 * repeats):
+        for arguments in ("--help", "run --set network.latncy=5ms", "run"):
+            started = time.perf_counter()
+            subprocess.run([sys.executable, "-m", "testbed", *arguments.split()], capture_output=True, check=False)
+            figures[f"testbed {arguments}"].append(time.perf_counter() - started)
+    show(figures)
+
+
+def sweep(repeats):
+    """Seconds for a sweep of 24 runs of the demo"""
+    figures = defaultdict(list)
+    for _ in range(repeats):
+        for workers in (1, 2):
+            with tempfile.TemporaryDirectory() as folder:
+                command = f"sweep demo --vary network.loss=0,0.1 --seeds 12 --workers {workers} --out".split()
+                started = time.perf_counter()
+                subprocess.run([sys.executable, "-m", "testbed", *command, folder], capture_output=True, check=True)
+                figures[f"--workers {workers}"].append(time.perf_counter() - started)
+    one, two = show(figures).values()
+    print(f"  speed-up: {one / two:.2f}")
+
+
+PARTS = (agents, memory, shapes, startup, sweep)

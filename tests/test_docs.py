@@ -1,0 +1,64 @@
+"""Runs the manual. A page's blocks run in order, in one scratch folder, and its Python shares one namespace."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import testbed
+from protocols import wire
+from testbed.result import Result
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def script_of(page):
+    """The page as one Python program."""
+    steps = []
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if named := re.match(r"# file: (\S+)\n", code):
+            steps.append(f"__import__('pathlib').Path({named[1]!r}).write_text({code[named.end() :]!r}, 'utf-8')")
+        elif language == "python":
+            steps.append(code)
+        elif language == "sh":
+            steps.append(f"__import__('subprocess').run(['sh', '-e', '-c', {code!r}], check=True)")
+    return "\n".join(steps)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if script_of(page)], ids=lambda page: page.name)
+def test_commands_and_examples_run(page, tmp_path):
+    (tmp_path / "page.py").write_text(script_of(page), "utf-8")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        [sys.executable, "page.py"], cwd=tmp_path, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!https?:)([^)\s]+)\)", BLOCK.sub("", page.read_text("utf-8"))):
+        file, _, anchor = target.partition("#")
+        path = page.parent / file if file else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
+            assert anchor in {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}, target
+
+
+def test_the_readme_lists_every_page():
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+
+
+def test_the_public_names_the_result_and_the_frame_sizes_are_as_documented():
+    python, formats = ((ROOT / "docs" / name).read_text("utf-8") for name in ("python.md", "formats.md"))
+    assert [name for name in testbed.__all__ if not re.search(rf"`(testbed\.)?{name}`", python)] == []
+    assert [field for field in Result.__struct_fields__ if f"`{field}`" not in formats] == []
+    ping = wire.HEAD.size + 4
+    assert f"ping is {ping} bytes, and a values frame {ping + wire.SUMMARY.size + wire.LAYOUT.size} bytes" in formats

@@ -1,0 +1,35 @@
+"""Tries an installed clique-testbed as a new user would. Run it with that environment's Python, outside the checkout."""
+
+import subprocess
+import sys
+import tempfile
+from importlib.resources import files
+from pathlib import Path
+
+COMMAND = Path(sys.executable).with_name("testbed")
+
+
+def testbed(line: str, code: int = 0) -> str:
+    done = subprocess.run([COMMAND, *line.split()], cwd=folder, capture_output=True, text=True, check=False)
+    if done.returncode != code or "Traceback" in done.stderr:
+        sys.exit(f"testbed {line} exited with {done.returncode}:\n{done.stdout}{done.stderr}")
+    print(f"ok   testbed {line}", flush=True)
+    return done.stdout
+
+
+for package in ("protocols", "topologies", "testbed"):
+    if "site-packages" not in str(files(package)) or not (files(package) / "py.typed").is_file():
+        sys.exit(f"{files(package)} is not an installed package with py.typed")
+
+with tempfile.TemporaryDirectory() as folder:
+    testbed("--version")
+    for name in (line.split()[0] for line in testbed("init --list").splitlines()):
+        testbed(f"run {name}", 3 if name == "stale-replicas" else 0)
+    testbed("init")
+    testbed("topology starter-links.csv")
+    testbed("run starter.toml --out recorded")
+    testbed("plot recorded")
+    testbed("run starter.toml --set run.runtime=processes")
+    testbed("run starter.toml --set run.runtime=dask")
+    testbed("sweep starter.toml --vary network.loss=0,0.2 --seeds 1")
+    subprocess.run([sys.executable, "-c", "import testbed.monitor.screen.app"], check=True)
