@@ -1,4 +1,4 @@
-"""Tries an installed clique-testbed as a new user would. Run it with that environment's Python, outside the checkout."""
+"""Tries an installed clique-testbed as a new user would. Run it with that environment's Python."""
 
 import subprocess
 import sys

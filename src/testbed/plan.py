@@ -21,6 +21,7 @@ from protocols.solvers.terms import profile_of
 from testbed import baselines, plugins
 from testbed.applications import registry
 from testbed.applications.problem import Problem
+from testbed.garbage import collecting_seldom
 from testbed.network import faults
 from testbed.network.conditions import LinkTable
 from testbed.network.world import World
@@ -58,7 +59,7 @@ class Plan:
     ) -> None:
         self.scenario = scenario
         self.own_problem = problem is not None
-        with refusing(scenario.source):
+        with refusing(scenario.source), collecting_seldom():
             self.topology = load_topology(scenario) if graph is None else from_networkx(graph)
             self.graph = self.topology.graph
             self.notes = list(self.topology.notes)

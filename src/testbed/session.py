@@ -7,12 +7,14 @@ import importlib
 import math
 import time
 from collections.abc import Sequence
+from contextlib import AsyncExitStack
 from types import TracebackType
 
 import msgspec
 
 from protocols.report import LinkReport, Report
 from testbed.monitor.words import seconds
+from testbed.garbage import collecting_seldom
 from testbed.network.faults import describe
 from testbed.observer.outcome import Outcome
 from testbed.observer.signals import Entry, Listener, Sample, entry_of, take_sample
@@ -58,17 +60,17 @@ class Session:
     async def __aenter__(self) -> Session:
         module = importlib.import_module(f"testbed.runtimes.{self.plan.scenario.run.runtime}")
         self.runtime: Runtime = module.open_runtime(self.plan, self._tracer)
-        try:
+        async with AsyncExitStack() as stack:
+            stack.enter_context(collecting_seldom())
+            stack.push_async_callback(self.runtime.close)
             with refusing(self.plan.scenario.source):
                 await self.runtime.start(self.world.start())
-        except BaseException:
-            await self.runtime.close()
-            raise
+            self._cleanup = stack.pop_all()
         self._started = time.monotonic()
         return self
 
     async def __aexit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
-        await self.runtime.close()
+        await self._cleanup.aclose()
 
     @property
     def now(self) -> float:

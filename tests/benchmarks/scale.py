@@ -49,9 +49,8 @@ def agents(repeats):
             figures[f"{n:,}: seconds before and after, with the observer's"].append(run["seconds"] - run["agents"])
             figures[f"{n:,}: peak MiB"].append(run["MiB"])
     medians = show(figures)
-    print(
-        f"  cost an agent at 10,000 over that at 1,000: {medians['10,000: ms an agent'] / medians['1,000: ms an agent']:.2f}"
-    )
+    ratio = medians["10,000: ms an agent"] / medians["1,000: ms an agent"]
+    print(f"  cost an agent at 10,000 over that at 1,000: {ratio:.2f}")
 
 
 def memory(repeats):

@@ -6,6 +6,7 @@ in blocks, since one call to numpy costs as much as a hundred numbers.
 
 from __future__ import annotations
 
+from array import array
 from collections import deque
 from hashlib import blake2b
 
@@ -80,7 +81,7 @@ class Link:
         self.conditions = conditions
         self._plain = not (conditions.duplicate or conditions.corrupt or conditions.bandwidth)
         self._in_burst = bool(conditions.burst) and self._random.random() < conditions.loss
-        self._fates: list[float] = []
+        self._fates = array("d")  # packed: as a list of floats, the blocks of a few hundred links fill the cache
 
     def carry(self, frame: bytes, now: float) -> Arrivals:
         """When the frame arrives and as what: not at all, once, or twice."""
@@ -128,7 +129,7 @@ class Link:
         fates = self._delays(self._block)
         if self.conditions.loss:
             fates[self._drops(self._block)] = _DROP
-        self._fates = fates[::-1].tolist()
+        self._fates = array("d", fates[::-1].tobytes())
         return self._fates.pop()
 
     def _delays(self, count: int) -> np.ndarray:
