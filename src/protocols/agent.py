@@ -1,6 +1,6 @@
 """One agent, as a state machine: bytes and the time go in; bytes to send and the next deadline come out.
 
-    agent.receive(sender, frame, now)     for each frame that arrives
+    agent.receive(sender, frame, now)     for each frame that arrives; True if the deadline may have moved
     agent.poll(now)                       once `agent.deadline` is reached; returns [(neighbour, frame)]
 
 An agent is built from its name, its share of the problem, the run's settings and its links. It goes from the

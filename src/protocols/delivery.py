@@ -22,8 +22,11 @@ Sent = tuple[int, float, bytes, list[bytes]]
 """One step's messages, kept for resending: number, time, summary, and each neighbour's numbers."""
 
 
-class Lockstep:
+class Schedule:
+    """What the two schedules have in common."""
+
     def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         self.peers: list[Peer] = []
         self.number = 0
         self.kept: tuple[Sent, ...] = ()
@@ -31,10 +34,14 @@ class Lockstep:
         """When the next step is due; infinite while a message is missing."""
         self.pace = 0.0
         """The usual time between two steps."""
-        self._missing = 0
 
     def reset(self) -> None:
+        """Begin an epoch."""
         self.number, self.kept, self.step_at = 0, (), 0.0
+
+
+class Lockstep(Schedule):
+    _missing = 0
 
     def accept(self, peer: Peer, values: Values) -> bool:
         """True if it makes a step due."""
@@ -81,20 +88,16 @@ class Lockstep:
         return [peer.name for peer in self.peers if peer.current is None]
 
 
-class Async:
+class Async(Schedule):
     def __init__(self, settings: Settings) -> None:
-        self.peers: list[Peer] = []
-        self.number = 0
-        self.kept: tuple[Sent, ...] = ()
-        self.step_at = 0.0
-        self.pace = 0.0
-        self._settings = settings
+        super().__init__(settings)
         self._rests = 0
         self._stepped_at = 0.0
         self._heard: set[str] = set()
 
     def reset(self) -> None:
-        self.number, self.kept, self.step_at, self._rests = 0, (), 0.0, 0
+        super().reset()
+        self._rests = 0
         self._heard.clear()
 
     def accept(self, peer: Peer, values: Values) -> bool:

@@ -40,7 +40,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     """Handed to an algorithm that is plugged in."""
 
     period: float | None = None
-    """Between asynchronous steps. Without it, the links' median one-way delay."""
+    """Between asynchronous steps. Without it, the links' median one-way delay, shortened by their loss."""
     patience: float = 30.0
     """How long to wait for a neighbour that has never been heard."""
     silence: float = 0.0

@@ -42,9 +42,6 @@ from collections.abc import Iterable, Sequence
 from math import exp, inf, log
 from typing import NamedTuple
 
-NOTE_SIZE = 2
-"""A note is log γ, and the log of the largest curvature that its sender has heard of."""
-
 TUNING_ROUNDS = 400
 ASYNC_TUNING_ROUNDS = 1000
 
@@ -93,6 +90,7 @@ class Tuner:
         scale = log(curvature) if 0 < curvature < inf else _UNKNOWN
         self._floor = max(scale + _FLOOR, -_RANGE)
         self.note: tuple[float, ...] = (log(gamma), scale)
+        """log γ, and the log of the largest curvature that it has heard of."""
         self.active = True
         self._rounds = 0
         self._primal = self._change = 0.0

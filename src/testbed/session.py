@@ -13,8 +13,8 @@ from types import TracebackType
 import msgspec
 
 from protocols.report import LinkReport, Report
-from testbed.monitor.words import seconds
 from testbed.garbage import collecting_seldom
+from testbed.monitor.words import seconds
 from testbed.network.faults import describe
 from testbed.observer.outcome import Outcome
 from testbed.observer.signals import Entry, Listener, Sample, entry_of, take_sample

@@ -1,12 +1,5 @@
-"""The real runtimes beside their peers, and the figures of docs/deployment.md.
+"""The runtimes on the real clock, beside their peers."""
 
-    python -m tests.benchmarks.processes [PART ...] [--repeats N]
-
-Each figure is the median of the repeats, then their least and greatest. The contestants take turns, so that a
-busy spell of the machine falls on all of them.
-"""
-
-import argparse
 import asyncio
 import importlib.util
 import statistics
@@ -15,44 +8,27 @@ from collections import defaultdict
 
 import numpy as np
 import psutil
-from threadpoolctl import threadpool_limits
 
 from testbed.plan import Plan
 from testbed.scenario.files import load
 from testbed.session import Session
 from tests.benchmarks import bare_zeromq, disropt_admm
+from tests.benchmarks.measure import ACCURACY, finish, show
 
 EIGHT = {"seed": 1, "topology": {"generator": "erdos-renyi", "n": 8, "p": 0.4}, "problem": {"l1": 0.0}}
 PAPER = {"seed": 1, "topology": {"generator": "erdos-renyi", "n": 50, "p": 0.1}, "problem": {"l1": 0.001}}
 GRID = {"seed": 1, "topology": {"generator": "grid", "rows": 20, "columns": 20}}
 PAIR = {"seed": 1, "topology": {"generator": "complete", "n": 2}}
 ROUNDS = 2000
-ACCURACY = 1e-6
 
 
 def plan_of(scenario, **run):
     return Plan(load(scenario | {"run": {"runtime": "processes", **run}}))
 
 
-def finish(plan):
-    async def work():
-        async with Session(plan) as session:
-            return await session.finish()
-
-    return asyncio.run(work())
-
-
-def show(figures):
-    """Prints lists of samples by their labels, and gives the medians."""
-    for label, samples in figures.items():
-        low, middle, high = (f"{pick(samples):,.4g}" for pick in (min, statistics.median, max))
-        print(f"  {label:56} {middle:>9}  ({low} to {high})")
-    return {label: statistics.median(samples) for label, samples in figures.items()}
-
-
-def speed(repeats):
+def processes(repeats):
+    """8 processes at d = 10, with no added latency"""
     plan = plan_of(EIGHT)
-    print(f"8 processes, {plan.graph.number_of_edges()} links, d = 10, no added latency")
     names = list(plan.graph)
     neighbours = [[names.index(other) for other in plan.graph[name]] for name in names]
     features, targets = (np.array([plan.data[name][key] for name in names]) for key in ("features", "target"))
@@ -94,7 +70,7 @@ def speed(repeats):
 
 
 def dask(repeats):
-    print("400 agents on a grid, 200 rounds, real clock, no added latency")
+    """400 agents on a grid, 200 rounds, real clock, no added latency"""
     ways = {
         "tasks": {"runtime": "tasks", "clock": "real"},
         "Dask, 1 worker": {"runtime": "dask", "workers": 1},
@@ -109,7 +85,7 @@ def dask(repeats):
 
 
 def footprint(repeats):
-    print("The paper's problem as 50 processes")
+    """The paper's problem as 50 processes"""
     figures = defaultdict(list)
 
     async def measure(plan):
@@ -130,7 +106,7 @@ def footprint(repeats):
 
 
 def fidelity(repeats):
-    print("Two processes: one-way delay and loss, as the agents measure them from time stamps and serial numbers")
+    """Two processes: one-way delay and loss, as the agents measure them from time stamps and serial numbers"""
     figures = defaultdict(list)
 
     async def measure(latency, loss):
@@ -154,20 +130,4 @@ def fidelity(repeats):
     show(figures)
 
 
-PARTS = {"speed": speed, "dask": dask, "footprint": footprint, "fidelity": fidelity}
-
-
-def main(parts=(), repeats=3):
-    with threadpool_limits(1):
-        for part in parts or PARTS:
-            PARTS[part](repeats)
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--repeats", type=int, default=3)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - set(PARTS):
-        parser.error(f"there is no part {unknown.pop()!r}")
-    main(arguments.parts, arguments.repeats)
+PARTS = (processes, dask, footprint, fidelity)

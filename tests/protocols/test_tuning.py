@@ -8,7 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from protocols.tuning import ASYNC_TUNING_ROUNDS, NOTE_SIZE, TUNING_ROUNDS, Tuner
+from protocols.tuning import ASYNC_TUNING_ROUNDS, TUNING_ROUNDS, Tuner
+
+NOTE_SIZE = 2  # as on the wire
 
 GRAPHS = {
     "ring": nx.cycle_graph(16),

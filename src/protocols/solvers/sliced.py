@@ -27,8 +27,10 @@ _FLOAT = np.dtype("<f8")
 
 
 class Sliced(CliqueMember):
+    _cliques: _Stacked | _OneByOne
+
     def arrange(self, view: View) -> None:
-        former = getattr(self, "_cliques", None)
+        former = self._cliques if self.cliques else None
         # numpy takes twice as long to broadcast a row or a Python number as to work on arrays of one shape.
         self.x_rows = np.zeros((len(view.cliques), len(self.x)))
         self._dual_step = np.zeros(())
