@@ -29,6 +29,10 @@ The guards, for problems that are not smooth and strongly convex:
 - An agent with no curvature has no units to start from, and takes the γ of the first neighbours that have.
 - Residuals that are zero, or only rounding noise, say nothing and are passed over.
 
+Where nobody has any curvature, the problem is like a linear program. A large γ closes the gaps, but x may then
+creep along a face with residuals too small to tune by. So there tuning runs in cycles, each of which starts
+again from about ‖u‖ / ‖y‖.
+
 Stale values make R and S noisy. So the async schedule smooths them, spreads the same tuning
 over more rounds, and takes φ = 1.
 
@@ -44,6 +48,7 @@ from typing import NamedTuple
 
 TUNING_ROUNDS = 400
 ASYNC_TUNING_ROUNDS = 1000
+CYCLES = 30  # where nobody has any curvature. All but the last are cut to three quarters of the rounds
 
 # These are all natural logs, of γ or of a ratio.
 _RISE, _DROP = 2.0, 4.0  # the most that one round's R / S counts for, either way
@@ -92,7 +97,7 @@ class Tuner:
         self.note: tuple[float, ...] = (log(gamma), scale)
         """log γ, and the log of the largest curvature that it has heard of."""
         self.active = True
-        self._rounds = 0
+        self._rounds, self._cycles = 0, 1
         self._primal = self._change = 0.0
 
     def update(self, primal: float, change: float, size: float, dual: float, notes: Iterable[Sequence[float]]) -> None:
@@ -119,6 +124,10 @@ class Tuner:
             if tuned > scale + _CEILING and 0 < size < inf and 0 < dual < inf:
                 ceiling = max(scale, (log(dual) - log(size)) / 2) + _CEILING
                 tuned = min(tuned, max(ceiling, level - _DESCENT))
+        if scale == _UNKNOWN and 4 * self._rounds >= 3 * len(self._plan) and self._cycles < CYCLES:
+            self._rounds, self._cycles = 0, self._cycles + 1
+            if 0 < size < inf and 0 < dual < inf:
+                tuned = min(tuned, max((log(dual) - log(size)) / 2, tuned - _CEILING))
         if not self._floor < tuned < _RANGE:
             tuned = min(max(tuned, self._floor), _RANGE)
         if tuned != level:

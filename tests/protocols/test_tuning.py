@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from protocols.tuning import ASYNC_TUNING_ROUNDS, TUNING_ROUNDS, Tuner
+from protocols.tuning import ASYNC_TUNING_ROUNDS, CYCLES, TUNING_ROUNDS, Tuner
 
 NOTE_SIZE = 2  # as on the wire
 
@@ -191,3 +191,12 @@ def test_gamma_and_the_note_stay_finite_whatever_comes(curvature, lockstep, roun
         assert 0 < tuner.gamma**2 < math.inf
         assert len(tuner.note) == NOTE_SIZE
         assert np.isfinite(np.float32(tuner.note)).all()
+
+
+def test_with_no_curvature_gamma_starts_again_from_the_size_of_the_duals_for_a_bounded_time():
+    tuner, gammas = Tuner(1.0, 0.0, True), []
+    while tuner.active:
+        tuner.update(1.0, 1e-6, 1.0, 4.0, [])
+        gammas.append(tuner.gamma)
+    assert gammas[298] > 1000 and gammas[299] == pytest.approx(2.0, rel=0.3)
+    assert len(gammas) == 300 * (CYCLES - 1) + TUNING_ROUNDS

@@ -16,8 +16,8 @@ from protocols.functions.base import Vector
 from protocols.problem import Clique
 from testbed.observer.model import Model, Point
 
-TOLERANCE = 1e-11
-WORK = 300_000  # proxes, which take a few seconds
+TIGHTEST = 1e-11
+WORK = 150_000  # proxes, which take a few seconds
 FEWEST_ROUNDS = 150  # a problem too large for this many is not tried
 
 
@@ -37,15 +37,15 @@ class Reference:
         return float(gap / (np.abs(best).max() or 1.0))
 
 
-def solve(model: Model) -> Reference | None:
-    """None if the problem has no solution, or takes too long."""
+def solve(model: Model, tolerance: float) -> Reference | None:
+    """A thousand times finer than the agents' `tolerance`. None if the problem has no solution, or takes too long."""
     if not model.graph or model.obstacle:
         return None
     if optimum := model.problem.optimum:
         answers = [(names, optimum([model.data[name] for name in names])) for names in model.components]
         return Reference({name: x for names, x in answers for name in names}, {})
     rounds = WORK // (len(model.graph) + len(model.cliques))
-    return _Aggregated(model).solve(rounds) if rounds >= FEWEST_ROUNDS else None
+    return _Aggregated(model).solve(rounds, max(tolerance / 1000, TIGHTEST)) if rounds >= FEWEST_ROUNDS else None
 
 
 def _blocks(sizes: list[int]) -> list[slice]:
@@ -76,7 +76,7 @@ class _Aggregated:
         self._m, self._b = sparse.block_diag(a, "csr") @ select, sparse.block_diag(b, "csr")
         self._c = np.concatenate(c)
 
-    def solve(self, rounds: int) -> Reference | None:
+    def solve(self, rounds: int, tolerance: float) -> Reference | None:
         model, m, b, c = self._model, self._m, self._b, self._c
         m_t, b_t = m.T.tocsr(), b.T.tocsr()
         x, y, u = np.zeros(m.shape[1]), np.zeros(b.shape[1]), np.zeros(len(c))
@@ -98,7 +98,7 @@ class _Aggregated:
             primal = float(np.linalg.norm(r))
             dual = float(np.linalg.norm(b @ (y - y_before)) + np.linalg.norm(x - x_before))
             peak = max(peak, float(np.linalg.norm(x)))
-            if max(primal, dual) <= TOLERANCE * peak:
+            if max(primal, dual) <= tolerance * peak:
                 general = zip(model.terms.items(), self._y_at, strict=True)
                 return Reference(
                     {name: x[at] for name, at in self._x_at.items()},

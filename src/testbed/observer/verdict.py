@@ -34,7 +34,7 @@ class Judge:
     def reference(self) -> Reference | None:
         # On functions of its own: some keep a warm start, and the verdict must not depend on who looked when.
         with np.errstate(all="ignore"):
-            return solve(self.model.twin())
+            return solve(self.model.twin(), min(self._tolerance, 1e-6))
 
     def agree(self, reports: Mapping[str, Report]) -> bool:
         """Whether all are idle, each with its true neighbours and in their epoch."""
