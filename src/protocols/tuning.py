@@ -31,7 +31,8 @@ The guards, for problems that are not smooth and strongly convex:
 
 Where nobody has any curvature, the problem is like a linear program. A large γ closes the gaps, but x may then
 creep along a face with residuals too small to tune by. So there tuning runs in cycles, each of which starts
-again from about ‖u‖ / ‖y‖.
+again from about ‖u‖ / ‖y‖. An agent that is `tied` does the same, from the curvature, and has no band either: its
+large γ would slow its whole clique down.
 
 Stale values make R and S noisy. So the async schedule smooths them, spreads the same tuning
 over more rounds, and takes φ = 1.
@@ -48,7 +49,7 @@ from typing import NamedTuple
 
 TUNING_ROUNDS = 400
 ASYNC_TUNING_ROUNDS = 1000
-CYCLES = 30  # where nobody has any curvature. All but the last are cut to three quarters of the rounds
+CYCLES = 30  # where tuning runs in cycles. All but the last are cut to three quarters of the rounds
 
 # These are all natural logs, of γ or of a ratio.
 _RISE, _DROP = 2.0, 4.0  # the most that one round's R / S counts for, either way
@@ -97,6 +98,8 @@ class Tuner:
         self.note: tuple[float, ...] = (log(gamma), scale)
         """log γ, and the log of the largest curvature that it has heard of."""
         self.active = True
+        self.tied = False
+        """Whether one of its cliques has no weighted prox, and so moves at its members' smallest β."""
         self._rounds, self._cycles = 0, 1
         self._primal = self._change = 0.0
 
@@ -114,7 +117,7 @@ class Tuner:
             tuned = mean
         else:
             push = self._imbalance(primal, change, size + dual / self.gamma / self.gamma, lean)
-            if scale == _UNKNOWN:
+            if scale == _UNKNOWN or self.tied:
                 push += _PULL * (mean - level)
             elif level < mean - _BELOW:
                 push += _PULL * (mean - _BELOW - level)
@@ -124,9 +127,11 @@ class Tuner:
             if tuned > scale + _CEILING and 0 < size < inf and 0 < dual < inf:
                 ceiling = max(scale, (log(dual) - log(size)) / 2) + _CEILING
                 tuned = min(tuned, max(ceiling, level - _DESCENT))
-        if scale == _UNKNOWN and 4 * self._rounds >= 3 * len(self._plan) and self._cycles < CYCLES:
+        if (scale == _UNKNOWN or self.tied) and 4 * self._rounds >= 3 * len(self._plan) and self._cycles < CYCLES:
             self._rounds, self._cycles = 0, self._cycles + 1
-            if 0 < size < inf and 0 < dual < inf:
+            if scale != _UNKNOWN:
+                tuned = min(tuned, scale)
+            elif 0 < size < inf and 0 < dual < inf:
                 tuned = min(tuned, max((log(dual) - log(size)) / 2, tuned - _CEILING))
         if not self._floor < tuned < _RANGE:
             tuned = min(max(tuned, self._floor), _RANGE)

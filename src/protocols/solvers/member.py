@@ -110,6 +110,7 @@ class CliqueMember:
             if epoch:
                 # From the start, since a γ that suited a passing state of the network may be far off now.
                 self._tuner = Tuner(opening(self.settings, self._curvature)[0], self._curvature, self.settings.lockstep)
+            self._tuner.tied = any(not terms.weighted and len(terms.clique) > 1 for terms in self.terms)
             self._follow(self._tuner)
 
     def _follow(self, tuner: Tuner) -> None:

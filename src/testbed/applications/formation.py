@@ -24,6 +24,13 @@ _VELOCITY = ("vx", "vy")
 _RADIUS = 3.0
 
 
+class _Spring(Difference):
+    """It keeps its prox under CL-FLiP-ADMM too. Over a long horizon, gradient steps on it take thousands of rounds."""
+
+    def offers(self, method: str) -> bool:
+        return method != "gradient" and super().offers(method)
+
+
 def form(options: FormationOptions) -> Form:
     moving = options.dynamics == "double-integrator"
     return Form(("x", "y", "goal_x", "goal_y"), optional=_VELOCITY if moving else (), rows="one")
@@ -46,7 +53,7 @@ def problem(options: FormationOptions) -> Problem:
     def link(first: Member, second: Member) -> Function:
         start, goal = (first.announced[key] - second.announced[key] for key in ("start", "goal"))
         shortfall = (goal - motion.free[1:] @ start) @ motion.state_root.T
-        return Difference(LeastSquares.factored(factors, shortfall.ravel()))
+        return _Spring(LeastSquares.factored(factors, shortfall.ravel()))
 
     def report(data: Data, x: Vector) -> Mapping[str, Vector]:
         states = motion.free @ state(data, "x", "y", *_VELOCITY) + motion.forced @ x

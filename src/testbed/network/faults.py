@@ -55,6 +55,8 @@ def draw_faults(keys: RandomFaults, graph: nx.Graph, seed: int) -> list[Fault]:
         lasts = max(round(draw.expovariate(1 / keys.duration), 3), 0.001)
         for_good = draw.random() < keys.permanent or kind == "join"
         if target := _draw_target(kind, graph, draw):
+            if kind == "slow":
+                target["step_time"] = max(round(keys.duration / 20, 6), 1e-6)
             faults.append(Fault(at=round(at, 3), kind=kind, duration=None if for_good else lasts, **target))
     return faults
 

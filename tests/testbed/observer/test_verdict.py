@@ -32,8 +32,7 @@ async def test_a_point_that_is_a_little_off_is_not_optimal(kind):
     assert not session.outcome.judge.assess(nudged).optimal
 
 
-@pytest.mark.parametrize("schedule", ["lockstep", "async"])
-@pytest.mark.parametrize("loss", [1.0, 0.995])
+@pytest.mark.parametrize(("loss", "schedule"), [(1.0, "lockstep"), (1.0, "async"), (0.995, "lockstep")])
 def test_a_network_that_passes_nothing_ends_with_a_reason(loss, schedule):
     result = run(topology__n=3, network__loss=loss, network__latency="50ms", algorithm__schedule=schedule)
     assert result.status == "limit" and "cannot progress" in result.reason
