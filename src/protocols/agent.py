@@ -27,6 +27,7 @@ from protocols.solvers.terms import profile_of
 from protocols.stopping import DIVERGED, GOING, SETTLED, SPENT, Calm
 
 VETO = 10  # times the tolerance
+LONE_STEPS = 1000  # then a lone agent slows down, or it would use up its rounds before a neighbour could come
 ENDINGS = {GOING: "solving", SETTLED: "idle", SPENT: "spent", DIVERGED: "diverged"}
 
 _NO_NOTE = math.nan, math.nan
@@ -163,6 +164,8 @@ class Agent:
         self.x = solver.x
         if self.step_time:
             self._free_at = now + self.step_time
+        elif not heard and delivery.number > LONE_STEPS:
+            self._free_at = now + settings.heartbeat / LONE_STEPS
         if solver.diverged:
             return DIVERGED
         if not settings.tolerance:
