@@ -214,5 +214,5 @@ async def test_a_replay_seeks_to_faults_and_to_either_end(tmp_path):
         await viewer.press("end")
         await viewer.sees(f"CONVERGED.*round {result.rounds} ")
         await viewer.sees(r"Bonn +up +[\d.]+ ms")
-        await viewer.press("less_than_sign")
+        await viewer.press("space", "less_than_sign")  # paused, or it would play on to the end again
         await viewer.sees("SOLVING")
