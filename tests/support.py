@@ -61,7 +61,7 @@ class Post:
             if arrival <= self.now:
                 _, _, source, target, frame = heapq.heappop(self._flying)
                 if target in self.agents:
-                    self.agents[target].receive(source, frame, self.now)
+                    self.agents[target].receive([(self.now, source, frame)])
                 continue
             for target, frame in agent.poll(self.now):
                 self._send(agent.name, target, frame)

@@ -1,7 +1,10 @@
 """One agent, as a state machine: bytes and the time go in; bytes to send and the next deadline come out.
 
-    agent.receive(sender, frame, now)     for each frame that arrives; True if the deadline may have moved
-    agent.poll(now)                       once `agent.deadline` is reached; returns [(neighbour, frame)]
+    agent.receive([(time, sender, frame), ...])    frames that have arrived, in their order
+    agent.poll(now)                                once `agent.deadline` is reached; returns [(neighbour, frame)]
+
+Frames may be handed over one by one. It is cheaper to let `routine` ones wait, as a socket's low-water mark does:
+until `awaited` of them have come, or any other frame, or the deadline.
 
 An agent is built from its name, its share of the problem, the run's settings and its links. It goes from the
 handshake to solving to an ending (idle, spent or diverged), and back to solving when a new epoch opens.
@@ -31,9 +34,9 @@ LONE_STEPS = 1000  # then a lone agent slows down, or it would use up its rounds
 ENDINGS = {GOING: "solving", SETTLED: "idle", SPENT: "spent", DIVERGED: "diverged"}
 
 _NO_NOTE = math.nan, math.nan
-_UNHEARD = (0, GOING, 0, 2**64, 0, 0.0, *_NO_NOTE, None), None
+_UNHEARD = b"", 0, 0, 0, GOING, 0, 2**64, 0, 0.0, *_NO_NOTE, None, None
 """In place of a neighbour's values: a summary that sways nothing, and matches no layout."""
-_NOBODY: Any = ((),) * len(_UNHEARD[0])
+_NOBODY: Any = ((),) * len(_UNHEARD)
 _pack_summary = wire.SUMMARY.pack
 
 
@@ -54,7 +57,7 @@ class Agent:
         self.name = name
         self._settings = settings
         self._links = Neighbourhood(name, profile_of(name, share, settings), settings, links, life, now)
-        self._delivery = self._links.delivery
+        self._delivery, self._timers = self._links.delivery, self._links.timers
         self._solver = make_solver(name, share, rule, settings, algorithm)
         self._view: View | None = None
         self._layouts: tuple[int, ...] = ()
@@ -71,12 +74,15 @@ class Agent:
         """Whether it has nothing left to do until the graph changes."""
         self.step_time = 0.0
         """How long its computer takes over a round. It answers its neighbours meanwhile."""
-        self.receive = self._links.receive
-        """Takes a sender, a frame and the time. True if `deadline` may have come closer."""
+        self.routine = False
+        """Whether all that its last poll sent were a step's messages, neither the first of an epoch nor the last."""
 
     def add_link(self, name: str, now: float) -> None:
         """Plug in a link. Whether anyone is at the other end is for the handshake to find out."""
         self._links.add_link(name, now)
+
+    def receive(self, arrivals: list[wire.Arrival]) -> None:
+        self._links.receive(arrivals)
 
     @property
     def deadline(self) -> float:
@@ -84,23 +90,31 @@ class Agent:
         links = self._links
         if links.owed or links.news:
             return 0.0
-        step_at, check_at = self._delivery.step_at, links.check_at
+        step_at, check_at = self._delivery.step_at, self._timers.due_at
         if step_at >= check_at or links.idle or self._held:
             return check_at
         return step_at if step_at > self._free_at else min(self._free_at, check_at)
 
+    @property
+    def awaited(self) -> int:
+        """How many routine frames it takes, at the least, to bring `deadline` closer."""
+        awaited = self._delivery.awaited
+        return 1 if awaited < 1 or self._held or self._timers.acking or self._links.idle else awaited
+
     def poll(self, now: float) -> Outbox:
         links = self._links
         out: Outbox = []
+        routine = 0
         if links.news:
             self._discover(now, out)
             self._held = links.discovery.pending and (self._view is None or self._settings.lockstep)
         if self._delivery.step_at <= now >= self._free_at and not (links.idle or self._held):
-            self._step(now, out)
-        if links.check_at <= now:
+            routine = self._step(now, out)
+        if self._timers.due_at <= now:
             links.check(now, out)
         if links.owed:
             links.answer(now, out)
+        self.routine = routine == len(out)
         self.ended = links.idle and not links.discovery.pending
         return out
 
@@ -115,8 +129,8 @@ class Agent:
                 self.events.append(Event("regrouped", "", len(former.cliques), len(view.cliques)))
         self._links.arrange(view, self._layouts)
 
-    def _step(self, now: float, out: Outbox) -> None:
-        """Finish the exchange that is open, and open the next."""
+    def _step(self, now: float, out: Outbox) -> int:
+        """Finish the exchange that is open, and open the next. Gives how many routine frames that sent."""
         solver, settings, calm, number = self._solver, self._settings, self._calm, self._delivery.number + 1
         count = calm.count
         if number == 1:
@@ -126,7 +140,7 @@ class Agent:
         else:
             ending = self._take_in(now)
         if ending is None:
-            return
+            return 0
         if not ending and self.rounds >= settings.max_rounds:
             ending = SPENT
         self._ending = ending
@@ -136,14 +150,16 @@ class Agent:
         level, curvature = solver.note or _NO_NOTE
         lead = _pack_summary(number, ending, calm.count, calm.tree, calm.reach, calm.scale, level, curvature)
         resting = calm.count <= count and solver.movement < settings.tolerance
+        before = len(out)
         self._links.broadcast((number, now, lead, payloads), ending != GOING, resting, out)
+        return 0 if ending or number == 1 else len(out) - before
 
     def _take_in(self, now: float) -> int | None:
         """Use the neighbours' messages. Gives the ending, or None if there is no more to send in this epoch."""
         solver, settings, calm, delivery = self._solver, self._settings, self._calm, self._delivery
         heard = [peer.current or _UNHEARD for peer in delivery.peers]
-        summaries, payloads = zip(*heard) if heard else ((), ())
-        _, endings, counts, trees, reaches, scales, levels, curvatures, layouts = zip(*summaries) if heard else _NOBODY
+        columns = zip(*heard) if heard else _NOBODY
+        _, _, _, _, endings, counts, trees, reaches, scales, levels, curvatures, layouts, payloads = columns
         blind = self._links.discovery.pending
         if layouts != self._layouts:
             if settings.lockstep:
@@ -158,7 +174,7 @@ class Agent:
                 return None
             return ending
         solver.scale = calm.scale
-        if not solver.receive(payloads, zip(levels, curvatures) if delivery.heard_all() else None):
+        if not solver.receive(payloads, (levels, curvatures) if delivery.heard_all() else None):
             return GOING
         self.rounds += 1
         self.x = solver.x

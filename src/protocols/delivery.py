@@ -13,12 +13,16 @@ an epoch is resent, since the next step replaces any other.
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from protocols.peer import Peer
 from protocols.settings import Settings
 from protocols.wire import Values
 
-Sent = tuple[int, float, bytes, list[bytes]]
+UNHURRIED = 256  # messages that may wait to be read, when none of them can bring a step closer
+_NUMBER, _STANDING = 3, slice(4, 6)  # in `Values`: the message's number, and its ending and calm
+
+Sent = tuple[int, float, bytes, Sequence[bytes]]
 """One step's messages, kept for resending: number, time, summary, and each neighbour's numbers."""
 
 
@@ -34,6 +38,8 @@ class Schedule:
         """When the next step is due; infinite while a message is missing."""
         self.pace = 0.0
         """The usual time between two steps."""
+        self.awaited = 0
+        """How many more messages it takes, at the least, to bring the next step closer."""
 
     def reset(self) -> None:
         """Begin an epoch."""
@@ -41,25 +47,20 @@ class Schedule:
 
 
 class Lockstep(Schedule):
-    _missing = 0
-
-    def accept(self, peer: Peer, values: Values) -> bool:
-        """True if it makes a step due."""
-        number = values[0][0]
+    def accept(self, peer: Peer, values: Values) -> None:
+        number = values[_NUMBER]
         if number <= peer.got:
-            return False
+            return
         if number == self.number:
             peer.current = values
             peer.got = number if peer.ahead is None else number + 1
-            self._missing -= 1
-            if not self._missing:
+            self.awaited -= 1
+            if not self.awaited:
                 self.step_at = 0.0
-                return True
         elif number == self.number + 1:
             peer.ahead = values
             if peer.got == self.number:
                 peer.got = number
-        return False
 
     def advance(self, sent: Sent, last: bool, resting: bool) -> None:
         """Record a step's messages, and start to wait for the neighbours' of the same number."""
@@ -71,6 +72,7 @@ class Lockstep(Schedule):
             self.kept = former, sent
         else:
             self.kept = (sent,)
+            self.pace = self.pace or max([peer.round_trip / 2 for peer in self.peers], default=0.0)
         missing = 0
         for peer in self.peers:
             peer.current = ahead = peer.ahead
@@ -78,7 +80,7 @@ class Lockstep(Schedule):
                 missing += 1
             else:
                 peer.ahead = None
-        self._missing = missing
+        self.awaited = missing
         self.step_at = math.inf if missing else 0.0
 
     def heard_all(self) -> bool:
@@ -100,17 +102,15 @@ class Async(Schedule):
         self._rests = 0
         self._heard.clear()
 
-    def accept(self, peer: Peer, values: Values) -> bool:
-        """True if it brings the next step forward: a resting agent looks up when a neighbour's calm changes."""
-        summary, former = values[0], peer.current
-        if summary[0] <= peer.got:
-            return False
-        peer.got, peer.current = summary[0], values
+    def accept(self, peer: Peer, values: Values) -> None:
+        """A resting agent looks up when a neighbour's calm changes."""
+        number, former = values[_NUMBER], peer.current
+        if number <= peer.got:
+            return
+        peer.got, peer.current = number, values
         self._heard.add(peer.name)
-        if self._rests and (former is None or summary[1:3] != former[0][1:3]):
+        if self._rests and (former is None or values[_STANDING] != former[_STANDING]):
             self.step_at = min(self.step_at, self._stepped_at + self.pace)
-            return True
-        return False
 
     def heard_all(self) -> bool:
         """Whether every neighbour has sent something new since this was last true."""
@@ -130,6 +130,7 @@ class Async(Schedule):
         self.number, self.kept = number, (sent,) if last else ()
         rest = min(self.pace * (self._rests // 8) ** 2, self._settings.heartbeat / 4)
         self._stepped_at, self.step_at = now, now + max(self.pace, rest)
+        self.awaited = 1 if rest > self.pace else UNHURRIED
 
     def waiting_for(self) -> list[str]:
         return []

@@ -85,6 +85,12 @@ class Discovery:
         if card is None or card.clique_count is None:
             self.uncounted.add(name)
 
+    def notice_card(self, peer: Peer, former: Card | None) -> bool:
+        """A new card. False if nothing can follow from it until more have come."""
+        awaited = self.pending and len(self._neighbours) <= HUB_DEGREE
+        self.notice(peer, former)
+        return not awaited or not (self.unlisted or (self.uncounted and not self._search))
+
     def greetings(self) -> list[Peer]:
         """Find the cliques if that is due, and return the peers whose `card_sent` is new."""
         if self._search and not self.unlisted:

@@ -27,23 +27,53 @@ EXPECTED, UP, DOWN = "expected", "up", "down"
 
 FALSE_ALARM = 1e-8  # the accepted chance that a silence is only bad luck
 FEWEST_TRIES, MOST_TRIES = 40, 600  # the floor outlasts bursts of loss that have not been measured yet
-FIRST_INTERVAL = 0.01  # seconds between pings while the round trip is unknown
+FIRST_WAIT = 0.04  # seconds that the very first ping is given, since most links lose nothing
+FIRST_INTERVAL = 0.01  # seconds between later pings while the round trip is unknown
 LONGEST_FIRST_TRIP = 1.0  # seconds. A longer one is believed only as further samples bear it out
 FEWEST_FRAMES = 16  # with fewer, the loss is as good as unknown
+OVERTAKING = 1  # on a link that has lost nothing, a frame is only late until more than this many have passed it
 WINDOW = 512  # frames over which loss is measured
 
-_UNUSUAL = b"\xff"  # no whole frame starts so
 _pack_head = wire.HEAD.pack
+_STEADY_SIZE, _unpack_timing = wire.STEADY.size, wire.TIMING.unpack_from
 
 
 class Peer:
     """One link, seen from one end."""
 
     __slots__ = (
-        "_base", "_gaps", "_holes", "_lost", "_offset", "_serial", "_settings", "acked", "ahead",
-        "asked_at", "card", "card_acked", "card_sent", "card_version", "current", "got", "heard_at", "loss", "loss_in",
-        "loss_out", "name", "round_trip", "session", "spread", "state", "their_session", "told",
-        "top", "tries", "usual",
+        "_base",
+        "_gaps",
+        "_holes",
+        "_lost",
+        "_offset",
+        "_serial",
+        "_settings",
+        "acked",
+        "ahead",
+        "asked_at",
+        "card",
+        "card_acked",
+        "card_sent",
+        "card_version",
+        "current",
+        "got",
+        "heard_at",
+        "layout",
+        "loss",
+        "loss_in",
+        "loss_out",
+        "name",
+        "round_trip",
+        "session",
+        "slot",
+        "spread",
+        "state",
+        "their_session",
+        "told",
+        "top",
+        "tries",
+        "usual",
     )  # fmt: skip
 
     def __init__(self, name: str, life: int, state: str, settings: Settings, now: float) -> None:
@@ -63,6 +93,9 @@ class Peer:
         self._base = self.top = 0
         self._lost = self._gaps = 0.0
         self._holes: list[int] = []
+        self.slot = -1
+        """Its place among the neighbours that values are exchanged with, if it is one."""
+        self.layout = b""
         self.forget()
 
     def forget(self) -> None:
@@ -74,7 +107,7 @@ class Peer:
         self.clear_values()
 
     def clear_values(self) -> None:
-        self.usual = _UNUSUAL
+        self.usual = b""
         """The steady part of their last head, if a frame with the same needs no more than its values taken."""
         self.got = 0  # their values messages that have arrived
         self.told = 0  # how many of those we have acked
@@ -91,6 +124,10 @@ class Peer:
         )  # fmt: skip
         return seal(head + body)
 
+    @property
+    def card_unacked(self) -> bool:
+        return self.card_sent is not None and self.card_sent.version > self.card_acked
+
     def meet(self, session: int, stamp: float, now: float) -> None:
         """Learn the neighbour's session from a frame that may not echo ours yet."""
         self.their_session = session
@@ -103,9 +140,11 @@ class Peer:
         self.spread = self.round_trip / 4
         self._base = self.top = serial - 1
         self._lost = self._gaps = 0.0
+        self._holes = []
 
-    def measure(self, serial: int, stamp: float, echo: float, now: float) -> None:
+    def measure(self, frame: bytes, now: float) -> None:
         """Learn from a frame of the present session. The smoothing is TCP's."""
+        serial, _, stamp, echo = _unpack_timing(frame, _STEADY_SIZE)
         self._offset = stamp - now
         error = now - echo - self.round_trip
         if error >= -self.round_trip:
@@ -113,7 +152,7 @@ class Peer:
                 error = min(error, 3 * self.round_trip + self._settings.grain)
             self.round_trip += 0.125 * error
             self.spread += 0.25 * (abs(error) - self.spread)
-        if serial == self.top + 1 and serial & 63:
+        if serial == self.top + 1 and serial & 63 and (self.loss_in or not self._holes):
             self.top = serial
         else:
             self._count_loss(serial)
@@ -134,14 +173,15 @@ class Peer:
             self._base = (self._base + self.top) // 2
             self._lost /= 2
             self._gaps /= 2
-        self.loss_in = min(round(255 * self._lost / max(self.top - self._base, 1)), 255)
+        if self.loss_in or not self._holes or self._holes[0] < self.top - OVERTAKING:
+            self.loss_in = min(round(255 * self._lost / max(self.top - self._base, 1)), 255)
 
     def timeout(self) -> float:
         """How long an answer to an urgent frame may take."""
         settings = self._settings
         if self.state is DOWN or self.round_trip < 0:
             longest = settings.heartbeat if self.state is DOWN else settings.heartbeat / 4
-            return min(FIRST_INTERVAL * 1.05 ** min(self.tries, 400), longest)
+            return min(FIRST_WAIT if self.tries == 1 else FIRST_INTERVAL * 1.05 ** min(self.tries, 400), longest)
         return self.round_trip + max(4 * self.spread, self.round_trip / 8, settings.grain)
 
     def shortest_silence(self) -> float:

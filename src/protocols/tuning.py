@@ -43,7 +43,7 @@ is a guide and not a proof, and the constants were fitted by simulation over man
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from math import exp, inf, log
 from typing import NamedTuple
 
@@ -64,9 +64,11 @@ _PULL = 1.5  # times the gain, this stays below 1, so that γ never overshoots t
 _NOISE = 1e-27  # a squared relative residual: about a hundred roundings
 _TINY = 1e-300
 
+Notes = tuple[Sequence[float], Sequence[float]]
+"""The neighbours' notes, as two columns."""
+
 
 class _Manner(NamedTuple):
-    phi: float
     memory: float
     """The share of R and S that is carried into the next round."""
     plan: tuple[tuple[float, float], ...]
@@ -82,17 +84,17 @@ def _plan(rounds: int, first_lean: float, last_lean: float) -> tuple[tuple[float
     )
 
 
-_LOCKSTEP = _Manner(phi=1.6, memory=0.0, plan=_plan(TUNING_ROUNDS, -0.67, log(1.6)))
-_ASYNC = _Manner(phi=1.0, memory=0.4, plan=_plan(ASYNC_TUNING_ROUNDS, -0.5, 0.25))
+_LOCKSTEP = _Manner(memory=0.0, plan=_plan(TUNING_ROUNDS, -0.67, log(1.6)))
+_ASYNC = _Manner(memory=0.4, plan=_plan(ASYNC_TUNING_ROUNDS, -0.5, 0.25))
 
 
 class Tuner:
-    """One agent's γ and φ. While it is `active`, its `note` goes to every neighbour with the next message."""
+    """One agent's γ. While it is `active`, its `note` goes to every neighbour with the next message."""
 
     def __init__(self, gamma: float, curvature: float, lockstep: bool) -> None:
         """`gamma` is the start. `curvature` is the agent's own, or 0 if it has none."""
         self.gamma = gamma
-        self.phi, self._memory, self._plan = _LOCKSTEP if lockstep else _ASYNC
+        self._memory, self._plan = _LOCKSTEP if lockstep else _ASYNC
         scale = log(curvature) if 0 < curvature < inf else _UNKNOWN
         self._floor = max(scale + _FLOOR, -_RANGE)
         self.note: tuple[float, ...] = (log(gamma), scale)
@@ -103,7 +105,7 @@ class Tuner:
         self._rounds, self._cycles = 0, 1
         self._primal = self._change = 0.0
 
-    def update(self, primal: float, change: float, size: float, dual: float, notes: Iterable[Sequence[float]]) -> None:
+    def update(self, primal: float, change: float, size: float, dual: float, notes: Notes) -> None:
         """Take in a round: its cliques' sums of ‖x − y‖², ‖Δy‖², ‖y‖² and ‖u‖², and the notes."""
         if not self.active:
             return
@@ -149,13 +151,18 @@ class Tuner:
         return _RISE if imbalance > _RISE else imbalance if imbalance > -_DROP else -_DROP
 
 
-def _listen(notes: Iterable[Sequence[float]], own_level: float, scale: float) -> tuple[float, float]:
+def _listen(notes: Notes, own_level: float, scale: float) -> tuple[float, float]:
     """The neighbours' mean log γ (its own, if there is none), and the largest log curvature now known.
 
     Once any curvature is known, a neighbour that knows none is left out, since its γ is in arbitrary units.
     """
+    levels, scales = notes
+    if scale != _UNKNOWN and scales.count(scale) == len(levels) > 0:  # as it is once the curvature has spread
+        mean = sum(levels) / len(levels)
+        if -_RANGE <= mean <= _RANGE:
+            return mean, scale
     total, count = 0.0, 0
-    for level, heard in notes:
+    for level, heard in zip(levels, scales, strict=True):
         if not (-_RANGE <= level <= _RANGE and _UNKNOWN <= heard <= _RANGE):
             continue
         if heard > scale:

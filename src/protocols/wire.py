@@ -13,7 +13,8 @@ from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Annotated, Any
 from zlib import crc32
 
@@ -40,15 +41,16 @@ SUMMARY = struct.Struct("<IBIQQdff")
 LAYOUT = struct.Struct("<I")
 """A digest of the cliques that the two ends share, which says how to read the numbers."""
 
-_unpack_lead = struct.Struct(SUMMARY.format + LAYOUT.format[1:]).unpack_from
-_NUMBERS = HEAD.size + SUMMARY.size + LAYOUT.size
 _RESIDUE = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
 _BODY = HEAD.size
 _SHORTEST = HEAD.size + 4
+_SHORTEST_VALUES = _SHORTEST + SUMMARY.size + LAYOUT.size
 _pack_checksum = struct.Struct("<I").pack
 
-Values = tuple[tuple[Any, ...], bytes]
-"""The summary with the layout at its end, and the numbers."""
+Values = tuple[Any, ...]
+"""A values frame: the steady part of the head as bytes, serial, ack, the summary's fields, layout, and the numbers."""
+Arrival = tuple[float, str, bytes]
+"""When a frame came, from whom, and the frame."""
 
 _Count = Annotated[int, Meta(ge=1, lt=2**32)]
 _Positive = Annotated[float, Meta(gt=0, le=1e300)]
@@ -109,7 +111,16 @@ def read_card(frame: bytes) -> Card | None:
 
 
 def read_values(frame: bytes) -> Values | None:
-    return (_unpack_lead(frame, _BODY), frame[_NUMBERS:-4]) if len(frame) - 4 >= _NUMBERS else None
+    """Any undamaged frame that is long enough. Whether it does hold values is for its head to say."""
+    unpack = _values_reader(len(frame))
+    return unpack(frame) if unpack is not None and crc32(frame) == _RESIDUE else None
+
+
+@lru_cache(1024)
+def _values_reader(size: int) -> Callable[[bytes], Values] | None:
+    if not _SHORTEST_VALUES <= size <= MAX_FRAME:
+        return None
+    return struct.Struct(f"<{STEADY.size}sII16x{SUMMARY.format[1:]}I{size - _SHORTEST_VALUES}s4x").unpack
 
 
 def pack_announcement(announce: Mapping[str, Any]) -> dict[str, Array]:

@@ -11,10 +11,10 @@ from protocols.problem import CouplingRule, Share
 from protocols.report import Held
 from protocols.settings import Settings
 from protocols.solvers.hosted import Hosted
-from protocols.solvers.member import Notes
 from protocols.solvers.plugin import AlgorithmFactory, Plugged
 from protocols.solvers.replicated import Replicated
 from protocols.solvers.sliced import Sliced
+from protocols.tuning import Notes
 
 LAYOUTS: dict[str, type[Sliced | Hosted | Replicated]] = {"sliced": Sliced, "hosted": Hosted, "replicated": Replicated}
 
@@ -47,9 +47,9 @@ class Solver(Protocol):
     def restart(self, epoch: int) -> None:
         """Begin an epoch: the next call is `send`."""
 
-    def send(self) -> list[bytes]: ...
+    def send(self) -> Sequence[bytes]: ...
 
-    def receive(self, payloads: Sequence[bytes | None], notes: Notes) -> bool:
+    def receive(self, payloads: Sequence[bytes | None], notes: Notes | None) -> bool:
         """True when this completes a round.
 
         A payload of None stands for a neighbour not heard yet. `notes` is None until every neighbour has sent

@@ -16,8 +16,8 @@ import numpy as np
 from protocols.discovery import View
 from protocols.functions.base import Vector
 from protocols.problem import Clique
-from protocols.solvers.member import Notes
 from protocols.solvers.whole import OFFER_EXTRA, PULL_EXTRA, Holder, usable
+from protocols.tuning import Notes
 
 
 def host_of(clique: Clique, counts: Mapping[str, int]) -> str:
@@ -88,7 +88,7 @@ class Hosted(Holder):
                 pieces[-1][-1] = -1.0  # no residual is negative: this marks a pull that is not ready
         return np.concatenate(pieces).tobytes()
 
-    def receive(self, payloads: Sequence[bytes | None], notes: Notes) -> bool:
+    def receive(self, payloads: Sequence[bytes | None], notes: Notes | None) -> bool:
         if not self.settings.lockstep:
             cuts = self._offer_sizes
             both = self.numbers(payloads, [a + b for a, b in zip(cuts, self._pull_sizes, strict=True)])
@@ -101,7 +101,7 @@ class Hosted(Holder):
         self._host(self.numbers(payloads, self._offer_sizes))
         return False
 
-    def _take_stale_pulls(self, pulls: list[Vector | None], notes: Notes) -> bool:
+    def _take_stale_pulls(self, pulls: list[Vector | None], notes: Notes | None) -> bool:
         """Between two moves of a dual, y stands still while x − y does not shrink. That says nothing about γ."""
         before = self.u.copy()
         self.take_pulls(pulls, None)

@@ -9,7 +9,8 @@ the cliques hand over rows of the same shape, each with a weight of its own in p
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -29,17 +30,18 @@ from protocols.problem import Clique, CouplingRule, Share
 from protocols.report import Held
 from protocols.settings import Settings
 from protocols.solvers.terms import CliqueTerms, first_x, parts
-from protocols.tuning import Tuner
+from protocols.tuning import Notes, Tuner
 
 FLOOR = 1e-6  # of the largest squared size so far: what residuals are relative to when the answer is zero
 AMBIENT = 0.1  # of the squared size of the variables nearby: the same, when only this agent's are zero
 BOUNDLESS = 1e200  # a squared size that only a diverging run reaches
 
-Notes = Iterable[Sequence[float]] | None
-
 
 class CliqueMember:
     """The layouts add `send` and `receive`, which move y and u."""
+
+    SPARE = 0
+    """Arrays of y's shape that a layout wants in `block`, ahead of y, u, gap and move."""
 
     def __init__(self, name: str, share: Share, rule: CouplingRule, settings: Settings) -> None:
         self.name, self.settings, self._rule = name, settings, rule
@@ -51,14 +53,18 @@ class CliqueMember:
         self.gamma, self.phi = opening(settings, self._curvature)
         self.alpha = self.beta = math.nan
         pins = settings.pins
+        self._asked_alpha, self._pins = pins.alpha or settings.common_alpha, pins
+        self._done_below = settings.tolerance / 100
         tunes = settings.parameters == "adaptive" and not (pins.gamma or pins.alpha or pins.beta)
         self._tuner = Tuner(self.gamma, self._curvature, settings.lockstep) if tunes else None
         self.note: tuple[float, ...] | None = None
         self.residual, self.diverged, self.peak = math.inf, False, 0.0
         self.movement, self.incomplete = math.inf, False
         self.size = self.scale = 0.0
-        self._sizes_now = 0.0, 0.0
+        self._felt_size = self._dual = 0.0
         self._primal = self._change = 0.0  # summed since γ was last tuned
+        self._products = np.zeros((4, 4))
+        self._norms: Any = memoryview(self._products.diagonal())
         self.proxes = self.rejected = 0
         self.terms: list[CliqueTerms] = []
         self.cliques: tuple[Clique, ...] = ()
@@ -77,16 +83,22 @@ class CliqueMember:
                 raise ProblemError(f"{terms.owner}: it has its own A, B or c, but no clique had at the start.")
         self._coupling_smoothness = max(terms.smoothness for terms in self.terms)
         count = len(view.cliques)
-        block = np.zeros((4, count, len(self.x)))
-        self._carry_over(view.cliques, block[0], block[1])
+        self.block = block = np.zeros((self.SPARE + 4, count, len(self.x)))
+        state = block[self.SPARE :]
+        self._carry_over(view.cliques, state[0], state[1])
         self.cliques, self._count = view.cliques, float(count)
-        self.y, self.u, self.gap, self.move = block  # gap is x − y, and move is the last change of y
-        self._flat = list(block.reshape(4, -1))
-        self._y_and_u = block[:2].reshape(2 * count, -1)
+        self.y, self.u, self.gap, self.move = state  # gap is x − y, and move is the last change of y
+        self.state = state.reshape(4, -1)
+        self._state_transposed = self.state.T
+        self._y_and_u = state[:2].reshape(2 * count, -1)
         self._mix = np.zeros(2 * count)
         self._mix_y, self._mix_u = self._mix[:count], self._mix[count:]
         self.weights = None
+        self.lay_out(view)
         self.choose_steps()
+
+    def lay_out(self, view: View) -> None:
+        """Set up what `choose_steps` needs beyond y and u."""
 
     def _carry_over(self, cliques: tuple[Clique, ...], y: Vector, u: Vector) -> None:
         """Cliques that last keep their slices. New ones start at x, and share the duals of those that went."""
@@ -115,34 +127,33 @@ class CliqueMember:
 
     def _follow(self, tuner: Tuner) -> None:
         self.note = tuner.note if tuner.active else None
-        phi = self.settings.pins.phi or tuner.phi
-        if tuner.gamma != self.gamma or phi != self.phi:
-            self.gamma, self.phi = tuner.gamma, phi
+        if tuner.gamma != self.gamma:
+            self.gamma = tuner.gamma
             self.choose_steps()
 
     def choose_steps(self) -> None:
         """Take the largest α and β that the theorem allows, or the pinned ones."""
-        settings, count, gamma = self.settings, len(self.cliques), self.gamma
-        self._load = load = gamma * count if self.weights is None else float(self.weights.sum())
-        alpha = largest = largest_alpha(load, self._smoothness)
-        if asked := settings.pins.alpha or settings.common_alpha:
-            alpha = asked if settings.unsafe else min(asked, largest)
-        if pinned := settings.pins.beta:
-            self.beta = pinned_beta(pinned, gamma, self.phi, self._coupling_smoothness, settings.unsafe)
+        count, gamma, weights = self._count, self.gamma, self.weights
+        self._load = load = gamma * count if weights is None else float(weights.sum())
+        alpha = largest_alpha(load, self._smoothness)
+        if asked := self._asked_alpha:
+            alpha = asked if self.settings.unsafe else min(asked, alpha)
+        if pinned := self._pins.beta:
+            beta = pinned_beta(pinned, gamma, self.phi, self._coupling_smoothness, self.settings.unsafe)
         else:
-            self.beta = largest_beta(gamma, self.phi, self._coupling_smoothness)
-        self.alpha = alpha
-        self._keep = 1 - alpha * load if asked or self._smoothness else 0.0
-        if self.weights is None:
-            self._mix_y.fill(alpha * gamma)
-        else:
-            self._mix_y[:] = alpha * self.weights
+            beta = largest_beta(gamma, self.phi, self._coupling_smoothness)
+        self.alpha, self.beta = alpha, beta
+        self._keep = 1.0 - alpha * load if asked or self._smoothness else 0.0
         self._mix_u.fill(-alpha)
+        stiffness = 1.0 / (alpha * count)
+        if weights is None:
+            self._mix_y.fill(alpha * gamma)
+            if stiffness * beta < 1.0:
+                stiffness = 1.0 / beta
+        else:
+            self._mix_y[:] = alpha * weights
+            gamma = load / count
         # What `end_round` needs of these, squared: the mean γ, the stiffer of the two steps, and the curvature.
-        stiffness = 1 / (alpha * count)
-        if self.weights is None and stiffness * self.beta < 1:
-            stiffness = 1 / self.beta
-        gamma = load / count
         curvature = self._curvature or gamma
         self._squares = gamma * gamma, stiffness * stiffness, curvature * curvature
 
@@ -163,15 +174,10 @@ class CliqueMember:
             v -= self.alpha * self._smooth.gradient(self.x)
         self.x = self._prox(v, self.alpha)
 
-    def end_round(self, notes: Notes, at_least: float = 0.0) -> bool:
+    def end_round(self, notes: Notes | None, at_least: float = 0.0) -> bool:
         """Measure `gap` and `move` against the sizes of y and u, then retune."""
-        y, u, gap, move = self._flat
-        size, dual, primal, change = (
-            float(y.dot(y)),
-            float(u.dot(u)),
-            float(gap.dot(gap)),
-            float(move.dot(move)),
-        )
+        self.state.dot(self._state_transposed, self._products)
+        size, dual, primal, change = self._norms
         if not size + dual + primal < BOUNDLESS:
             self.diverged, self.residual = True, math.inf
             return True
@@ -186,21 +192,23 @@ class CliqueMember:
         if dual_ratio > ratio:
             ratio = dual_ratio
         self.residual = self.movement = math.sqrt(ratio if ratio > at_least else at_least)
-        if self.note is not None and self._tuner and not self.incomplete:
-            self._primal += primal
-            self._change += change
-            self._sizes_now = size, dual
-            if notes is not None:
-                self.tune(self._primal, self._change, notes)
+        if self.note is not None and not self.incomplete:
+            self._felt_size, self._dual = size, dual
+            if notes is None:
+                self._primal += primal
+                self._change += change
+            else:
+                self.tune(self._primal + primal, self._change + change, notes)
         return True
 
-    def tune(self, primal: float, change: float, notes: Iterable[Sequence[float]]) -> None:
-        if self.note is not None and self._tuner:
-            if self.residual < self.settings.tolerance / 100:  # its part is done, and what is left is noise
+    def tune(self, primal: float, change: float, notes: Notes) -> None:
+        tuner = self._tuner
+        if tuner is not None and tuner.active:
+            if self.residual < self._done_below:  # its part is done, and what is left is noise
                 primal = change = 0.0
-            self._tuner.update(primal, change, *self._sizes_now, notes)
+            tuner.update(primal, change, self._felt_size, self._dual, notes)
             self._primal = self._change = 0.0
-            self._follow(self._tuner)
+            self._follow(tuner)
 
     def parameters(self) -> dict[str, float]:
         return Steps(self.alpha, self.beta, self.gamma, self.phi)._asdict()

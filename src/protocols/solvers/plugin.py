@@ -14,8 +14,9 @@ from protocols.errors import ProblemError
 from protocols.functions.base import Vector
 from protocols.problem import Clique, CouplingRule, Member, Share
 from protocols.settings import Settings
-from protocols.solvers.member import AMBIENT, BOUNDLESS, FLOOR, Notes
+from protocols.solvers.member import AMBIENT, BOUNDLESS, FLOOR
 from protocols.solvers.terms import as_vector, attempt, first_x
+from protocols.tuning import Notes
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ class Plugged:
             raise ProblemError(f"{self._owner}: {what} names {min(map(str, strangers))}, which is not a neighbour.")
         return [self._finite(what, message.get(name, ()), None).tobytes() for name in self._view.neighbours]
 
-    def receive(self, payloads: Sequence[bytes | None], notes: Notes) -> bool:
+    def receive(self, payloads: Sequence[bytes | None], notes: Notes | None) -> bool:
         heard = {name: p for name, p in zip(self._view.neighbours, payloads, strict=True) if p is not None}
         inbox = {name: np.frombuffer(payload) for name, payload in heard.items() if len(payload) % 8 == 0}
         self.rejected += len(heard) - len(inbox)

@@ -10,8 +10,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from protocols.discovery import View
-from protocols.solvers.member import Notes
 from protocols.solvers.whole import OFFER_EXTRA, Holder, usable
+from protocols.tuning import Notes
 
 
 class Replicated(Holder):
@@ -37,7 +37,7 @@ class Replicated(Holder):
         self._offer = self.offer()
         return [self._offer.tobytes()] * len(self._neighbours)
 
-    def receive(self, payloads: Sequence[bytes | None], notes: Notes) -> bool:
+    def receive(self, payloads: Sequence[bytes | None], notes: Notes | None) -> bool:
         if self._aligning:
             self._align(payloads)
             return False

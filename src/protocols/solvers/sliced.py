@@ -10,70 +10,80 @@ until each member has been heard once.
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy import maximum, minimum, subtract
 
 from protocols.discovery import View
 from protocols.functions import Consensus
 from protocols.functions.base import Vector
-from protocols.solvers.member import CliqueMember, Notes
+from protocols.solvers.member import CliqueMember
+from protocols.solvers.stacked import Stacked
+from protocols.tuning import Notes
 
-_FLOAT = np.dtype("<f8")
+_MOVE = np.array(
+    [
+        # x, the new y, y, u
+        [0.0, 1.0, 0.0, 0.0],  # y
+        [np.nan, np.nan, 0.0, 1.0],  # u, with φγ and −φγ
+        [1.0, -1.0, 0.0, 0.0],  # gap
+        [0.0, 1.0, -1.0, 0.0],  # move
+    ]
+)
+"""The end of a round as one product, since a call to numpy costs more than its arithmetic."""
 
 
 class Sliced(CliqueMember):
-    _cliques: _Stacked | _OneByOne
+    SPARE = 2
 
-    def arrange(self, view: View) -> None:
-        former = self._cliques if self.cliques else None
-        # numpy takes twice as long to broadcast a row or a Python number as to work on arrays of one shape.
-        self.x_rows = np.zeros((len(view.cliques), len(self.x)))
-        self._dual_step = np.zeros(())
-        super().arrange(view)
-        stackable = all(type(t.rough) is Consensus and not t.smooth and len(set(t.dimensions)) == 1 for t in self.terms)
-        self._cliques = _Stacked(self, view) if stackable else _OneByOne(self, view, former)
+    def lay_out(self, view: View) -> None:
+        self.x_rows, self.new_y = self.block[:2]
+        self.inputs = self.block[:4].reshape(4, -1)
+        self._move = _MOVE.copy()
+        self._dual_step: Any = memoryview(self._move[1])
+        rows = _shared_rows(view)
+        if all(type(t.rough) is Consensus and not t.smooth and len(set(t.dimensions)) == 1 for t in self.terms):
+            self._cliques: Stacked | _OneByOne = Stacked(self, rows)
+        else:
+            self._cliques = _OneByOne(self, view, rows, getattr(self, "_cliques", None))
 
-    def send(self) -> list[bytes]:
+    def choose_steps(self) -> None:
+        CliqueMember.choose_steps(self)
+        self._dual_step[0] = step = self.phi * self.gamma
+        self._dual_step[1] = -step
+        self._cliques.set_steps(self.gamma, self.beta)
+
+    def send(self) -> Sequence[bytes]:
         self.step_x()
         self.x_rows[...] = self.x
         return self._cliques.send()
 
-    def choose_steps(self) -> None:
-        super().choose_steps()
-        self._dual_step[()] = self.phi * self.gamma
-
-    def receive(self, payloads: Sequence[bytes | None], notes: Notes) -> bool:
-        y, waiting = self._cliques.next_y(payloads)
+    def receive(self, payloads: Sequence[bytes | None], notes: Notes | None) -> bool:
+        waiting = self._cliques.step_y(payloads)
         if waiting:
-            y[waiting] = self.x_rows[waiting] = self.y[waiting]
-        subtract(y, self.y, self.move)
-        self.y[...] = y
-        self.u += subtract(self.x_rows, y, self.gap) * self._dual_step
-        self.proxes += len(y) - len(waiting)
+            self.new_y[waiting] = self.x_rows[waiting] = self.y[waiting]
+        self.state[...] = self._move.dot(self.inputs)
+        self.proxes += len(self.cliques) - len(waiting)
         self.incomplete = bool(waiting)
         return self.end_round(notes)
 
 
-def _shared_rows(view: View) -> list[list[int]]:
+def _shared_rows(view: View) -> tuple[tuple[int, ...], ...]:
     """For each neighbour, the rows of the cliques that hold it."""
     rows: dict[str, list[int]] = {name: [] for name in view.profiles}
     for row, clique in enumerate(view.cliques):
         for name in clique:
             rows[name].append(row)
-    return [rows[name] for name in view.neighbours]
+    return tuple([tuple(rows[name]) for name in view.neighbours])
 
 
 class _OneByOne:
     """Any coupling. Where g¹ has no weighted prox, w needs the clique's smallest β, so its two terms travel apart."""
 
-    def __init__(self, member: Sliced, view: View, former: object) -> None:
-        self._member = member
-        self._rows = _shared_rows(view)
+    def __init__(self, member: Sliced, view: View, rows: Sequence[Sequence[int]], former: object) -> None:
+        self._member, self._rows = member, rows
         known = former.whole_y if isinstance(former, _OneByOne) else {}
         self.whole_y: dict[tuple[str, ...], Vector] = {}
         self._own: list[slice] = []
@@ -95,23 +105,27 @@ class _OneByOne:
                 places.append((index[name], slice(start, self._sizes[index[name]])))
             self._places.append(places)
 
+    def set_steps(self, gamma: float, beta: float) -> None:
+        self._gamma, self._beta = gamma, beta
+
     def send(self) -> list[bytes]:
         member = self._member
-        forces = member.u + member.gamma * (member.x - member.y)
-        weight = (1 / member.beta,)
+        forces = member.u + self._gamma * (member.x - member.y)
+        weight = (1 / self._beta,)
         self._sent = []
         for terms, y, force, own in zip(member.terms, member.y, forces, self._own, strict=True):
             if terms.smooth is not None:
                 force -= terms.smooth.gradient(self.whole_y[terms.clique])[own]
-            pieces = (y + member.beta * force, weight) if terms.weighted else (y, force, weight)
+            pieces = (y + self._beta * force, weight) if terms.weighted else (y, force, weight)
             self._sent.append(np.concatenate(pieces))
         packed = [numbers.tobytes() for numbers in self._sent]
         return [b"".join([packed[row] for row in rows]) for rows in self._rows]
 
-    def next_y(self, payloads: Sequence[bytes | None]) -> tuple[Vector, list[int]]:
+    def step_y(self, payloads: Sequence[bytes | None]) -> list[int]:
+        """Fill in `new_y`, except for the rows that are returned: their cliques wait."""
         member = self._member
         heard = member.numbers(payloads, self._sizes)
-        new, waiting = np.empty_like(member.y), []
+        waiting = []
         for row, terms in enumerate(member.terms):
             sources = [(self._sent[row] if k < 0 else heard[k], place) for k, place in self._places[row]]
             slices = [numbers[place] for numbers, place in sources if numbers is not None]
@@ -126,70 +140,5 @@ class _OneByOne:
                 old, force = np.concatenate([numbers[:-1].reshape(2, -1) for numbers in slices], axis=1)
                 y = terms.next_y(old, force, betas)
             self.whole_y[terms.clique] = y
-            new[row] = y[self._own[row]]
-        return new, waiting
-
-
-class _Stacked:
-    """Consensus, for all cliques at once: a weighted mean, then a soft threshold. A row is (w/β, 1/β)."""
-
-    def __init__(self, member: Sliced, view: View) -> None:
-        self._member = member
-        self._rows = _shared_rows(view)
-        count, dimension = member.y.shape
-        width = dimension + 1
-        self._own, self._sums = np.zeros((2, count, width))
-        self._own_w, self._own_weight = self._own[:, :-1], self._own[:, -1]
-        self._sum_w, self._sum_weight = self._sums[:, :-1], self._sums[:, -1:]
-        self._y, self._weights = np.zeros((2, count, dimension))
-        self._gamma, self._steps = np.zeros(()), (0.0, 0.0)
-        self._sizes = [8 * width * len(rows) for rows in self._rows]
-        # Rows go out, and come in, neighbour by neighbour. This agent's own are added last.
-        order = [row for rows in self._rows for row in rows]
-        self._order = np.array(order, dtype=np.intp)
-        self._cuts = [slice(*ends) for ends in itertools.pairwise([0, *itertools.accumulate(self._sizes)])]
-        self._add_up = _summing_matrix([*order, *range(count)], count)
-        self._shape = len(order) + count, width
-        l1 = np.array([terms.rough.l1 for terms in member.terms]).repeat(dimension)  # type: ignore[attr-defined]
-        self._high = l1.reshape(count, dimension) if l1.any() else None
-        self._low = -l1.reshape(count, dimension)
-
-    def send(self) -> list[bytes]:
-        member = self._member
-        if (member.gamma, member.beta) != self._steps:
-            self._gamma[()], _ = self._steps = member.gamma, member.beta
-            self._own_weight.fill(1 / member.beta)
-        w = member.x_rows * self._gamma
-        w += member.u
-        if member.settings.pins.beta:
-            w += (1 / member.beta - member.gamma) * member.y
-        self._own_w[...] = w
-        packed = self._own.take(self._order, 0).tobytes()
-        return [packed[cut] for cut in self._cuts]
-
-    def next_y(self, payloads: Sequence[Any]) -> tuple[Vector, list[int]]:
-        waiting: list[int] = []
-        if None in payloads or [*map(len, payloads)] != self._sizes:
-            heard = self._member.numbers(payloads, [size // 8 for size in self._sizes])
-            absent = [numbers is None for numbers in heard]
-            waiting = sorted({row for rows, gone in zip(self._rows, absent, strict=True) if gone for row in rows})
-            payloads = [bytes(n) if gone else p for p, n, gone in zip(payloads, self._sizes, absent, strict=True)]
-        rows = np.ndarray(self._shape, _FLOAT, b"".join(payloads) + self._own.tobytes())
-        self._sums[...] = self._add_up.dot(rows)
-        y = self._y
-        y[...], self._weights[...] = self._sum_w, self._sum_weight
-        if self._high is not None:
-            y -= minimum(maximum(y, self._low), self._high)
-        y /= self._weights
-        return y, waiting
-
-
-def _summing_matrix(targets: list[int], count: int) -> Any:
-    """The 0-1 matrix that adds row k of its operand into row targets[k]."""
-    if count * len(targets) <= 20_000:
-        matrix = np.zeros((count, len(targets)))
-        matrix[targets, range(len(targets))] = 1.0
-        return matrix
-    from scipy import sparse
-
-    return sparse.csr_array((np.ones(len(targets)), (targets, range(len(targets)))), shape=(count, len(targets)))
+            member.new_y[row] = y[self._own[row]]
+        return waiting

@@ -17,8 +17,9 @@ from protocols.parameters import UNIT_RULES, beta_violation, largest_beta, pinne
 from protocols.problem import CouplingRule, Share
 from protocols.report import Held
 from protocols.settings import Settings
-from protocols.solvers.member import FLOOR, CliqueMember, Notes
+from protocols.solvers.member import FLOOR, CliqueMember
 from protocols.solvers.terms import CliqueTerms
+from protocols.tuning import Notes
 
 OFFER_EXTRA, PULL_EXTRA = 3, 2  # the numbers that follow the vectors
 
@@ -165,7 +166,7 @@ class Holder(CliqueMember):
     def offer(self) -> Vector:
         return np.concatenate((self.x, (self.gamma, self.beta, self.phi)))
 
-    def take_pulls(self, pulls: Sequence[Vector | None], notes: Notes) -> bool:
+    def take_pulls(self, pulls: Sequence[Vector | None], notes: Notes | None) -> bool:
         """End the round with each clique's pull, or None for one that has not come."""
         size, worst, self.incomplete = len(self.x), 0.0, False
         for row, pull in enumerate(pulls):

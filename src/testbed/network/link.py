@@ -13,10 +13,12 @@ from hashlib import blake2b
 import numpy as np
 from msgspec import Struct
 
+from protocols.wire import Arrival
+
 _DROP = -1.0
 _LONGEST_DELAY = 3600.0  # seconds that a heavy tail may add
 
-Arrivals = tuple[tuple[float, bytes], ...]
+Arrivals = tuple[Arrival, ...]
 
 
 class Conditions(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -64,6 +66,7 @@ class Link:
         "_in_burst",
         "_plain",
         "_random",
+        "_source",
         "_traffic",
         "conditions",
     )
@@ -73,7 +76,7 @@ class Link:
     ) -> None:
         key = blake2b(f"{seed}\0{source}\0{target}".encode(errors="surrogatepass"), digest_size=16).digest()
         self._random = np.random.Generator(np.random.PCG64(int.from_bytes(key)))
-        self._traffic, self._block = traffic, block
+        self._source, self._traffic, self._block = source, traffic, block
         self._departures: deque[float] | None = None
         self.configure(conditions)
 
@@ -91,10 +94,10 @@ class Link:
         delay = self._fates.pop() if self._fates else self._draw()
         if not self._plain:
             return self._mistreat(frame, now, delay)
-        if delay < 0:
+        if delay < 0.0:
             traffic.dropped += 1
             return ()
-        return ((now + delay, frame),)
+        return ((now + delay, self._source, frame),)
 
     def _mistreat(self, frame: bytes, now: float, delay: float) -> Arrivals:
         conditions, traffic = self.conditions, self._traffic
@@ -108,10 +111,11 @@ class Link:
             damaged = bytearray(frame)
             damaged[int(self._random.integers(len(frame)))] ^= int(self._random.integers(1, 256))
             frame = bytes(damaged)
+        arrival = departure + delay, self._source, frame
         if twice < conditions.duplicate:
             traffic.duplicated += 1
-            return (departure + delay, frame), (departure + float(self._delays(1)[0]), frame)
-        return ((departure + delay, frame),)
+            return arrival, (departure + float(self._delays(1)[0]), self._source, frame)
+        return (arrival,)
 
     def _transmit(self, size: int, now: float, bandwidth: float) -> float | None:
         """When the frame's last bit leaves, or None if the queue is full."""

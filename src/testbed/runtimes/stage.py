@@ -1,6 +1,8 @@
 """Agents as asyncio tasks in one process, with their outgoing links and one heap of all that is due.
 
-An agent's task wakes when the agent has something to do, and not for each frame. The last task to finish its
+A frame on its way lies in its target's inbox, in the order of arrival. The heap holds a seat's next timer, and the
+moment at which the frames that its agent awaits are there. Then the agent reads them all, and its task wakes if it
+has something to do. The last task to finish its
 turn works through the heap until it finds whose turn is next, so no task is needed to schedule the others.
 
 On the virtual clock, time jumps from one entry of the heap to the next. On a real one, `advance` sleeps.
@@ -11,16 +13,18 @@ from __future__ import annotations
 
 import asyncio
 import math
+from bisect import bisect, insort
 from collections import deque
 from collections.abc import Callable
 from heapq import heappop, heappush
-from typing import Any
+from operator import itemgetter
 
 import numpy as np
 
 from protocols import wire
 from protocols.agent import Agent
 from protocols.report import Report
+from protocols.wire import Arrival
 from testbed.network.link import Arrivals, Conditions, Link, Traffic
 from testbed.runtimes import Change, Happening, Passage, Tracer
 
@@ -30,20 +34,31 @@ Forward = Callable[[str, str, bytes], None]
 """Takes a sender, a target and a frame."""
 
 HELD_FRAMES = 1024  # what a paused agent's socket keeps for it
+_TIME = itemgetter(0)
 _KINDS = {0: "ping", wire.CARD: "card", wire.VALUES: "values"}
 
 
 class Seat:
     """An agent's place, which outlasts its lives."""
 
-    __slots__ = ("agent", "alarm", "held", "links", "local", "name", "task", "turn", "working")
+    __slots__ = (
+        "agent", "alarm", "awaited", "bell", "held", "hurry", "inbox", "links", "local", "name", "task", "turn",
+        "working",
+    )  # fmt: skip
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.local = False
         self.agent: Agent | None = None
         self.links: dict[str, tuple[Link, Seat]] = {}
-        self.held: deque[tuple[str, bytes]] | None = None
+        self.inbox: list[Arrival] = []
+        self.awaited = 1
+        """How many frames of the inbox must have arrived before they are read."""
+        self.bell = math.inf
+        """When they will have, if that is in the heap."""
+        self.hurry = -math.inf
+        """Until this time a frame that is not routine is on its way, and each frame is read as it arrives."""
+        self.held: deque[Arrival] | None = None
         """The frames that wait for it, if it is paused."""
         self.alarm = math.inf
         """The earliest timer of its own in the heap."""
@@ -72,7 +87,7 @@ class Stage:
         )
         self._loop = asyncio.get_running_loop()
         self._seats: dict[str, Seat] = {}
-        self._heap: list[tuple[float, int, Seat, Any, Any]] = []
+        self._heap: list[tuple[float, int, Seat]] = []
         self._order = 0
         self._time = self._until = 0.0
         self._last_step = math.inf
@@ -97,6 +112,9 @@ class Stage:
 
     async def apply(self, change: Change) -> None:
         now = self.now
+        touched = [self._seat(name) for name in (*change.stop, *change.start, *change.links, *change.paused)]
+        for seat in touched:
+            self._read(seat, now)
         for name in change.stop:
             self._stop(self._seat(name))
         for name, start in change.start.items():
@@ -114,11 +132,9 @@ class Stage:
         for name, step_time in change.step_time.items():
             if agent := self._seat(name).agent:
                 agent.step_time = step_time
-        for name in (*change.start, *change.links, *change.paused):
-            seat = self._seats[name]
+        for seat in touched:
             self._count(seat)
-            if seat.agent and seat.held is None:
-                self._set_alarm(seat, max(seat.agent.deadline, now))
+            self._wait(seat, now)
 
     def _seat(self, name: str) -> Seat:
         if name not in self._seats:
@@ -147,19 +163,46 @@ class Stage:
     def _pause(self, seat: Seat, paused: bool, now: float) -> None:
         held, seat.held = seat.held, deque(maxlen=HELD_FRAMES) if paused else None
         if seat.agent and not paused:
-            for sender, frame in held or ():
-                seat.agent.receive(sender, frame, now)
+            seat.agent.receive([(now, sender, frame) for _, sender, frame in held or ()])
 
     def _count(self, seat: Seat) -> None:
         working = seat.agent is not None and seat.held is None and not seat.agent.ended
         self._working += working - seat.working
         seat.working = working
 
-    def _set_alarm(self, seat: Seat, at: float) -> None:
-        if at < seat.alarm:
-            seat.alarm = at
-            self._order += 1
-            heappush(self._heap, (at, self._order, seat, None, None))
+    def _wait(self, seat: Seat, now: float) -> None:
+        """Put in the heap what a seat waits for: its agent's deadline, and its frames."""
+        agent, awaited = seat.agent, 1
+        if agent is not None and seat.held is None:
+            deadline = agent.deadline
+            if deadline < seat.alarm:
+                seat.alarm = deadline = deadline if deadline > now else now
+                self._order += 1
+                heappush(self._heap, (deadline, self._order, seat))
+            if seat.hurry <= now:
+                awaited = agent.awaited
+        seat.awaited, inbox = awaited, seat.inbox
+        if len(inbox) >= awaited and inbox[awaited - 1][0] < seat.bell:
+            self._ring(seat, inbox[awaited - 1][0])
+
+    def _ring(self, seat: Seat, at: float) -> None:
+        seat.bell = at
+        self._order += 1
+        heappush(self._heap, (at, self._order, seat))
+
+    def _read(self, seat: Seat, now: float) -> None:
+        """Hand over the frames that have arrived."""
+        inbox = seat.inbox
+        count = bisect(inbox, now, key=_TIME)
+        arrived = inbox[:count]
+        del inbox[:count]
+        if seat.held is not None:
+            seat.held.extend(arrived)
+        elif seat.agent is not None:
+            seat.agent.receive(arrived)
+        elif self._forward and not seat.local:
+            for _, sender, frame in arrived:
+                self._forward(sender, seat.name, frame)
 
     def deliver(self, sender: str, target: str, frame: bytes) -> None:
         """Take a frame that has come from elsewhere."""
@@ -167,8 +210,10 @@ class Stage:
         if seat is None or not seat.local:
             self._traffic.rejected += 1
             return
-        self._order += 1
-        heappush(self._heap, (self.now, self._order, seat, sender, frame))
+        now = self.now
+        insort(seat.inbox, (now, sender, frame), key=_TIME)
+        if now < seat.bell:
+            self._ring(seat, now)
         self._stir()
 
     def nudge(self) -> None:
@@ -224,19 +269,23 @@ class Stage:
         if agent is None or seat.held is not None:
             return
         now = self._clock() if self._clock else self._time
-        rounds, name, links, heap, order = agent.rounds, seat.name, seat.links, self._heap, self._order
-        for other, frame in agent.poll(now):
+        rounds, name, links, tracer = agent.rounds, seat.name, seat.links, self._tracer
+        out = agent.poll(now)
+        routine = agent.routine
+        for other, frame in out:
             link, target = links[other]
             arrivals = link.carry(frame, now)
-            for at, data in arrivals:
-                order += 1
-                heappush(heap, (at, order, target, name, data))
-            if self._tracer:
-                self._trace(self._tracer, now, name, other, frame, arrivals)
-        self._order = order
+            for arrival in arrivals:
+                inbox = target.inbox
+                insort(inbox, arrival, key=_TIME)
+                if not routine:
+                    target.awaited, target.hurry = 1, max(target.hurry, arrival[0])
+                if len(inbox) >= target.awaited and (at := inbox[target.awaited - 1][0]) < target.bell:
+                    self._ring(target, at)
+            if tracer:
+                self._trace(tracer, now, name, other, frame, arrivals)
         self.steps += agent.rounds - rounds
-        if (deadline := agent.deadline) < seat.alarm:
-            self._set_alarm(seat, max(deadline, now))
+        self._wait(seat, now)
         if agent.events or agent.ended == seat.working:
             self._happenings += [Happening(now, name, e.kind, e.peer, e.before, e.after) for e in agent.events]
             agent.events.clear()
@@ -247,7 +296,7 @@ class Stage:
         kind = _KINDS[frame[1] & (wire.CARD | wire.VALUES)]
         if not arrivals:
             tracer(Passage(now, source, target, kind, len(frame), "dropped", None))
-        for copy, (at, data) in enumerate(arrivals):
+        for copy, (at, _, data) in enumerate(arrivals):
             fate = "duplicate" if copy else "delivered" if data is frame else "corrupted"
             tracer(Passage(now, source, target, kind, len(frame), fate, at))
 
@@ -262,32 +311,25 @@ class Stage:
         now = self.now
         until = min(now, self._until) if real else self._until
         while heap and heap[0][0] <= until:
-            at, _, seat, sender, frame = heappop(heap)
-            if not real:
+            at, _, seat = heappop(heap)
+            if not real and at > now:
                 now = at
-            agent = seat.agent
-            if sender is None:
-                if at != seat.alarm:
-                    continue
+            agent, turn = seat.agent, seat.turn
+            if at == seat.bell:
+                seat.bell = math.inf
+                self._read(seat, now)
+            elif at == seat.alarm:
                 seat.alarm = math.inf
-                if agent is None or seat.held is not None:
-                    continue
-            elif agent is None:
-                if self._forward and not seat.local:
-                    self._forward(sender, seat.name, frame)
+                if agent is not None and agent.deadline <= now:
+                    self._read(seat, now)
+            else:
                 continue
-            elif seat.held is not None:
-                seat.held.append((sender, frame))
-                continue
-            elif not agent.receive(sender, frame, now):
-                continue
-            if (deadline := agent.deadline) > now:
-                if deadline < seat.alarm:
-                    self._set_alarm(seat, deadline)
-            elif seat.turn is not None and not seat.turn.done():
-                seat.turn.set_result(None)
+            if agent is None or turn is None or seat.held is not None or agent.deadline > now:
+                self._wait(seat, now)
+            elif not turn.done():
+                turn.set_result(None)
                 self._turns += 1
-                until = now  # what is due at this same moment is delivered first
+                until = now  # all that is due at this same moment is read first
         if not real:
             self._time = now if self._turns else max(now, until if until < math.inf else now)
 

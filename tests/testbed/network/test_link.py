@@ -15,7 +15,7 @@ def carry(count=20_000, ends=("a", "b"), **keys):
 
 
 def delays(**keys):
-    return np.array([at for arrivals in carry(**keys)[0] for at, _ in arrivals])
+    return np.array([at for arrivals in carry(**keys)[0] for at, _, _ in arrivals])
 
 
 @pytest.mark.parametrize("jitter", [0.003, 0.009])
@@ -42,7 +42,7 @@ def test_loss_and_its_runs(loss, burst, run):
 def test_duplicates_and_damage():
     fates, traffic = carry(duplicate=0.1, corrupt=0.05)
     assert traffic.duplicated == sum(len(arrivals) == 2 for arrivals in fates) == pytest.approx(2000, rel=0.1)
-    damaged = [arrivals[0][1] for arrivals in fates if arrivals[0][1] != FRAME]
+    damaged = [arrivals[0][2] for arrivals in fates if arrivals[0][2] != FRAME]
     assert traffic.corrupted == len(damaged) == pytest.approx(1000, rel=0.1)
     assert all(sum(a != b for a, b in zip(frame, FRAME, strict=True)) == 1 for frame in damaged)
 

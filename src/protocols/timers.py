@@ -1,0 +1,124 @@
+"""When each neighbour is next due a resend, a ping or a lone ack."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterator
+from heapq import heappop, heappush
+
+from protocols.delivery import Schedule
+from protocols.peer import UP, Peer
+from protocols.settings import Settings
+
+# A scan takes in every link, so an agent with many must not scan once for each.
+SCAN_TIME = 2e-6  # seconds a link between two scans
+MANY_LINKS = 16  # past this, scans are also an eighth of a timeout apart
+
+
+class Timers:
+    def __init__(self, peers: Collection[Peer], delivery: Schedule, settings: Settings, now: float) -> None:
+        self._peers, self._delivery, self._settings = peers, delivery, settings
+        self.due_at = now
+        """When a timer may next run out."""
+        self.acking = False
+        """Whether some link loses frames, so that a message that comes over it starts the timer of its ack."""
+        self._scan_at = now
+        self._handshake_at = now  # the first timer of a link that is not up, or of a card
+        self._shortest_wait = 0.0
+        self._acks: list[tuple[float, str, Peer]] = []
+
+    def scan_soon(self, at: float) -> None:
+        """A link or a card wants a look by this time."""
+        if at < self._handshake_at:
+            self._handshake_at = at
+        if at < self._scan_at:
+            self._scan_at = at
+        if at < self.due_at:
+            self.due_at = at
+
+    def card_sent(self, peer: Peer) -> None:
+        self.scan_soon(self._due(peer, peer.timeout(), 0.0, False))
+
+    def ack_soon(self, peer: Peer, now: float) -> None:
+        """On a lossy link, an ack that finds no message to ride on goes alone."""
+        at, self.acking = now + self._ack_delay(peer), True
+        heappush(self._acks, (at, peer.name, peer))
+        if at < self.due_at:
+            self.due_at = at
+
+    def stepped(self, now: float, last: bool) -> None:
+        """A step's messages have gone out, with the acks."""
+        delivery = self._delivery
+        if self._acks:
+            self._acks.clear()
+        if last or delivery.number & 31 == 1:
+            self._scan_at = now
+        elif delivery.kept:
+            # A lockstep step has heard from everyone, so only its own two messages can be overdue.
+            overdue = delivery.kept[0][1] + self._shortest_wait
+            self._scan_at = overdue if overdue < self._handshake_at else self._handshake_at
+        self.due_at = self._scan_at
+
+    def lone_acks(self, now: float) -> list[Peer]:
+        """The peers whose ack has waited long enough."""
+        acks, peers = self._acks, []
+        while acks and acks[0][0] <= now:
+            peer = heappop(acks)[2]
+            if peer.got > peer.told:
+                peers.append(peer)
+        self.due_at = min(acks[0][0], self._scan_at) if acks else self._scan_at
+        return peers
+
+    def overdue(self, now: float, idle: bool) -> Iterator[tuple[Peer, float]]:
+        """The peers to chase, each with how long an ack of its may take. The caller chases each as it comes."""
+        if now < self._scan_at:
+            return
+        soonest = handshake = shortest = math.inf
+        # On a link that loses nothing, an ack rides on the next step's message.
+        riding, lossy = 3 * self._delivery.pace, False
+        for peer in self._peers:
+            wait = timeout = peer.timeout()
+            if peer.loss:
+                lossy = True
+            if not idle:
+                wait += self._ack_delay(peer) if peer.loss else riding
+            due = self._due(peer, timeout, wait, idle)
+            if due <= now:
+                yield peer, wait
+                due = self._due(peer, peer.timeout(), wait, idle)
+            if due < soonest:
+                soonest = due
+            if wait < shortest:
+                shortest = wait
+            if due < handshake and (peer.state is not UP or peer.card_unacked):
+                handshake = due
+        self._handshake_at, self._shortest_wait = handshake, shortest
+        self.acking = lossy and self._settings.lockstep
+        count = len(self._peers)
+        self._scan_at = max(soonest, now + max(SCAN_TIME * count, shortest / 8 if count > MANY_LINKS else 0.0))
+
+    def _ack_delay(self, peer: Peer) -> float:
+        return max(peer.round_trip / 4, self._settings.grain / 2)
+
+    def _due(self, peer: Peer, timeout: float, wait: float, idle: bool) -> float:
+        """When this peer is next to be sent an urgent frame."""
+        again = peer.asked_at + timeout
+        if peer.state is not UP:
+            return again
+        if peer.card_unacked:
+            # Everyone nearby waits on a card, so once frames are going missing it is repeated in quick succession.
+            return peer.asked_at + timeout / 4 if peer.tries else again
+        if peer.tries:
+            return again
+        quiet, kept = 4 * wait, self._delivery.kept
+        if idle:
+            # The longer nothing has happened, the slower the heartbeat, so that idle time is cheap.
+            rested, heartbeat = (peer.heard_at - kept[-1][1]) / 16, self._settings.heartbeat
+            quiet = max(quiet, heartbeat, min(rested, 16 * heartbeat))
+        due = peer.heard_at + quiet
+        if peer.slot >= 0:
+            for number, sent_at, _, _ in kept:
+                if number > peer.acked:
+                    due = min(due, sent_at + wait)
+                    break
+        return due if due > again else again
