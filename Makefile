@@ -2,6 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+# An install compiles each module that has a .pxd file, so it is repeated when one of them changes.
+TYPES := $(shell find src -name '*.pxd')
+INSTALLED = pyproject.toml $(TYPES) $(TYPES:.pxd=.py) $(wildcard $(TYPES:.pxd=.pyx))
 
 .PHONY: run test lint bench screenshot
 
@@ -27,10 +30,10 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.has-: pyproject.toml | $(BIN)/python
+$(VENV)/.has-: $(INSTALLED) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+$(VENV)/.has-%: $(INSTALLED) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	@touch $@

@@ -54,9 +54,9 @@ class Post:
     def run(self, done=None, until=600.0, after_poll=None):
         done = done or (lambda: all(agent.ended for agent in self.agents.values()))
         while not done():
-            agent = min(self.agents.values(), key=lambda agent: agent.deadline)
+            agent = min(self.agents.values(), key=lambda agent: agent.deadline())
             arrival = self._flying[0][0] if self._flying else float("inf")
-            self.now = max(self.now, min(agent.deadline, arrival))
+            self.now = max(self.now, min(agent.deadline(), arrival))
             assert self.now < until, "the agents did not get there"
             if arrival <= self.now:
                 _, _, source, target, frame = heapq.heappop(self._flying)

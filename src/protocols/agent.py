@@ -1,7 +1,7 @@
 """One agent, as a state machine: bytes and the time go in; bytes to send and the next deadline come out.
 
     agent.receive([(time, sender, frame), ...])    frames that have arrived, in their order
-    agent.poll(now)                                once `agent.deadline` is reached; returns [(neighbour, frame)]
+    agent.poll(now)                                once `agent.deadline()` is reached; returns [(neighbour, frame)]
 
 Frames may be handed over one by one. It is cheaper to let `routine` ones wait, as a socket's low-water mark does:
 until `awaited` of them have come, or any other frame, or the deadline.
@@ -19,7 +19,7 @@ from typing import Any
 from protocols import wire
 from protocols.discovery import View
 from protocols.errors import ProblemError
-from protocols.neighbourhood import Neighbourhood, Outbox
+from protocols.neighbourhood import Neighbourhood
 from protocols.peer import UP
 from protocols.problem import CouplingRule, Share
 from protocols.report import Event, LinkReport, Report
@@ -28,6 +28,7 @@ from protocols.solvers import make_solver
 from protocols.solvers.plugin import AlgorithmFactory
 from protocols.solvers.terms import profile_of
 from protocols.stopping import DIVERGED, GOING, SETTLED, SPENT, Calm
+from protocols.wire import Arrival, Outbox
 
 VETO = 10  # times the tolerance
 LONE_STEPS = 1000  # then a lone agent slows down, or it would use up its rounds before a neighbour could come
@@ -81,10 +82,9 @@ class Agent:
         """Plug in a link. Whether anyone is at the other end is for the handshake to find out."""
         self._links.add_link(name, now)
 
-    def receive(self, arrivals: list[wire.Arrival]) -> None:
+    def receive(self, arrivals: list[Arrival]) -> None:
         self._links.receive(arrivals)
 
-    @property
     def deadline(self) -> float:
         """When `poll` is next due. A time in the past means at once."""
         links = self._links
@@ -95,7 +95,6 @@ class Agent:
             return check_at
         return step_at if step_at > self._free_at else min(self._free_at, check_at)
 
-    @property
     def awaited(self) -> int:
         """How many routine frames it takes, at the least, to bring `deadline` closer."""
         awaited = self._delivery.awaited
@@ -165,7 +164,7 @@ class Agent:
             if settings.lockstep:
                 delivery.step_at = math.inf  # one of us is about to learn of a change
                 return None
-            payloads = tuple(p if a == b else None for p, a, b in zip(payloads, layouts, self._layouts, strict=True))
+            payloads = [p if a == b else None for p, a, b in zip(payloads, layouts, self._layouts, strict=True)]
             blind = True
         if any(endings):
             ending = min(max(endings), DIVERGED)

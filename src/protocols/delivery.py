@@ -45,6 +45,19 @@ class Schedule:
         """Begin an epoch."""
         self.number, self.kept, self.step_at = 0, (), 0.0
 
+    def accept(self, peer: Peer, values: Values) -> None:
+        raise NotImplementedError
+
+    def advance(self, sent: Sent, last: bool, resting: bool) -> None:
+        raise NotImplementedError
+
+    def heard_all(self) -> bool:
+        """Whether every neighbour has sent something new since this was last true."""
+        return True
+
+    def waiting_for(self) -> list[str]:
+        return []
+
 
 class Lockstep(Schedule):
     def accept(self, peer: Peer, values: Values) -> None:
@@ -83,9 +96,6 @@ class Lockstep(Schedule):
         self.awaited = missing
         self.step_at = math.inf if missing else 0.0
 
-    def heard_all(self) -> bool:
-        return True
-
     def waiting_for(self) -> list[str]:
         return [peer.name for peer in self.peers if peer.current is None]
 
@@ -98,7 +108,7 @@ class Async(Schedule):
         self._heard: set[str] = set()
 
     def reset(self) -> None:
-        super().reset()
+        Schedule.reset(self)
         self._rests = 0
         self._heard.clear()
 
@@ -113,7 +123,6 @@ class Async(Schedule):
             self.step_at = min(self.step_at, self._stepped_at + self.pace)
 
     def heard_all(self) -> bool:
-        """Whether every neighbour has sent something new since this was last true."""
         if len(self._heard) < len(self.peers):
             return False
         self._heard.clear()
@@ -124,13 +133,10 @@ class Async(Schedule):
         number, now = sent[:2]
         if number & 7 == 1:
             # On lossy links it steps more often, so that about one message still gets through in each delay.
-            trips = sorted(peer.round_trip * max(1 - peer.loss / 255, 0.33) for peer in self.peers) or [0.0]
+            trips = sorted([peer.round_trip * max(1 - peer.loss / 255, 0.33) for peer in self.peers]) or [0.0]
             self.pace = self._settings.period or max(trips[(len(trips) - 1) // 2] / 2, self._settings.grain)
         self._rests = self._rests + 1 if resting else 0
         self.number, self.kept = number, (sent,) if last else ()
         rest = min(self.pace * (self._rests // 8) ** 2, self._settings.heartbeat / 4)
         self._stepped_at, self.step_at = now, now + max(self.pace, rest)
         self.awaited = 1 if rest > self.pace else UNHURRIED
-
-    def waiting_for(self) -> list[str]:
-        return []

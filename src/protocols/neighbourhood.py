@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from protocols import wire
-from protocols.delivery import Async, Lockstep, Sent
+from protocols.delivery import Async, Lockstep, Schedule, Sent
 from protocols.discovery import Discovery, View
 from protocols.peer import DOWN, EXPECTED, UP, Peer
 from protocols.report import Event
 from protocols.settings import Settings
 from protocols.timers import Timers
-from protocols.wire import CARD, STARTED, URGENT, VALUES, Arrival, is_whole, read_values
-
-Outbox = list[tuple[str, bytes]]
+from protocols.wire import CARD, STARTED, URGENT, VALUES, Arrival, Outbox, is_whole, read_values
 
 _USUAL, _LAST = VALUES | STARTED, VALUES | STARTED | URGENT
 
@@ -34,7 +32,7 @@ class Neighbourhood:
         self.discovery = Discovery(name, profile, settings)
         for peer in self.peers.values():
             self.discovery.notice(peer)
-        self.delivery = Lockstep(settings) if settings.lockstep else Async(settings)
+        self.delivery: Schedule = Lockstep(settings) if settings.lockstep else Async(settings)
         self.timers = Timers(self.peers.values(), self.delivery, settings, now)
         self.epoch = 0
         self.events: list[Event] = []
@@ -73,8 +71,8 @@ class Neighbourhood:
             else:
                 peer.measure(frame, now)
             peer.heard_at, peer.tries = now, 0
-            if values[2] > peer.acked:
-                peer.acked = values[2]
+            if (ack := values[2]) > peer.acked:
+                peer.acked = ack
             delivery.accept(peer, values)
             if peer.loss and self._settings.lockstep:
                 self.timers.ack_soon(peer, now)
@@ -191,8 +189,7 @@ class Neighbourhood:
 
     def check(self, now: float, out: Outbox) -> None:
         """Act on the timers that have run out."""
-        for peer, wait in self.timers.overdue(now, self.idle):
-            self._chase(peer, wait, now, out)
+        self.timers.scan(now, self.idle, self._chase, out)
         for peer in self.timers.lone_acks(now):
             self.owed[peer.name] = peer
 

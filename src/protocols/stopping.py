@@ -57,5 +57,6 @@ class Calm:
         if not calm:
             self.count = 0
             return False
-        self.count = min((self.count, *counts)) + 1 if agreed and not blind else 1
+        least = min(counts) if counts else self.count
+        self.count = min(self.count, least) + 1 if agreed and not blind else 1
         return self.count >= 2 * (self.reach & _LOW) + 3

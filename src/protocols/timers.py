@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection
 from heapq import heappop, heappush
 
 from protocols.delivery import Schedule
 from protocols.peer import UP, Peer
 from protocols.settings import Settings
+from protocols.wire import Outbox
+
+Chase = Callable[[Peer, float, float, Outbox], None]
+"""Takes a peer, how long an ack of its may take, the time, and where to put the frames."""
 
 # A scan takes in every link, so an agent with many must not scan once for each.
 SCAN_TIME = 2e-6  # seconds a link between two scans
@@ -69,8 +73,8 @@ class Timers:
         self.due_at = min(acks[0][0], self._scan_at) if acks else self._scan_at
         return peers
 
-    def overdue(self, now: float, idle: bool) -> Iterator[tuple[Peer, float]]:
-        """The peers to chase, each with how long an ack of its may take. The caller chases each as it comes."""
+    def scan(self, now: float, idle: bool, chase: Chase, out: Outbox) -> None:
+        """Chase the peers that are overdue, and find the next."""
         if now < self._scan_at:
             return
         soonest = handshake = shortest = math.inf
@@ -84,7 +88,7 @@ class Timers:
                 wait += self._ack_delay(peer) if peer.loss else riding
             due = self._due(peer, timeout, wait, idle)
             if due <= now:
-                yield peer, wait
+                chase(peer, wait, now, out)
                 due = self._due(peer, peer.timeout(), wait, idle)
             if due < soonest:
                 soonest = due

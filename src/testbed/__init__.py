@@ -8,6 +8,8 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from testbed import compiled
+
 if TYPE_CHECKING:
     from protocols import functions
     from protocols.problem import Coupling, Member, Share
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
     from testbed.experiments.sweep import sweep
     from testbed.result import Result
     from topologies.errors import InputError
+
+compiled.install()
 
 _HOMES = {
     "Context": "protocols.solvers.plugin",

@@ -2,20 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from protocols.arrays import ridge_step
 from protocols.functions import arguments
 from protocols.functions.base import Function, Vector
-
-_SMALL = 32
-"""Up to this size, a prox whose step has settled is kept as one matrix (8 kB at most)."""
-
-_SETTLED = 6
-"""Repeats of a step after which that matrix pays for itself."""
 
 
 class Factors(NamedTuple):
@@ -60,9 +54,6 @@ class LeastSquares(Function):
         self.size = self._rows.shape[1]
         self.smoothness = float(self._squares.max(initial=0.0)) + l2
         self.curvature = float(self._squares.sum()) / self.size + l2
-        self._step = math.nan
-        self._repeats = 0
-        self._map: tuple[Vector, Vector] | None = None
 
     def value(self, x: Vector) -> float:
         residual = self._rows.dot(x) - self._target
@@ -78,29 +69,9 @@ class LeastSquares(Function):
         return slope
 
     def prox(self, v: Vector, step: float) -> Vector:
-        if step != self._step:
-            self._step, self._repeats, self._map = step, 0, None
-        elif self._map is not None:
-            matrix, offset = self._map
-            x = matrix.dot(v)
-            x += offset
-            return x
-        else:
-            self._repeats += 1
-            if self._repeats == _SETTLED and self.size <= _SMALL:
-                self._map = self._as_map(step)
         if self._l2:
             v = v / (1.0 + step * self._l2)
-        residual = self._rows.dot(v)
-        residual -= self._target
-        residual /= self._squares + (1.0 / step + self._l2)
-        return v - residual.dot(self._rows)
-
-    def _as_map(self, step: float) -> tuple[Vector, Vector]:
-        """The prox as matrix · v + offset."""
-        gain = self._rows.T / (self._squares + (1.0 / step + self._l2))
-        matrix = (np.eye(self.size) - gain.dot(self._rows)) / (1.0 + step * self._l2)
-        return matrix, gain.dot(self._target)
+        return ridge_step(v, self._rows, self._target, self._squares, 1.0 / step + self._l2)
 
     def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
         shrink = 1.0 / (1.0 + steps * self._l2)

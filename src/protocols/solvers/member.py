@@ -10,10 +10,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from protocols.arrays import combine, fill, squared_norms
 from protocols.discovery import View
 from protocols.errors import ProblemError
 from protocols.functions.base import Vector
@@ -63,8 +63,6 @@ class CliqueMember:
         self.size = self.scale = 0.0
         self._felt_size = self._dual = 0.0
         self._primal = self._change = 0.0  # summed since γ was last tuned
-        self._products = np.zeros((4, 4))
-        self._norms: Any = memoryview(self._products.diagonal())
         self.proxes = self.rejected = 0
         self.terms: list[CliqueTerms] = []
         self.cliques: tuple[Clique, ...] = ()
@@ -89,7 +87,6 @@ class CliqueMember:
         self.cliques, self._count = view.cliques, float(count)
         self.y, self.u, self.gap, self.move = state  # gap is x − y, and move is the last change of y
         self.state = state.reshape(4, -1)
-        self._state_transposed = self.state.T
         self._y_and_u = state[:2].reshape(2 * count, -1)
         self._mix = np.zeros(2 * count)
         self._mix_y, self._mix_u = self._mix[:count], self._mix[count:]
@@ -144,10 +141,10 @@ class CliqueMember:
             beta = largest_beta(gamma, self.phi, self._coupling_smoothness)
         self.alpha, self.beta = alpha, beta
         self._keep = 1.0 - alpha * load if asked or self._smoothness else 0.0
-        self._mix_u.fill(-alpha)
+        fill(self._mix_u, -alpha)
         stiffness = 1.0 / (alpha * count)
         if weights is None:
-            self._mix_y.fill(alpha * gamma)
+            fill(self._mix_y, alpha * gamma)
             if stiffness * beta < 1.0:
                 stiffness = 1.0 / beta
         else:
@@ -167,7 +164,7 @@ class CliqueMember:
         return beta_violation(self.settings.pins.beta or self.beta, self.gamma, self.phi, self._coupling_smoothness)
 
     def step_x(self) -> None:
-        v = self._mix.dot(self._y_and_u)  # α Σ (γ y − u)
+        v = combine(self._mix, self._y_and_u)  # α Σ (γ y − u)
         if self._keep:
             v += self._keep * self.x
         if self._smooth is not None:
@@ -176,8 +173,7 @@ class CliqueMember:
 
     def end_round(self, notes: Notes | None, at_least: float = 0.0) -> bool:
         """Measure `gap` and `move` against the sizes of y and u, then retune."""
-        self.state.dot(self._state_transposed, self._products)
-        size, dual, primal, change = self._norms
+        size, dual, primal, change = squared_norms(self.state)
         if not size + dual + primal < BOUNDLESS:
             self.diverged, self.residual = True, math.inf
             return True

@@ -12,10 +12,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from protocols.arrays import fill_rows, put, set_product
 from protocols.discovery import View
 from protocols.functions import Consensus
 from protocols.functions.base import Vector
@@ -42,29 +42,28 @@ class Sliced(CliqueMember):
         self.x_rows, self.new_y = self.block[:2]
         self.inputs = self.block[:4].reshape(4, -1)
         self._move = _MOVE.copy()
-        self._dual_step: Any = memoryview(self._move[1])
-        rows = _shared_rows(view)
+        rows, former = _shared_rows(view), getattr(self, "_cliques", None)
         if all(type(t.rough) is Consensus and not t.smooth and len(set(t.dimensions)) == 1 for t in self.terms):
-            self._cliques: Stacked | _OneByOne = Stacked(self, rows)
+            self._cliques: Stacked | _OneByOne = Stacked(self, self.inputs, self.new_y, rows)
         else:
-            self._cliques = _OneByOne(self, view, rows, getattr(self, "_cliques", None))
+            self._cliques = _OneByOne(self, view, rows, former)
 
     def choose_steps(self) -> None:
         CliqueMember.choose_steps(self)
-        self._dual_step[0] = step = self.phi * self.gamma
-        self._dual_step[1] = -step
+        put(self._move, 4, self.phi * self.gamma)
+        put(self._move, 5, -self.phi * self.gamma)
         self._cliques.set_steps(self.gamma, self.beta)
 
     def send(self) -> Sequence[bytes]:
         self.step_x()
-        self.x_rows[...] = self.x
+        fill_rows(self.x_rows, self.x)
         return self._cliques.send()
 
     def receive(self, payloads: Sequence[bytes | None], notes: Notes | None) -> bool:
         waiting = self._cliques.step_y(payloads)
         if waiting:
             self.new_y[waiting] = self.x_rows[waiting] = self.y[waiting]
-        self.state[...] = self._move.dot(self.inputs)
+        set_product(self.state, self._move, self.inputs)
         self.proxes += len(self.cliques) - len(waiting)
         self.incomplete = bool(waiting)
         return self.end_round(notes)

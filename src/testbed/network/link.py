@@ -15,6 +15,7 @@ from msgspec import Struct
 
 from protocols.wire import Arrival
 
+_BLOCK = 128
 _DROP = -1.0
 _LONGEST_DELAY = 3600.0  # seconds that a heavy tail may add
 
@@ -58,25 +59,23 @@ class Traffic(Struct):
         return Traffic(*(getattr(self, key) + getattr(other, key) for key in self.__struct_fields__))
 
 
-class Link:
-    __slots__ = (
-        "_block",
-        "_departures",
-        "_fates",
-        "_in_burst",
-        "_plain",
-        "_random",
-        "_source",
-        "_traffic",
-        "conditions",
-    )
+class Tally:
+    """What some links have done so far."""
 
-    def __init__(
-        self, source: str, target: str, seed: int, conditions: Conditions, traffic: Traffic, block: int = 128
-    ) -> None:
+    def __init__(self) -> None:
+        self.sent = self.dropped = self.bytes = self.duplicated = self.corrupted = 0
+
+    def traffic(self) -> Traffic:
+        return Traffic(self.sent, self.dropped, 0, self.bytes, self.duplicated, self.corrupted)
+
+
+class Link:
+    __slots__ = ("_departures", "_fates", "_in_burst", "_next", "_plain", "_random", "_source", "_tally", "conditions")
+
+    def __init__(self, source: str, target: str, seed: int, conditions: Conditions, tally: Tally) -> None:
         key = blake2b(f"{seed}\0{source}\0{target}".encode(errors="surrogatepass"), digest_size=16).digest()
         self._random = np.random.Generator(np.random.PCG64(int.from_bytes(key)))
-        self._source, self._traffic, self._block = source, traffic, block
+        self._source, self._tally = source, tally
         self._departures: deque[float] | None = None
         self.configure(conditions)
 
@@ -85,35 +84,39 @@ class Link:
         self._plain = not (conditions.duplicate or conditions.corrupt or conditions.bandwidth)
         self._in_burst = bool(conditions.burst) and self._random.random() < conditions.loss
         self._fates = array("d")  # packed: as a list of floats, the blocks of a few hundred links fill the cache
+        self._next = 0
 
     def carry(self, frame: bytes, now: float) -> Arrivals:
         """When the frame arrives and as what: not at all, once, or twice."""
-        traffic = self._traffic
-        traffic.sent += 1
-        traffic.bytes += len(frame)
-        delay = self._fates.pop() if self._fates else self._draw()
+        tally = self._tally
+        tally.sent += 1
+        tally.bytes += len(frame)
+        if self._next == len(self._fates):
+            self._draw()
+        delay = self._fates[self._next]
+        self._next += 1
         if not self._plain:
             return self._mistreat(frame, now, delay)
         if delay < 0.0:
-            traffic.dropped += 1
+            tally.dropped += 1
             return ()
         return ((now + delay, self._source, frame),)
 
     def _mistreat(self, frame: bytes, now: float, delay: float) -> Arrivals:
-        conditions, traffic = self.conditions, self._traffic
+        conditions, tally = self.conditions, self._tally
         departure = self._transmit(len(frame), now, conditions.bandwidth) if conditions.bandwidth else now
         if departure is None or delay < 0:
-            traffic.dropped += 1
+            tally.dropped += 1
             return ()
         damage, twice = self._random.random(2).tolist()
         if damage < conditions.corrupt:
-            traffic.corrupted += 1
+            tally.corrupted += 1
             damaged = bytearray(frame)
             damaged[int(self._random.integers(len(frame)))] ^= int(self._random.integers(1, 256))
             frame = bytes(damaged)
         arrival = departure + delay, self._source, frame
         if twice < conditions.duplicate:
-            traffic.duplicated += 1
+            tally.duplicated += 1
             return arrival, (departure + float(self._delays(1)[0]), self._source, frame)
         return (arrival,)
 
@@ -129,12 +132,11 @@ class Link:
         departures.append((departures[-1] if departures else now) + 8 * size / bandwidth)
         return departures[-1]
 
-    def _draw(self) -> float:
-        fates = self._delays(self._block)
+    def _draw(self) -> None:
+        fates = self._delays(_BLOCK)
         if self.conditions.loss:
-            fates[self._drops(self._block)] = _DROP
-        self._fates = array("d", fates[::-1].tobytes())
-        return self._fates.pop()
+            fates[self._drops(_BLOCK)] = _DROP
+        self._fates, self._next = array("d", fates.tobytes()), 0
 
     def _delays(self, count: int) -> np.ndarray:
         latency, jitter, tail = self.conditions.latency, self.conditions.jitter, self.conditions.tail

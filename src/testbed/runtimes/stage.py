@@ -1,32 +1,28 @@
-"""Agents as asyncio tasks in one process, with their outgoing links and one heap of all that is due.
+"""Agents as asyncio tasks in one process, with their outgoing links.
 
-A frame on its way lies in its target's inbox, in the order of arrival. The heap holds a seat's next timer, and the
-moment at which the frames that its agent awaits are there. Then the agent reads them all, and its task wakes if it
-has something to do. The last task to finish its
-turn works through the heap until it finds whose turn is next, so no task is needed to schedule the others.
-
-On the virtual clock, time jumps from one entry of the heap to the next. On a real one, `advance` sleeps.
+The stage works through its timetable, hands each agent its frames, and wakes the agent's task when it has
+something to do. On the virtual clock, time jumps from one entry to the next. On a real one, `advance` sleeps.
 Frames for agents that live elsewhere wait out their delay here, and then go to `forward`.
 """
 
 from __future__ import annotations
 
 import asyncio
-import math
-from bisect import bisect, insort
 from collections import deque
-from collections.abc import Callable
-from heapq import heappop, heappush
-from operator import itemgetter
+from collections.abc import Callable, Iterable
+from math import inf
+from time import monotonic
 
 import numpy as np
+from msgspec.structs import replace
 
 from protocols import wire
 from protocols.agent import Agent
 from protocols.report import Report
-from protocols.wire import Arrival
-from testbed.network.link import Arrivals, Conditions, Link, Traffic
+from testbed.network.link import Arrivals, Conditions, Link, Tally, Traffic
 from testbed.runtimes import Change, Happening, Passage, Tracer
+from testbed.runtimes.timetable import Seat, Timetable
+from testbed.runtimes.turn import Turn
 
 Builder = Callable[[str, list[str], int, float], Agent]
 """From a name, its links, a life number and the time, to an agent."""
@@ -34,37 +30,8 @@ Forward = Callable[[str, str, bytes], None]
 """Takes a sender, a target and a frame."""
 
 HELD_FRAMES = 1024  # what a paused agent's socket keeps for it
-_TIME = itemgetter(0)
+BURST = 0.005  # seconds of turns, after which the event loop gets one
 _KINDS = {0: "ping", wire.CARD: "card", wire.VALUES: "values"}
-
-
-class Seat:
-    """An agent's place, which outlasts its lives."""
-
-    __slots__ = (
-        "agent", "alarm", "awaited", "bell", "held", "hurry", "inbox", "links", "local", "name", "task", "turn",
-        "working",
-    )  # fmt: skip
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self.local = False
-        self.agent: Agent | None = None
-        self.links: dict[str, tuple[Link, Seat]] = {}
-        self.inbox: list[Arrival] = []
-        self.awaited = 1
-        """How many frames of the inbox must have arrived before they are read."""
-        self.bell = math.inf
-        """When they will have, if that is in the heap."""
-        self.hurry = -math.inf
-        """Until this time a frame that is not routine is on its way, and each frame is read as it arrives."""
-        self.held: deque[Arrival] | None = None
-        """The frames that wait for it, if it is paused."""
-        self.alarm = math.inf
-        """The earliest timer of its own in the heap."""
-        self.working = False
-        self.task: asyncio.Task[None] | None = None
-        self.turn: asyncio.Future[None] | None = None
 
 
 class Stage:
@@ -78,24 +45,17 @@ class Stage:
         tracer: Tracer | None = None,
     ) -> None:
         """Without a `clock`, time is virtual."""
-        self._build, self._seed, self._clock, self._forward, self._tracer = (
-            build,
-            seed,
-            clock,
-            forward,
-            tracer,
-        )
+        self._build, self._seed, self._clock, self._forward, self._tracer = build, seed, clock, forward, tracer
         self._loop = asyncio.get_running_loop()
         self._seats: dict[str, Seat] = {}
-        self._heap: list[tuple[float, int, Seat]] = []
-        self._order = 0
-        self._time = self._until = 0.0
-        self._last_step = math.inf
-        self._working = self._turns = 0
+        self._timetable = Timetable()
+        self._time = 0.0
+        self._working = 0
         self._attention = False
-        self._rest: asyncio.Future[None] | None = None
-        self._error: BaseException | None = None
-        self._traffic = Traffic()
+        self._nap: asyncio.Future[None] | None = None
+        self._error: Exception | None = None
+        self._tally = Tally()
+        self._former = Traffic()  # what only agents count, of those that are gone
         self._happenings: list[Happening] = []
         self.steps = 0
 
@@ -119,11 +79,9 @@ class Stage:
             self._stop(self._seat(name))
         for name, start in change.start.items():
             seat = self._seat(name)
-            seat.local = True
             self._set_links(seat, start.links, now)
             seat.agent = self._build(name, list(start.links), start.life, now)
             if seat.task is None:
-                seat.turn = self._loop.create_future()
                 seat.task = self._loop.create_task(self._live(seat), name=f"agent {name}")
         for name, links in change.links.items():
             self._set_links(self._seat(name), links, now)
@@ -138,23 +96,19 @@ class Stage:
 
     def _seat(self, name: str) -> Seat:
         if name not in self._seats:
-            self._seats[name] = Seat(name)
+            self._seats[name] = Seat(name, Turn(self._loop))
         return self._seats[name]
 
     def _stop(self, seat: Seat) -> None:
         if seat.agent:
-            self._traffic.resent += seat.agent.resent
-            self._traffic.rejected += seat.agent.rejected
+            self._former += Traffic(resent=seat.agent.resent, rejected=seat.agent.rejected)
         seat.agent = seat.held = None
         self._count(seat)
 
     def _set_links(self, seat: Seat, links: dict[str, Conditions], now: float) -> None:
         for other, conditions in links.items():
             if other not in seat.links:
-                seat.links[other] = (
-                    Link(seat.name, other, self._seed, conditions, self._traffic),
-                    self._seat(other),
-                )
+                seat.links[other] = Link(seat.name, other, self._seed, conditions, self._tally), self._seat(other)
             elif seat.links[other][0].conditions != conditions:
                 seat.links[other][0].configure(conditions)
             if seat.agent:
@@ -163,7 +117,7 @@ class Stage:
     def _pause(self, seat: Seat, paused: bool, now: float) -> None:
         held, seat.held = seat.held, deque(maxlen=HELD_FRAMES) if paused else None
         if seat.agent and not paused:
-            seat.agent.receive([(now, sender, frame) for _, sender, frame in held or ()])
+            seat.agent.receive(_as_of(now, held or ()))
 
     def _count(self, seat: Seat) -> None:
         working = seat.agent is not None and seat.held is None and not seat.agent.ended
@@ -171,177 +125,159 @@ class Stage:
         seat.working = working
 
     def _wait(self, seat: Seat, now: float) -> None:
-        """Put in the heap what a seat waits for: its agent's deadline, and its frames."""
-        agent, awaited = seat.agent, 1
-        if agent is not None and seat.held is None:
-            deadline = agent.deadline
-            if deadline < seat.alarm:
-                seat.alarm = deadline = deadline if deadline > now else now
-                self._order += 1
-                heappush(self._heap, (deadline, self._order, seat))
-            if seat.hurry <= now:
-                awaited = agent.awaited
-        seat.awaited, inbox = awaited, seat.inbox
-        if len(inbox) >= awaited and inbox[awaited - 1][0] < seat.bell:
-            self._ring(seat, inbox[awaited - 1][0])
-
-    def _ring(self, seat: Seat, at: float) -> None:
-        seat.bell = at
-        self._order += 1
-        heappush(self._heap, (at, self._order, seat))
+        agent = seat.agent
+        if agent is None or seat.held is not None:
+            self._timetable.wait(seat, inf, 1, now)
+        else:
+            self._timetable.wait(seat, agent.deadline(), agent.awaited() if self._clock is None else 1, now)
 
     def _read(self, seat: Seat, now: float) -> None:
         """Hand over the frames that have arrived."""
-        inbox = seat.inbox
-        count = bisect(inbox, now, key=_TIME)
-        arrived = inbox[:count]
-        del inbox[:count]
+        arrived = seat.take_arrived(now)
         if seat.held is not None:
             seat.held.extend(arrived)
         elif seat.agent is not None:
-            seat.agent.receive(arrived)
-        elif self._forward and not seat.local:
+            # On a real clock, the time that this computer kept a frame waiting is part of its delay.
+            seat.agent.receive(arrived if self._clock is None else _as_of(now, arrived))
+        elif self._forward and seat.task is None:
             for _, sender, frame in arrived:
                 self._forward(sender, seat.name, frame)
 
     def deliver(self, sender: str, target: str, frame: bytes) -> None:
         """Take a frame that has come from elsewhere."""
         seat = self._seats.get(target)
-        if seat is None or not seat.local:
-            self._traffic.rejected += 1
-            return
-        now = self.now
-        insort(seat.inbox, (now, sender, frame), key=_TIME)
-        if now < seat.bell:
-            self._ring(seat, now)
-        self._stir()
+        if seat is None or seat.task is None:
+            self._former.rejected += 1
+        else:
+            self._timetable.post(seat, (self.now, sender, frame), True)
 
     def nudge(self) -> None:
         self._attention = True
-        self._stir()
+        self._end_nap()
 
-    def _stir(self) -> None:
-        if not self._turns and self._rest and not self._rest.done():
-            self._rest.set_result(None)
+    def _end_nap(self) -> None:
+        if self._nap and not self._nap.done():
+            self._nap.set_result(None)
 
     async def advance(self, until: float, steps: int) -> None:
-        self._until, self._last_step = until, self.steps + steps
+        last_step = self.steps + steps
         try:
             while True:
-                self._rest = self._loop.create_future()
-                if not self._turns:
-                    self._hand_on()
-                await self._rest
-                if self._error:
-                    raise self._error
-                if self._attention or self.steps >= self._last_step or self.now >= until or not self._clock:
+                played = self._loop.create_future()
+                self._loop.call_soon(self._play_on, played, until, last_step)
+                await played
+                if not self._clock or self._attention or self.steps >= last_step or self.now >= until:
                     return
-                await self._sleep(min(self._heap[0][0] if self._heap else math.inf, until) - self.now)
+                self._nap = self._loop.create_future()
+                timer = self._loop.call_later(min(self._free_time(until), 3600.0), self._end_nap)
+                try:
+                    await self._nap
+                finally:
+                    timer.cancel()
         finally:
-            self._attention, self._until = False, -math.inf
+            self._attention = False
 
-    async def _sleep(self, seconds: float) -> None:
-        self._rest = self._loop.create_future()
-        timer = self._loop.call_later(min(seconds, 3600.0), self._stir)
+    def _free_time(self, until: float) -> float:
+        return min(self._timetable.next_time(), until) - self.now
+
+    def block(self, seconds: float) -> bool:
+        """Wait this long at most by blocking the thread. False for a stage that shares its event loop."""
+        return False
+
+    def _play_on(self, played: asyncio.Future[None], until: float, last_step: int) -> None:
+        if played.cancelled():
+            return
         try:
-            await self._rest
-        finally:
-            timer.cancel()
+            if self._play(until, last_step):
+                played.set_result(None)
+            else:
+                self._loop.call_soon(self._play_on, played, until, last_step)
+        except asyncio.CancelledError:
+            played.cancel()
+        except Exception as error:
+            played.set_exception(error)
+
+    def _play(self, until: float, last_step: int) -> bool:
+        """Give turns for one burst. True if `advance` has no more to give for now."""
+        stop_at = monotonic() + BURST
+        while monotonic() < stop_at:
+            if self._error is not None:
+                raise self._error
+            # What is due at `until` itself is never cut in two, or a fault would fall elsewhere in a sliced run.
+            if self._attention or (self.steps >= last_step and self._time < until):
+                return True
+            seat = self._next_turn(until)
+            if seat is not None:
+                seat.turn.give()
+            elif self._clock is None or self.now >= until or not self.block(self._free_time(until)):
+                return True
+        return False
+
+    def _next_turn(self, until: float) -> Seat | None:
+        """Deliver what is due until it is some agent's turn."""
+        timetable, real, now = self._timetable, self._clock is not None, self._time
+        if real:
+            now = self.now
+            until = min(now, until)
+        while (seat := timetable.take(until)) is not None:
+            if not real and timetable.time > now:
+                self._time = now = timetable.time
+            agent = seat.agent if seat.held is None else None
+            if timetable.rang or (agent is not None and agent.deadline() <= now):
+                self._read(seat, now)
+            if agent is not None and agent.deadline() <= now:
+                return seat
+            self._wait(seat, now)
+        if not real and now < until < inf:
+            self._time = until
+        return None
 
     async def _live(self, seat: Seat) -> None:
         """An agent's task."""
-        create_future = self._loop.create_future
         with np.errstate(all="ignore"):  # a diverging run is reported as such, not warned about
-            while seat.turn is not None:
+            while True:
                 await seat.turn
-                seat.turn = create_future()
-                self._turns -= 1
                 try:
                     self._take_turn(seat)
-                    if not self._turns:
-                        self._hand_on()
                 except Exception as error:
                     self._error = error
-                    self.nudge()
 
     def _take_turn(self, seat: Seat) -> None:
         agent = seat.agent
-        if agent is None or seat.held is not None:
-            return
-        now = self._clock() if self._clock else self._time
-        rounds, name, links, tracer = agent.rounds, seat.name, seat.links, self._tracer
-        out = agent.poll(now)
-        routine = agent.routine
-        for other, frame in out:
-            link, target = links[other]
+        assert agent is not None
+        now = self._time if self._clock is None else self._clock()
+        rounds = agent.rounds
+        for other, frame in agent.poll(now):
+            link, target = seat.links[other]
             arrivals = link.carry(frame, now)
             for arrival in arrivals:
-                inbox = target.inbox
-                insort(inbox, arrival, key=_TIME)
-                if not routine:
-                    target.awaited, target.hurry = 1, max(target.hurry, arrival[0])
-                if len(inbox) >= target.awaited and (at := inbox[target.awaited - 1][0]) < target.bell:
-                    self._ring(target, at)
-            if tracer:
-                self._trace(tracer, now, name, other, frame, arrivals)
+                self._timetable.post(target, arrival, agent.routine)
+            if self._tracer is not None:
+                _trace(self._tracer, now, seat.name, other, frame, arrivals)
         self.steps += agent.rounds - rounds
         self._wait(seat, now)
         if agent.events or agent.ended == seat.working:
-            self._happenings += [Happening(now, name, e.kind, e.peer, e.before, e.after) for e in agent.events]
+            self._happenings += [Happening(now, seat.name, e.kind, e.peer, e.before, e.after) for e in agent.events]
             agent.events.clear()
             self._count(seat)
             self._attention |= not self._working
 
-    def _trace(self, tracer: Tracer, now: float, source: str, target: str, frame: bytes, arrivals: Arrivals) -> None:
-        kind = _KINDS[frame[1] & (wire.CARD | wire.VALUES)]
-        if not arrivals:
-            tracer(Passage(now, source, target, kind, len(frame), "dropped", None))
-        for copy, (at, _, data) in enumerate(arrivals):
-            fate = "duplicate" if copy else "delivered" if data is frame else "corrupted"
-            tracer(Passage(now, source, target, kind, len(frame), fate, at))
-
-    def _hand_on(self) -> None:
-        """Deliver what is due until it is some agent's turn, or let `advance` go on."""
-        if not self._attention and self.steps < self._last_step:
-            self._deliver_due()
-        self._stir()
-
-    def _deliver_due(self) -> None:
-        heap, real = self._heap, self._clock is not None
-        now = self.now
-        until = min(now, self._until) if real else self._until
-        while heap and heap[0][0] <= until:
-            at, _, seat = heappop(heap)
-            if not real and at > now:
-                now = at
-            agent, turn = seat.agent, seat.turn
-            if at == seat.bell:
-                seat.bell = math.inf
-                self._read(seat, now)
-            elif at == seat.alarm:
-                seat.alarm = math.inf
-                if agent is not None and agent.deadline <= now:
-                    self._read(seat, now)
-            else:
-                continue
-            if agent is None or turn is None or seat.held is not None or agent.deadline > now:
-                self._wait(seat, now)
-            elif not turn.done():
-                turn.set_result(None)
-                self._turns += 1
-                until = now  # all that is due at this same moment is read first
-        if not real:
-            self._time = now if self._turns else max(now, until if until < math.inf else now)
-
     async def reports(self, full: bool) -> dict[str, Report]:
-        return {name: seat.agent.report(full) for name, seat in self._seats.items() if seat.agent}
+        reports, now = {}, self.now
+        for name, seat in self._seats.items():
+            if seat.agent:
+                reports[name] = report = seat.agent.report(full)
+                if report.waiting_for and (unread := {sender for at, sender, _ in seat.inbox if at <= now}):
+                    reports[name] = replace(report, waiting_for=[n for n in report.waiting_for if n not in unread])
+        return reports
 
     def agents(self) -> list[Agent]:
         return [seat.agent for seat in self._seats.values() if seat.agent]
 
     def traffic(self) -> Traffic:
         agents = self.agents()
-        return self._traffic + Traffic(resent=sum(a.resent for a in agents), rejected=sum(a.rejected for a in agents))
+        counted = Traffic(resent=sum([a.resent for a in agents]), rejected=sum([a.rejected for a in agents]))
+        return self._tally.traffic() + self._former + counted
 
     def happenings(self) -> list[Happening]:
         happenings, self._happenings = self._happenings, []
@@ -352,4 +288,17 @@ class Stage:
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
-        self._heap.clear()
+        self._timetable = Timetable()
+
+
+def _as_of(now: float, arrivals: Iterable[wire.Arrival]) -> list[wire.Arrival]:
+    return [(now, sender, frame) for _, sender, frame in arrivals]
+
+
+def _trace(tracer: Tracer, now: float, source: str, target: str, frame: bytes, arrivals: Arrivals) -> None:
+    kind = _KINDS[frame[1] & (wire.CARD | wire.VALUES)]
+    if not arrivals:
+        tracer(Passage(now, source, target, kind, len(frame), "dropped", None))
+    for copy, (at, _, data) in enumerate(arrivals):
+        fate = "duplicate" if copy else "delivered" if data is frame else "corrupted"
+        tracer(Passage(now, source, target, kind, len(frame), fate, at))

@@ -33,8 +33,9 @@ class WiredStage(Stage):
     def _elapsed(self) -> float:
         return 0.0 if self.origin is None else time.monotonic() - self.origin
 
-    async def _sleep(self, seconds: float) -> None:
+    def block(self, seconds: float) -> bool:
         self.listen(seconds)
+        return True
 
     def listen(self, seconds: float) -> None:
         """Send what is ready to go, wait this long at most, and take in what has come."""

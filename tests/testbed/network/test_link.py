@@ -3,15 +3,15 @@ import itertools
 import numpy as np
 import pytest
 
-from testbed.network.link import Conditions, Link, Traffic
+from testbed.network.link import Conditions, Link, Tally
 
 FRAME = bytes(range(100))
 
 
 def carry(count=20_000, ends=("a", "b"), **keys):
-    traffic = Traffic()
-    link = Link(*ends, 1, Conditions(**keys), traffic)
-    return [link.carry(FRAME, 0.0) for _ in range(count)], traffic
+    tally = Tally()
+    link = Link(*ends, 1, Conditions(**keys), tally)
+    return [link.carry(FRAME, 0.0) for _ in range(count)], tally.traffic()
 
 
 def delays(**keys):

@@ -85,7 +85,7 @@ def test_an_agent_that_raises_is_reported_with_its_error(tmp_path, monkeypatch):
 
 
 LEAVING = """
-from testbed.network.link import Link
+from testbed.runtimes.transport.mesh import Mesh
 
 
 def fail(*arguments):
@@ -96,7 +96,7 @@ class Leaving:
     def __init__(self, context):
         self.x = context.x
         if context.name == "1":
-            Link.carry = fail
+            Mesh.send = fail
 
     def send(self):
         return self.x

@@ -1,0 +1,36 @@
+cimport cython
+
+from protocols.peer cimport Peer
+
+
+cdef class Schedule:
+    cdef public list peers
+    cdef public tuple kept
+    cdef public long long number, awaited
+    cdef public double step_at, pace
+    cdef object _settings
+
+    cpdef reset(self)
+    cpdef accept(self, Peer peer, tuple values)
+    cpdef advance(self, tuple sent, bint last, bint resting)
+    cpdef bint heard_all(self) except -1
+
+
+cdef class Lockstep(Schedule):
+    @cython.locals(number=cython.longlong)
+    cpdef accept(self, Peer peer, tuple values)
+    @cython.locals(peer=Peer, former=tuple, late=double, most=double, missing=cython.longlong)
+    cpdef advance(self, tuple sent, bint last, bint resting)
+
+
+cdef class Async(Schedule):
+    cdef long long _rests
+    cdef double _stepped_at
+    cdef set _heard
+
+    cpdef reset(self)
+    cpdef bint heard_all(self) except -1
+    @cython.locals(number=cython.longlong)
+    cpdef accept(self, Peer peer, tuple values)
+    @cython.locals(peer=Peer, number=cython.longlong, now=double, rest=double)
+    cpdef advance(self, tuple sent, bint last, bint resting)

@@ -1,0 +1,29 @@
+cimport cython
+
+from protocols.arrays cimport combine, fill, squared_norms
+from protocols.parameters cimport largest_alpha, largest_beta
+from protocols.tuning cimport Tuner
+
+
+cdef class CliqueMember:
+    cdef public object name, settings, x, y, u, gap, move, block, state, weights
+    cdef public tuple note, cliques
+    cdef public list terms
+    cdef public double gamma, phi, alpha, beta, residual, movement, peak, size, scale
+    cdef public bint diverged, incomplete
+    cdef public long long proxes, rejected
+    cdef object _rule, _smooth, _prox, _asked_alpha, _pins
+    cdef object _y_and_u, _mix, _mix_y, _mix_u
+    cdef Tuner _tuner
+    cdef tuple _squares
+    cdef double _smoothness, _curvature, _coupling_smoothness, _done_below, _count, _load, _keep
+    cdef double _felt_size, _dual, _primal, _change
+
+    cdef _follow(self, Tuner tuner)
+    @cython.locals(load=double, alpha=double, beta=double, gamma=double, stiffness=double, curvature=double)
+    cpdef choose_steps(self)
+    cpdef step_x(self)
+    @cython.locals(size=double, dual=double, primal=double, change=double, floor=double, ratio=double)
+    @cython.locals(gamma=double, stiffness=double, curvature=double, dual_ratio=double)
+    cpdef bint end_round(self, notes, double at_least=*) except -1
+    cpdef tune(self, double primal, double change, notes)

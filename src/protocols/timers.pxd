@@ -1,0 +1,27 @@
+cimport cython
+
+from protocols.delivery cimport Schedule
+from protocols.peer cimport Peer
+
+
+@cython.final
+cdef class Timers:
+    cdef public double due_at
+    cdef public bint acking
+    cdef object _peers, _settings
+    cdef Schedule _delivery
+    cdef double _scan_at, _handshake_at, _shortest_wait
+    cdef list _acks
+
+    cpdef scan_soon(self, double at)
+    cpdef card_sent(self, Peer peer)
+    cpdef ack_soon(self, Peer peer, double now)
+    @cython.locals(overdue=double)
+    cpdef stepped(self, double now, bint last)
+    @cython.locals(peer=Peer)
+    cpdef list lone_acks(self, double now)
+    @cython.locals(peer=Peer, soonest=double, handshake=double, shortest=double, wait=double, lossy=bint)
+    cpdef scan(self, double now, bint idle, chase, list out)
+    cdef double _ack_delay(self, Peer peer) except? -1
+    @cython.locals(quiet=double, due=double, sent_at=double, number=cython.longlong)
+    cdef double _due(self, Peer peer, double timeout, double wait, bint idle) except? -1

@@ -1,0 +1,26 @@
+cimport cython
+
+from protocols.agent cimport Agent
+from testbed.network.link cimport Link, Tally
+from testbed.runtimes.timetable cimport Seat, Timetable
+
+
+cdef class Stage:
+    cdef public long long steps
+    cdef object _build, _seed, _clock, _forward, _tracer, _loop, _nap, _error, _former
+    cdef Tally _tally
+    cdef Timetable _timetable
+    cdef dict _seats
+    cdef list _happenings
+    cdef long long _working
+    cdef double _time
+    cdef bint _attention
+
+    cdef _wait(self, Seat seat, double now)
+    cdef _read(self, Seat seat, double now)
+    @cython.locals(stop_at=double, seat=Seat)
+    cdef bint _play(self, double until, long long last_step) except -1
+    @cython.locals(now=double, seat=Seat)
+    cdef Seat _next_turn(self, double until)
+    @cython.locals(now=double, link=Link, target=Seat, arrivals=tuple)
+    cdef _take_turn(self, Seat seat)

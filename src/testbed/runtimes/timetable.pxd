@@ -1,0 +1,37 @@
+cimport cython
+
+from protocols.agent cimport Agent
+from testbed.runtimes.turn cimport Turn
+
+
+@cython.final
+cdef class Seat:
+    cdef public str name
+    cdef public Turn turn
+    cdef public Agent agent
+    cdef public dict links
+    cdef public list inbox
+    cdef public object held, task
+    cdef public bint working
+    cdef public Py_ssize_t awaited
+    cdef public double bell, hurry, alarm
+
+    @cython.locals(count=Py_ssize_t)
+    cpdef list take_arrived(self, double now)
+
+
+@cython.final
+cdef class Timetable:
+    cdef public double time
+    cdef public bint rang
+    cdef list _heap
+    cdef long long _order
+
+    cpdef double next_time(self) except? -1
+    cpdef post(self, Seat seat, tuple arrival, bint routine)
+    cpdef wait(self, Seat seat, double deadline, Py_ssize_t awaited, double now)
+    @cython.locals(at=double)
+    cdef _set_bell(self, Seat seat)
+    cdef _push(self, double at, Seat seat)
+    @cython.locals(at=double, seat=Seat)
+    cpdef Seat take(self, double until)
