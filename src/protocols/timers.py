@@ -78,8 +78,9 @@ class Timers:
         if now < self._scan_at:
             return
         soonest = handshake = shortest = math.inf
-        # On a link that loses nothing, an ack rides on the next step's message.
-        riding, lossy = 3 * self._delivery.pace, False
+        # On a link that loses nothing, an ack rides on the next step's message. One step is all that it is given:
+        # a wait for a resend lengthens the pace, so with more, each loss would cost more than the last.
+        riding, lossy = self._delivery.pace, False
         for peer in self._peers:
             wait = timeout = peer.timeout()
             if peer.loss:
