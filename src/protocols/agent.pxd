@@ -1,6 +1,7 @@
 cimport cython
 
 from protocols.delivery cimport Schedule
+from protocols.frames cimport Frame, write_summary
 from protocols.neighbourhood cimport Neighbourhood
 from protocols.peer cimport Peer
 from protocols.stopping cimport Calm
@@ -15,8 +16,7 @@ cdef class Agent:
     cdef public long long rounds
     cdef public bint ended, routine
     cdef public double step_time
-    cdef readonly object _solver
-    cdef object _settings, _view, _ending
+    cdef object _solver, _settings, _view, _ending
     cdef Neighbourhood _links
     cdef Schedule _delivery
     cdef Timers _timers
@@ -32,5 +32,5 @@ cdef class Agent:
     cpdef list poll(self, double now)
     cdef _discover(self, double now, list out)
     cdef Py_ssize_t _step(self, double now, list out) except -1
-    @cython.locals(peer=Peer)
+    @cython.locals(peer=Peer, frame=Frame, blind=bint, ending=cython.longlong)
     cdef _take_in(self, double now)

@@ -14,11 +14,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 from protocols import wire
 from protocols.discovery import View
 from protocols.errors import ProblemError
+from protocols.frames import Frame, write_summary
 from protocols.neighbourhood import Neighbourhood
 from protocols.peer import UP
 from protocols.problem import CouplingRule, Share
@@ -35,10 +35,7 @@ LONE_STEPS = 1000  # then a lone agent slows down, or it would use up its rounds
 ENDINGS = {GOING: "solving", SETTLED: "idle", SPENT: "spent", DIVERGED: "diverged"}
 
 _NO_NOTE = math.nan, math.nan
-_UNHEARD = b"", 0, 0, 0, GOING, 0, 2**64, 0, 0.0, *_NO_NOTE, None, None
-"""In place of a neighbour's values: a summary that sways nothing, and matches no layout."""
-_NOBODY: Any = ((),) * len(_UNHEARD)
-_pack_summary = wire.SUMMARY.pack
+_UNHEARD = Frame()
 
 
 class Agent:
@@ -147,7 +144,7 @@ class Agent:
         if number == 1 and max(map(len, payloads), default=0) > wire.MAX_FRAME - 1024:
             raise ProblemError(f"agent {self.name} would send more than {wire.MAX_FRAME >> 20} MiB in one message.")
         level, curvature = solver.note or _NO_NOTE
-        lead = _pack_summary(number, ending, calm.count, calm.tree, calm.reach, calm.scale, level, curvature)
+        lead = write_summary(number, ending, calm.count, calm.tree, calm.reach, calm.scale, level, curvature)
         resting = calm.count <= count and solver.movement < settings.tolerance
         before = len(out)
         self._links.broadcast((number, now, lead, payloads), ending != GOING, resting, out)
@@ -156,24 +153,30 @@ class Agent:
     def _take_in(self, now: float) -> int | None:
         """Use the neighbours' messages. Gives the ending, or None if there is no more to send in this epoch."""
         solver, settings, calm, delivery = self._solver, self._settings, self._calm, self._delivery
-        heard = [peer.current or _UNHEARD for peer in delivery.peers]
-        columns = zip(*heard) if heard else _NOBODY
-        _, _, _, _, endings, counts, trees, reaches, scales, levels, curvatures, layouts, payloads = columns
-        blind = self._links.discovery.pending
-        if layouts != self._layouts:
-            if settings.lockstep:
+        heard: list[Frame] = []
+        payloads: list[bytes | None] = []
+        blind, ending = self._links.discovery.pending, 0
+        for peer in delivery.peers:
+            frame = peer.current or _UNHEARD
+            heard.append(frame)
+            if frame.layout == peer.layout:
+                payloads.append(frame.payload)
+            elif settings.lockstep:
                 delivery.step_at = math.inf  # one of us is about to learn of a change
                 return None
-            payloads = [p if a == b else None for p, a, b in zip(payloads, layouts, self._layouts, strict=True)]
-            blind = True
-        if any(endings):
-            ending = min(max(endings), DIVERGED)
+            else:
+                payloads.append(None)
+                blind = True
+            if frame.ending > ending:
+                ending = frame.ending
+        if ending:
+            ending = min(ending, DIVERGED)
             if ending == SETTLED and not settings.lockstep and solver.residual > VETO * settings.tolerance:
                 self._links.open_epoch(self._links.epoch + 1)  # the calm that was counted is stale: wake everyone
                 return None
             return ending
         solver.scale = calm.scale
-        if not solver.receive(payloads, (levels, curvatures) if delivery.heard_all() else None):
+        if not solver.receive(payloads, heard if delivery.heard_all() else None):
             return GOING
         self.rounds += 1
         self.x = solver.x
@@ -185,9 +188,9 @@ class Agent:
             return DIVERGED
         if not settings.tolerance:
             return GOING
-        calm.gauge(solver.size, scales)
+        calm.gauge(solver.size, heard)
         near = solver.residual <= settings.tolerance
-        return SETTLED if calm.update(near, counts, trees, reaches, blind or solver.incomplete) else GOING
+        return SETTLED if calm.update(near, heard, blind or solver.incomplete) else GOING
 
     @property
     def phase(self) -> str:

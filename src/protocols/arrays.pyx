@@ -30,6 +30,7 @@ cdef Py_ssize_t _size(array) except -1:
     if not _is_plain(array, cnp.NPY_FLOAT64):
         raise ValueError("a C-ordered array of float64 is needed")
     cdef Py_ssize_t size = 1
+    cdef int axis
     for axis in range(cnp.PyArray_NDIM(array)):
         size *= cnp.PyArray_DIM(array, axis)
     return size

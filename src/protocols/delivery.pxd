@@ -1,5 +1,6 @@
 cimport cython
 
+from protocols.frames cimport Frame
 from protocols.peer cimport Peer
 
 
@@ -11,14 +12,14 @@ cdef class Schedule:
     cdef object _settings
 
     cpdef reset(self)
-    cpdef accept(self, Peer peer, tuple values)
+    cpdef accept(self, Peer peer, Frame values)
     cpdef advance(self, tuple sent, bint last, bint resting)
     cpdef bint heard_all(self) except -1
 
 
 cdef class Lockstep(Schedule):
     @cython.locals(number=cython.longlong)
-    cpdef accept(self, Peer peer, tuple values)
+    cpdef accept(self, Peer peer, Frame values)
     @cython.locals(peer=Peer, former=tuple, late=double, most=double, missing=cython.longlong)
     cpdef advance(self, tuple sent, bint last, bint resting)
 
@@ -31,6 +32,6 @@ cdef class Async(Schedule):
     cpdef reset(self)
     cpdef bint heard_all(self) except -1
     @cython.locals(number=cython.longlong)
-    cpdef accept(self, Peer peer, tuple values)
+    cpdef accept(self, Peer peer, Frame values)
     @cython.locals(peer=Peer, number=cython.longlong, now=double, rest=double)
     cpdef advance(self, tuple sent, bint last, bint resting)

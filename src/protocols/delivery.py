@@ -15,12 +15,11 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+from protocols.frames import Frame
 from protocols.peer import Peer
 from protocols.settings import Settings
-from protocols.wire import Values
 
 UNHURRIED = 256  # messages that may wait to be read, when none of them can bring a step closer
-_NUMBER, _STANDING = 3, slice(4, 6)  # in `Values`: the message's number, and its ending and calm
 
 Sent = tuple[int, float, bytes, Sequence[bytes]]
 """One step's messages, kept for resending: number, time, summary, and each neighbour's numbers."""
@@ -45,7 +44,7 @@ class Schedule:
         """Begin an epoch."""
         self.number, self.kept, self.step_at = 0, (), 0.0
 
-    def accept(self, peer: Peer, values: Values) -> None:
+    def accept(self, peer: Peer, values: Frame) -> None:
         raise NotImplementedError
 
     def advance(self, sent: Sent, last: bool, resting: bool) -> None:
@@ -60,8 +59,8 @@ class Schedule:
 
 
 class Lockstep(Schedule):
-    def accept(self, peer: Peer, values: Values) -> None:
-        number = values[_NUMBER]
+    def accept(self, peer: Peer, values: Frame) -> None:
+        number = values.number
         if number <= peer.got:
             return
         if number == self.number:
@@ -112,14 +111,14 @@ class Async(Schedule):
         self._rests = 0
         self._heard.clear()
 
-    def accept(self, peer: Peer, values: Values) -> None:
+    def accept(self, peer: Peer, values: Frame) -> None:
         """A resting agent looks up when a neighbour's calm changes."""
-        number, former = values[_NUMBER], peer.current
+        number, former = values.number, peer.current
         if number <= peer.got:
             return
         peer.got, peer.current = number, values
         self._heard.add(peer.name)
-        if self._rests and (former is None or values[_STANDING] != former[_STANDING]):
+        if self._rests and (former is None or values.ending != former.ending or values.calm != former.calm):
             self.step_at = min(self.step_at, self._stepped_at + self.pace)
 
     def heard_all(self) -> bool:

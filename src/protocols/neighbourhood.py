@@ -7,11 +7,12 @@ from collections.abc import Iterable
 from protocols import wire
 from protocols.delivery import Async, Lockstep, Schedule, Sent
 from protocols.discovery import Discovery, View
+from protocols.frames import Frame, read_frame
 from protocols.peer import DOWN, EXPECTED, UP, Peer
 from protocols.report import Event
 from protocols.settings import Settings
 from protocols.timers import Timers
-from protocols.wire import CARD, STARTED, URGENT, VALUES, Arrival, Outbox, is_whole, read_values
+from protocols.wire import CARD, STARTED, URGENT, VALUES, Arrival, Outbox
 
 _USUAL, _LAST = VALUES | STARTED, VALUES | STARTED | URGENT
 
@@ -55,58 +56,56 @@ class Neighbourhood:
     def receive(self, arrivals: list[Arrival]) -> None:
         """Most frames differ from the last of their link only in their counts and values, and need only those read."""
         peers, delivery = self.peers, self.delivery
-        for now, sender, frame in arrivals:
-            peer, values = peers.get(sender), read_values(frame)
-            if peer is None:
+        for now, sender, data in arrivals:
+            peer, frame = peers.get(sender), read_frame(data)
+            if peer is None or frame is None:
                 self.rejected += 1
                 continue
-            if values is None or values[0] != peer.usual:
-                if not self._read_head(peer, frame, now):
+            if peer.usual is None or frame.payload is None or not data.startswith(peer.usual):
+                if not self._read_head(peer, frame, data, now):
                     continue
-                if values is None:
+                if frame.payload is None:
                     self.rejected += 1
                     continue
-            elif (serial := values[1]) & 7 and serial == peer.top + 1:
-                peer.top = serial
+            elif frame.serial & 7 and frame.serial == peer.top + 1:
+                peer.top = frame.serial
             else:
                 peer.measure(frame, now)
             peer.heard_at, peer.tries = now, 0
-            if (ack := values[2]) > peer.acked:
-                peer.acked = ack
-            delivery.accept(peer, values)
+            if frame.ack > peer.acked:
+                peer.acked = frame.ack
+            delivery.accept(peer, frame)
             if peer.loss and self._settings.lockstep:
                 self.timers.ack_soon(peer, now)
 
-    def _read_head(self, peer: Peer, frame: bytes, now: float) -> bool:
+    def _read_head(self, peer: Peer, frame: Frame, data: bytes, now: float) -> bool:
         """Do all that a frame asks, but for its values. True if it has some, of the present session and epoch."""
-        if not is_whole(frame):
-            self.rejected += 1
-            return False
-        _, flags, loss, session, heard, card_ack, epoch, serial, ack, stamp, echo = wire.HEAD.unpack_from(frame)
-        if session != peer.their_session or heard != peer.session or peer.state is not UP:
-            if not self._greet(peer, session, heard, stamp, now):
+        flags, epoch = frame.flags, frame.epoch
+        if frame.session != peer.their_session or frame.heard != peer.session or peer.state is not UP:
+            if not self._greet(peer, frame, now):
                 return False
-            self._rise(peer, flags, serial, echo, now)
-        peer.heard_at, peer.tries, peer.loss_out = now, 0, loss
+            self._rise(peer, frame, now)
+        peer.heard_at, peer.tries, peer.loss_out = now, 0, frame.loss
         peer.measure(frame, now)
-        if card_ack > peer.card_acked:
-            peer.card_acked = card_ack
+        if frame.card_ack > peer.card_acked:
+            peer.card_acked = frame.card_ack
         if flags & URGENT:
             self.owed[peer.name] = peer
         if flags & CARD:
-            self._take_card(peer, frame)
+            self._take_card(peer, data)
         if self.epoch < epoch < wire.MAX_EPOCH:
             self.open_epoch(epoch)
         if epoch != self.epoch:
             return False
-        if ack > peer.acked:
-            peer.acked = ack
+        if frame.ack > peer.acked:
+            peer.acked = frame.ack
         if flags & (VALUES | URGENT | CARD) == VALUES:
-            peer.usual = frame[: wire.STEADY.size]
+            peer.usual = data[: wire.STEADY.size]
         return bool(flags & VALUES)
 
-    def _greet(self, peer: Peer, session: int, heard: int, stamp: float, now: float) -> bool:
+    def _greet(self, peer: Peer, frame: Frame, now: float) -> bool:
         """Handle a frame from outside the present session. True if it shows that the link is up."""
+        session = frame.session
         if session < peer.their_session or (session == peer.their_session and peer.state is UP):
             return False
         if peer.state is UP:
@@ -114,20 +113,20 @@ class Neighbourhood:
             peer.forget()
             self._changed(peer, "reset")
             self.timers.scan_soon(now)
-        peer.meet(session, stamp, now)
+        peer.meet(session, frame.stamp, now)
         self.owed[peer.name] = peer
-        return heard == peer.session
+        return frame.heard == peer.session
 
-    def _rise(self, peer: Peer, flags: int, serial: int, echo: float, now: float) -> None:
+    def _rise(self, peer: Peer, frame: Frame, now: float) -> None:
         was_down = peer.state is DOWN
-        peer.rise(serial, echo, now)
+        peer.rise(frame.serial, frame.echo, now)
         self._changed(peer, "met" if was_down else None)
-        if flags & STARTED and not self.discovery.cliques:
+        if frame.flags & STARTED and not self.discovery.cliques:
             # The others are already solving, so this is a late start, and they now wait on our handshake.
             self._patience_ends = min(self._patience_ends, now + peer.shortest_silence())
 
-    def _take_card(self, peer: Peer, frame: bytes) -> None:
-        card, former = wire.read_card(frame), peer.card
+    def _take_card(self, peer: Peer, data: bytes) -> None:
+        card, former = wire.read_card(data), peer.card
         if card is None:
             self.rejected += 1
         elif former is None or card.version > former.version:
@@ -154,7 +153,7 @@ class Neighbourhood:
             peer.slot = -1
         self.delivery.peers = [self.peers[name] for name in view.neighbours]
         for slot, (peer, layout) in enumerate(zip(self.delivery.peers, layouts, strict=True)):
-            peer.slot, peer.layout = slot, wire.LAYOUT.pack(layout)
+            peer.slot, peer.layout = slot, layout
         self._started = STARTED
         self.disturbed = False
         if self.delivery.number:
@@ -174,7 +173,7 @@ class Neighbourhood:
         flags = _LAST if last else _USUAL
         for peer in delivery.peers:
             if peer.state is UP:
-                out.append((peer.name, peer.frame(flags, epoch, lead + peer.layout + payloads[peer.slot], now)))
+                out.append((peer.name, peer.frame(flags, epoch, lead, payloads[peer.slot], now)))
         if self.owed:
             self.owed = {name: peer for name, peer in self.owed.items() if peer.state is not UP or peer.slot < 0}
         self.idle = last
@@ -184,7 +183,7 @@ class Neighbourhood:
         """Ping those who asked for an answer and have had no frame since."""
         for peer in self.owed.values():
             flags = self._started if peer.state is UP else self._started | URGENT
-            out.append((peer.name, peer.frame(flags, self.epoch, b"", now)))
+            out.append((peer.name, peer.frame(flags, self.epoch, b"", b"", now)))
         self.owed.clear()
 
     def check(self, now: float, out: Outbox) -> None:
@@ -204,17 +203,16 @@ class Neighbourhood:
         if peer.state is UP and peer.slot >= 0 and not self.disturbed:
             for number, sent_at, lead, payloads in self.delivery.kept:
                 if number > peer.acked and sent_at + wait <= now:
-                    body = lead + peer.layout + payloads[peer.slot]
-                    out.append((peer.name, peer.frame(_USUAL | URGENT, self.epoch, body, now)))
+                    out.append((peer.name, peer.frame(_USUAL | URGENT, self.epoch, lead, payloads[peer.slot], now)))
         self.resent += len(out) - count
         if len(out) == count:
-            out.append((peer.name, peer.frame(self._started | URGENT, self.epoch, b"", now)))
+            out.append((peer.name, peer.frame(self._started | URGENT, self.epoch, b"", b"", now)))
         self.owed.pop(peer.name, None)
         peer.asked_at = now
         peer.tries += 1
 
     def _send_card(self, peer: Peer, flags: int, now: float, out: Outbox) -> None:
         body = wire.write_card(peer.card_sent)
-        out.append((peer.name, peer.frame(CARD | flags | self._started, self.epoch, body, now)))
+        out.append((peer.name, peer.frame(CARD | flags | self._started, self.epoch, b"", body, now)))
         peer.asked_at = now
         self.owed.pop(peer.name, None)

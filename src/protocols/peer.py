@@ -20,8 +20,8 @@ from __future__ import annotations
 import math
 
 from protocols import wire
+from protocols.frames import Frame, write_frame
 from protocols.settings import Settings
-from protocols.wire import VERSION, seal
 
 EXPECTED, UP, DOWN = "expected", "up", "down"
 
@@ -33,48 +33,11 @@ LONGEST_FIRST_TRIP = 1.0  # seconds. A longer one is believed only as further sa
 FEWEST_FRAMES = 16  # with fewer, the loss is as good as unknown
 OVERTAKING = 1  # on a link that has lost nothing, a frame is only late until more than this many have passed it
 WINDOW = 512  # frames over which loss is measured
-
-_pack_head = wire.HEAD.pack
-_STEADY_SIZE, _unpack_timing = wire.STEADY.size, wire.TIMING.unpack_from
+_SERIALS = 0xFFFFFFFF
 
 
 class Peer:
     """One link, seen from one end."""
-
-    __slots__ = (
-        "_base",
-        "_gaps",
-        "_holes",
-        "_lost",
-        "_offset",
-        "_serial",
-        "_settings",
-        "acked",
-        "ahead",
-        "asked_at",
-        "card",
-        "card_acked",
-        "card_sent",
-        "card_version",
-        "current",
-        "got",
-        "heard_at",
-        "layout",
-        "loss",
-        "loss_in",
-        "loss_out",
-        "name",
-        "round_trip",
-        "session",
-        "slot",
-        "spread",
-        "state",
-        "their_session",
-        "told",
-        "top",
-        "tries",
-        "usual",
-    )  # fmt: skip
 
     def __init__(self, name: str, life: int, state: str, settings: Settings, now: float) -> None:
         self.name = name
@@ -95,7 +58,7 @@ class Peer:
         self._holes: list[int] = []
         self.slot = -1
         """Its place among the neighbours that values are exchanged with, if it is one."""
-        self.layout = b""
+        self.layout = 0
         self.forget()
 
     def forget(self) -> None:
@@ -107,22 +70,21 @@ class Peer:
         self.clear_values()
 
     def clear_values(self) -> None:
-        self.usual = b""
+        self.usual: bytes | None = None
         """The steady part of their last head, if a frame with the same needs no more than its values taken."""
         self.got = 0  # their values messages that have arrived
         self.told = 0  # how many of those we have acked
         self.acked = 0  # ours that they have acked
-        self.current: wire.Values | None = None
-        self.ahead: wire.Values | None = None
+        self.current: Frame | None = None
+        self.ahead: Frame | None = None
 
-    def frame(self, flags: int, epoch: int, body: bytes, now: float) -> bytes:
-        self._serial = serial = (self._serial + 1) & 0xFFFFFFFF
-        self.told = got = self.got
-        head = _pack_head(
-            VERSION, flags, self.loss_in, self.session, self.their_session, self.card_version, epoch,
-            serial, got, now, now + self._offset,
+    def frame(self, flags: int, epoch: int, lead: bytes, body: bytes, now: float) -> bytes:
+        self._serial = (self._serial + 1) & _SERIALS
+        self.told = self.got
+        return write_frame(
+            flags, self.loss_in, self.session, self.their_session, self.card_version, epoch, self._serial, self.got,
+            now, now + self._offset, lead, self.layout, body,
         )  # fmt: skip
-        return seal(head + body)
 
     @property
     def card_unacked(self) -> bool:
@@ -142,11 +104,11 @@ class Peer:
         self._lost = self._gaps = 0.0
         self._holes = []
 
-    def measure(self, frame: bytes, now: float) -> None:
+    def measure(self, frame: Frame, now: float) -> None:
         """Learn from a frame of the present session. The smoothing is TCP's."""
-        serial, _, stamp, echo = _unpack_timing(frame, _STEADY_SIZE)
-        self._offset = stamp - now
-        error = now - echo - self.round_trip
+        serial = frame.serial
+        self._offset = frame.stamp - now
+        error = now - frame.echo - self.round_trip
         if error >= -self.round_trip:
             if error > self.round_trip:  # frames that sat out a pause must not teach that the link is slow
                 error = min(error, 3 * self.round_trip + self._settings.grain)

@@ -15,8 +15,9 @@ lockstep the round at which each agent stops does not depend on the network.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from zlib import crc32
+
+from protocols.frames import Frame
 
 GOING, SETTLED, SPENT, DIVERGED = range(4)
 """How an agent's epoch ends. Where neighbours differ, the greatest wins."""
@@ -37,26 +38,35 @@ class Calm:
         self.scale = 0.0
         """The squared size of the variables around here. An agent whose own are zero measures against it."""
 
-    def gauge(self, size: float, scales: Sequence[float]) -> None:
-        around = _FADING * max(scales) if scales else 0.0
+    def gauge(self, size: float, heard: list[Frame]) -> None:
+        around = 0.0
+        for frame in heard:
+            if frame.scale > around:
+                around = frame.scale
+        around *= _FADING
         self.scale = around if size < around < 1e200 else size
 
-    def update(
-        self, calm: bool, counts: Sequence[int], trees: Sequence[int], reaches: Sequence[int], blind: bool
-    ) -> bool:
+    def update(self, calm: bool, heard: list[Frame], blind: bool) -> bool:
         """Take in the neighbours' figures of one round. True when the whole component has been calm.
 
         An agent that is `blind` to some neighbour speaks for itself alone.
         """
-        agreed = reaches.count(self.reach) == len(reaches)
-        if not agreed and max(reaches) > self.reach:
-            self.reach, calm = max(reaches), False
-        if trees and min(trees) + 1 < self.tree:
-            self.tree, calm = min(trees) + 1, False
+        least, nearest = self.count, self.tree
+        for frame in heard:
+            if frame.reach != self.reach:
+                blind = True
+                if frame.reach > self.reach:
+                    self.reach, calm = frame.reach, False
+            if frame.tree < nearest:
+                nearest = frame.tree
+            if frame.calm < least:
+                least = frame.calm
+        if self.tree - nearest > 1:
+            self.tree, calm = nearest + 1, False
             self.reach = max(self.reach, self.tree ^ (_LOW << 32))
         if not calm:
             self.count = 0
             return False
-        least = min(counts) if counts else self.count
-        self.count = min(self.count, least) + 1 if agreed and not blind else 1
-        return self.count >= 2 * (self.reach & _LOW) + 3
+        self.count = 1 if blind else least + 1
+        height = self.reach & _LOW
+        return self.count >= 2 * height + 3

@@ -1,5 +1,7 @@
 cimport cython
 
+from protocols.frames cimport Frame
+
 cdef double _RISE, _DROP, _BELOW, _ABOVE, _CEILING, _DESCENT, _FLOOR, _RANGE, _UNKNOWN, _PULL, _NOISE, _TINY
 
 
@@ -14,10 +16,10 @@ cdef class Tuner:
 
     @cython.locals(gain=double, lean=double, level=double, known=double, mean=double, scale=double, tuned=double)
     @cython.locals(push=double, ceiling=double)
-    cpdef update(self, double primal, double change, double size, double dual, notes)
+    cpdef update(self, double primal, double change, double size, double dual, list notes)
     @cython.locals(imbalance=double)
     cdef double _imbalance(self, double primal, double change, double magnitude, double lean) except? -1
 
 
-@cython.locals(mean=double, total=double, level=double, heard=double, count=Py_ssize_t)
-cdef tuple _listen(notes, double own_level, double scale)
+@cython.locals(note=Frame, total=double, level=double, heard=double, count=Py_ssize_t)
+cdef tuple _listen(list notes, double own_level, double scale)

@@ -43,9 +43,10 @@ is a guide and not a proof, and the constants were fitted by simulation over man
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from math import exp, inf, log
 from typing import NamedTuple
+
+from protocols.frames import Frame
 
 TUNING_ROUNDS = 400
 ASYNC_TUNING_ROUNDS = 1000
@@ -64,8 +65,8 @@ _PULL = 1.5  # times the gain, this stays below 1, so that γ never overshoots t
 _NOISE = 1e-27  # a squared relative residual: about a hundred roundings
 _TINY = 1e-300
 
-Notes = tuple[Sequence[float], Sequence[float]]
-"""The neighbours' notes, as two columns."""
+Notes = list[Frame]
+"""The neighbours' last messages, for their `level` and `curvature`."""
 
 
 class _Manner(NamedTuple):
@@ -156,13 +157,9 @@ def _listen(notes: Notes, own_level: float, scale: float) -> tuple[float, float]
 
     Once any curvature is known, a neighbour that knows none is left out, since its γ is in arbitrary units.
     """
-    levels, scales = notes
-    if scale != _UNKNOWN and scales.count(scale) == len(levels) > 0:  # as it is once the curvature has spread
-        mean = sum(levels) / len(levels)
-        if -_RANGE <= mean <= _RANGE:
-            return mean, scale
     total, count = 0.0, 0
-    for level, heard in zip(levels, scales, strict=True):
+    for note in notes:
+        level, heard = note.level, note.curvature
         if not (-_RANGE <= level <= _RANGE and _UNKNOWN <= heard <= _RANGE):
             continue
         if heard > scale:

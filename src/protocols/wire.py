@@ -6,15 +6,14 @@ A frame is a head, a body and a CRC-32 of both, little-endian throughout. There 
     card     the handshake: a `Card` in MessagePack
     values   one step of the algorithm: a summary, then float64 numbers
 
-Nothing that arrives is trusted: the readers here return None for whatever is not well formed.
+Nothing that arrives is trusted: the readers, here and in `frames`, return None for whatever is not well formed.
 """
 
 from __future__ import annotations
 
 import math
 import struct
-from collections.abc import Callable, Mapping
-from functools import lru_cache
+from collections.abc import Mapping
 from typing import Annotated, Any
 from zlib import crc32
 
@@ -33,22 +32,15 @@ STARTED = 8  # the sender has already been solving
 
 STEADY = struct.Struct("<BBBQQII")
 """The start of the head, which seldom changes: version, flags, loss, session, heard session, card ack, epoch."""
-TIMING = struct.Struct("<IIdd")
-"""The rest of the head: serial, ack, stamp, echo."""
-HEAD = struct.Struct(STEADY.format + TIMING.format[1:])
+HEAD = struct.Struct(STEADY.format + "IIdd")
+"""The whole of it, which adds serial, ack, stamp and echo."""
 SUMMARY = struct.Struct("<IBIQQdff")
 """number, ending, calm, tree, reach, scale, and the two numbers of a tuning note (NaN if there is none)"""
 LAYOUT = struct.Struct("<I")
 """A digest of the cliques that the two ends share, which says how to read the numbers."""
 
-_RESIDUE = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
-_BODY = HEAD.size
-_SHORTEST = HEAD.size + 4
-_SHORTEST_VALUES = _SHORTEST + SUMMARY.size + LAYOUT.size
 _pack_checksum = struct.Struct("<I").pack
 
-Values = tuple[Any, ...]
-"""A values frame: the steady part of the head as bytes, serial, ack, the summary's fields, layout, and the numbers."""
 Arrival = tuple[float, str, bytes]
 """When a frame came, from whom, and the frame."""
 
@@ -101,29 +93,11 @@ def seal(content: bytes) -> bytes:
     return content + _pack_checksum(crc32(content))
 
 
-def is_whole(frame: bytes) -> bool:
-    """Whether it is an undamaged frame of this version."""
-    return _SHORTEST <= len(frame) <= MAX_FRAME and crc32(frame) == _RESIDUE and frame[0] == VERSION
-
-
 def read_card(frame: bytes) -> Card | None:
     try:
-        return _card_decoder.decode(frame[_BODY:-4])
+        return _card_decoder.decode(frame[HEAD.size : -4])
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         return None
-
-
-def read_values(frame: bytes) -> Values | None:
-    """Any undamaged frame that is long enough. Whether it does hold values is for its head to say."""
-    unpack = _values_reader(len(frame))
-    return unpack(frame) if unpack is not None and crc32(frame) == _RESIDUE else None
-
-
-@lru_cache(1024)
-def _values_reader(size: int) -> Callable[[bytes], Values] | None:
-    if not _SHORTEST_VALUES <= size <= MAX_FRAME:
-        return None
-    return struct.Struct(f"<{STEADY.size}sII16x{SUMMARY.format[1:]}I{size - _SHORTEST_VALUES}s4x").unpack
 
 
 def pack_announcement(announce: Mapping[str, Any]) -> dict[str, Array]:

@@ -17,6 +17,7 @@ MODULES = (
     "protocols.agent",
     "protocols.arrays",
     "protocols.delivery",
+    "protocols.frames",
     "protocols.neighbourhood",
     "protocols.parameters",
     "protocols.peer",
@@ -26,7 +27,6 @@ MODULES = (
     "protocols.stopping",
     "protocols.timers",
     "protocols.tuning",
-    "protocols.wire",
     "testbed.network.link",
     "testbed.runtimes.stage",
     "testbed.runtimes.timetable",
@@ -36,7 +36,7 @@ ROOT = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 
 
 def is_wanted() -> bool:
-    return os.environ.get("TESTBED_COMPILED") != "0"
+    return os.environ.get("TESTBED_COMPILED") != "0" and sys.byteorder == "little"
 
 
 def source_of(module: str) -> str:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from protocols import wire
 from protocols.errors import ProblemError
+from protocols.frames import read_frame
 from protocols.settings import Settings
 from tests.support import Post, consensus_agent, consensus_agents, lasso_optimum, named, random_rows
 
@@ -110,12 +111,11 @@ def test_damaged_and_foreign_frames_are_counted_and_dropped():
 @settings(max_examples=300)
 @given(st.binary(max_size=300))
 def test_the_decoder_takes_any_bytes(noise):
-    assert not wire.is_whole(noise)
-    frame = wire.seal(wire.HEAD.pack(wire.VERSION, *[0] * 10) + noise)
-    assert wire.is_whole(frame)
-    assert isinstance(wire.read_card(frame), wire.Card | None)
-    values = wire.read_values(frame)
-    assert values is None or noise.endswith(values[-1])
+    assert read_frame(noise) is None
+    data = wire.seal(wire.HEAD.pack(wire.VERSION, wire.VALUES, *[0] * 9) + noise)
+    assert isinstance(wire.read_card(data), wire.Card | None)
+    lead = wire.SUMMARY.size + wire.LAYOUT.size
+    assert read_frame(data).payload == (noise[lead:] if len(noise) >= lead else None)
 
 
 @settings(max_examples=400)

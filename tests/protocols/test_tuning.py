@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from protocols.frames import Frame
 from protocols.parameters import opening
 from protocols.settings import Settings
 from protocols.tuning import ASYNC_TUNING_ROUNDS, CYCLES, TUNING_ROUNDS, Tuner
@@ -65,7 +66,7 @@ class Consensus:
         def retune(norms):
             notes = np.float32([tuner.note for tuner in tuners]).tolist()
             for agent, tuner in enumerate(tuners):
-                tuner.update(*norms[:, agent].tolist(), columns([notes[other] for other in self.graph[agent]]))
+                tuner.update(*norms[:, agent].tolist(), as_frames([notes[other] for other in self.graph[agent]]))
             return [tuner.gamma for tuner in tuners]
 
         return self.rounds([tuner.gamma for tuner in tuners], opening(Settings(), 1.0)[1], retune)
@@ -77,13 +78,13 @@ class Consensus:
         return best
 
 
-def columns(notes):
-    return tuple(zip(*notes, strict=True)) or ((), ())
+def as_frames(notes):
+    return [Frame(level=level, curvature=curvature) for level, curvature in notes]
 
 
 def feed(tuner, rounds, primal=0.0, change=0.0, size=1.0, dual=1.0, notes=()):
     for _ in range(rounds):
-        tuner.update(primal, change, size, dual, columns(notes))
+        tuner.update(primal, change, size, dual, as_frames(notes))
     return tuner.gamma
 
 
@@ -193,7 +194,7 @@ NOTES = st.lists(st.tuples(*[st.floats(width=32) | st.floats(-250, 250)] * NOTE_
 def test_gamma_and_the_note_stay_finite_whatever_comes(curvature, lockstep, rounds):
     tuner = Tuner(curvature or 1.0, curvature, lockstep)
     for *norms, notes in rounds:
-        tuner.update(*norms, columns(notes))
+        tuner.update(*norms, as_frames(notes))
         assert 0 < tuner.gamma**2 < math.inf
         assert len(tuner.note) == NOTE_SIZE
         assert np.isfinite(np.float32(tuner.note)).all()
@@ -202,7 +203,7 @@ def test_gamma_and_the_note_stay_finite_whatever_comes(curvature, lockstep, roun
 def test_with_no_curvature_gamma_starts_again_from_the_size_of_the_duals_for_a_bounded_time():
     tuner, gammas = Tuner(1.0, 0.0, True), []
     while tuner.active:
-        tuner.update(1.0, 1e-6, 1.0, 4.0, columns([]))
+        tuner.update(1.0, 1e-6, 1.0, 4.0, as_frames([]))
         gammas.append(tuner.gamma)
     assert gammas[298] > 1000 and gammas[299] == pytest.approx(2.0, rel=0.3)
     assert len(gammas) == 300 * (CYCLES - 1) + TUNING_ROUNDS

@@ -4,7 +4,6 @@ from protocols.solvers.member cimport CliqueMember
 
 cdef class Sliced(CliqueMember):
     cdef public object x_rows, new_y, inputs
-    cdef object _move
-    cdef readonly object _cliques
+    cdef object _cliques, _move
 
     cpdef choose_steps(self)
