@@ -28,6 +28,7 @@ MODULES = (
     "protocols.timers",
     "protocols.tuning",
     "testbed.network.link",
+    "testbed.runtimes.queues",
     "testbed.runtimes.stage",
     "testbed.runtimes.timetable",
     "testbed.runtimes.turn",

@@ -12,18 +12,20 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 YOUNG_OBJECTS = 200_000
+OBJECTS_AN_AGENT = 250  # more than an agent of a sparse graph holds
 
 _lock = threading.Lock()
 _former: list[tuple[int, int, int]] = []
 
 
 @contextmanager
-def collecting_seldom() -> Iterator[None]:
+def collecting_seldom(agents: int = 0) -> Iterator[None]:
     """Runs may overlap in any order. The last to end restores what the first one found."""
     with _lock:
         _former.append(gc.get_threshold())
         if _former[0][0]:  # zero means that the user has turned it off
-            gc.set_threshold(max(_former[0][0], YOUNG_OBJECTS), *_former[0][1:])
+            young = max(_former[-1][0], YOUNG_OBJECTS, OBJECTS_AN_AGENT * agents)
+            gc.set_threshold(young, *_former[0][1:])
     try:
         yield
     finally:

@@ -4,6 +4,7 @@ from protocols.solvers.member cimport CliqueMember
 
 cdef class Sliced(CliqueMember):
     cdef public object x_rows, new_y, inputs
+    cdef public dict whole_y
     cdef object _cliques, _move
 
     cpdef choose_steps(self)

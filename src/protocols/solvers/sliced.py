@@ -19,8 +19,10 @@ from protocols.arrays import fill_rows, put, set_product
 from protocols.discovery import View
 from protocols.functions import Consensus
 from protocols.functions.base import Vector
+from protocols.problem import Clique, CouplingRule, Share
+from protocols.settings import Settings
 from protocols.solvers.member import CliqueMember
-from protocols.solvers.stacked import Stacked
+from protocols.solvers.stacked import Rows, Stacked
 from protocols.tuning import Notes
 
 _MOVE = np.array(
@@ -38,15 +40,20 @@ _MOVE = np.array(
 class Sliced(CliqueMember):
     SPARE = 2
 
+    def __init__(self, name: str, share: Share, rule: CouplingRule, settings: Settings) -> None:
+        CliqueMember.__init__(self, name, share, rule, settings)
+        self.whole_y: dict[Clique, Vector] = {}
+        """The y of each clique that is worked out on its own."""
+
     def lay_out(self, view: View) -> None:
         self.x_rows, self.new_y = self.block[:2]
         self.inputs = self.block[:4].reshape(4, -1)
         self._move = _MOVE.copy()
-        rows, former = _shared_rows(view), getattr(self, "_cliques", None)
+        rows, known, self.whole_y = _shared_rows(view), self.whole_y, {}
         if all(type(t.rough) is Consensus and not t.smooth and len(set(t.dimensions)) == 1 for t in self.terms):
-            self._cliques: Stacked | _OneByOne = Stacked(self, self.inputs, self.new_y, rows)
+            self._cliques: Stacked | _OneByOne = Stacked(self.terms, self.inputs, self.new_y, rows)
         else:
-            self._cliques = _OneByOne(self, view, rows, former)
+            self._cliques = _OneByOne(self, view, rows, known)
 
     def choose_steps(self) -> None:
         CliqueMember.choose_steps(self)
@@ -57,10 +64,10 @@ class Sliced(CliqueMember):
     def send(self) -> Sequence[bytes]:
         self.step_x()
         fill_rows(self.x_rows, self.x)
-        return self._cliques.send()
+        return self._cliques.send(self)
 
     def receive(self, payloads: Sequence[bytes | None], notes: Notes | None) -> bool:
-        waiting = self._cliques.step_y(payloads)
+        waiting = self._cliques.step_y(self, payloads)
         if waiting:
             self.new_y[waiting] = self.x_rows[waiting] = self.y[waiting]
         set_product(self.state, self._move, self.inputs)
@@ -69,7 +76,7 @@ class Sliced(CliqueMember):
         return self.end_round(notes)
 
 
-def _shared_rows(view: View) -> tuple[tuple[int, ...], ...]:
+def _shared_rows(view: View) -> Rows:
     """For each neighbour, the rows of the cliques that hold it."""
     rows: dict[str, list[int]] = {name: [] for name in view.profiles}
     for row, clique in enumerate(view.cliques):
@@ -81,10 +88,8 @@ def _shared_rows(view: View) -> tuple[tuple[int, ...], ...]:
 class _OneByOne:
     """Any coupling. Where g¹ has no weighted prox, w needs the clique's smallest β, so its two terms travel apart."""
 
-    def __init__(self, member: Sliced, view: View, rows: Sequence[Sequence[int]], former: object) -> None:
-        self._member, self._rows = member, rows
-        known = former.whole_y if isinstance(former, _OneByOne) else {}
-        self.whole_y: dict[tuple[str, ...], Vector] = {}
+    def __init__(self, member: Sliced, view: View, rows: Rows, known: dict[Clique, Vector]) -> None:
+        self._rows = rows
         self._own: list[slice] = []
         self._places: list[list[tuple[int, slice]]] = []
         """For each clique and member: the neighbour (−1 for this agent), and where in its payload."""
@@ -92,7 +97,7 @@ class _OneByOne:
         self._sizes = [0] * len(index)
         for row, terms in enumerate(member.terms):
             self._own.append(own := terms.blocks()[terms.clique.index(member.name)])
-            self.whole_y[terms.clique] = y = known.get(terms.clique, np.zeros(terms.size))
+            member.whole_y[terms.clique] = y = known.get(terms.clique, np.zeros(terms.size))
             y[own] = member.y[row]
             places = []
             for name, dimension in zip(terms.clique, terms.dimensions, strict=True):
@@ -107,22 +112,20 @@ class _OneByOne:
     def set_steps(self, gamma: float, beta: float) -> None:
         self._gamma, self._beta = gamma, beta
 
-    def send(self) -> list[bytes]:
-        member = self._member
+    def send(self, member: Sliced) -> list[bytes]:
         forces = member.u + self._gamma * (member.x - member.y)
         weight = (1 / self._beta,)
         self._sent = []
         for terms, y, force, own in zip(member.terms, member.y, forces, self._own, strict=True):
             if terms.smooth is not None:
-                force -= terms.smooth.gradient(self.whole_y[terms.clique])[own]
+                force -= terms.smooth.gradient(member.whole_y[terms.clique])[own]
             pieces = (y + self._beta * force, weight) if terms.weighted else (y, force, weight)
             self._sent.append(np.concatenate(pieces))
         packed = [numbers.tobytes() for numbers in self._sent]
         return [b"".join([packed[row] for row in rows]) for rows in self._rows]
 
-    def step_y(self, payloads: Sequence[bytes | None]) -> list[int]:
+    def step_y(self, member: Sliced, payloads: Sequence[bytes | None]) -> list[int]:
         """Fill in `new_y`, except for the rows that are returned: their cliques wait."""
-        member = self._member
         heard = member.numbers(payloads, self._sizes)
         waiting = []
         for row, terms in enumerate(member.terms):
@@ -138,6 +141,6 @@ class _OneByOne:
             else:
                 old, force = np.concatenate([numbers[:-1].reshape(2, -1) for numbers in slices], axis=1)
                 y = terms.next_y(old, force, betas)
-            self.whole_y[terms.clique] = y
+            member.whole_y[terms.clique] = y
             member.new_y[row] = y[self._own[row]]
         return waiting

@@ -14,6 +14,7 @@ import numpy as np
 from protocols.arrays import add_up, fill, gather, put, set_product, shrink_and_divide
 from protocols.functions.base import Vector
 from protocols.solvers.member import CliqueMember
+from protocols.solvers.terms import CliqueTerms
 
 Rows = tuple[tuple[int, ...], ...]
 """For each neighbour, the cliques that hold it."""
@@ -34,11 +35,11 @@ def _places(rows: Rows, count: int, dimension: int) -> np.ndarray:
 
 
 class Stacked:
-    def __init__(self, member: CliqueMember, inputs: Vector, new_y: Vector, rows: Rows) -> None:
+    def __init__(self, cliques: list[CliqueTerms], inputs: Vector, new_y: Vector, rows: Rows) -> None:
         """The rows of `inputs` are x for each clique, the new y, y and u."""
         count, dimension = new_y.shape
-        self._member, self._inputs, self._new_y, self._rows = member, inputs, new_y, rows
-        self._l1 = np.array([terms.rough.l1 for terms in member.terms])  # type: ignore[attr-defined]
+        self._inputs, self._new_y, self._rows = inputs, new_y, rows
+        self._l1 = np.array([terms.rough.l1 for terms in cliques])  # type: ignore[attr-defined]
         self._places = _places(rows, count, dimension)
         self._sizes = [8 * (dimension + 1) * len(shared) for shared in rows]
         self._sent = np.zeros(count * dimension + count)
@@ -51,28 +52,28 @@ class Stacked:
         put(self._push, 2, 1.0 / beta - gamma)
         fill(self._weight, 1.0 / beta)
 
-    def send(self) -> list[bytes]:
+    def send(self, member: CliqueMember) -> list[bytes]:
         set_product(self._w, self._push, self._inputs)
         return gather(self._sent, self._places, self._sizes)
 
-    def step_y(self, payloads: Sequence[bytes | None]) -> list[int]:
+    def step_y(self, member: CliqueMember, payloads: Sequence[bytes | None]) -> list[int]:
         """Fill in the new y. It is void in the rows that are returned: their cliques wait."""
         waiting: list[int] = []
         sums = add_up(self._sent, self._places, self._sizes, payloads)
         if sums is None:
-            payloads, waiting = self._fill_gaps(payloads)
+            payloads, waiting = self._fill_gaps(member, payloads)
             sums = add_up(self._sent, self._places, self._sizes, payloads)
         assert sums is not None
         shrink_and_divide(self._new_y, sums, self._l1)
         return waiting
 
-    def _fill_gaps(self, payloads: Sequence[bytes | None]) -> tuple[list[bytes], list[int]]:
+    def _fill_gaps(self, member: CliqueMember, payloads: Sequence[bytes | None]) -> tuple[list[bytes], list[int]]:
         """Put zeros for the neighbours that have not been heard. A payload of the wrong size is as good as none."""
         filled: list[bytes] = []
         waiting: set[int] = set()
         for payload, size, rows in zip(payloads, self._sizes, self._rows, strict=True):
             if payload is None or len(payload) != size:
-                self._member.rejected += payload is not None
+                member.rejected += payload is not None
                 waiting.update(rows)
                 payload = bytes(size)
             filled.append(payload)

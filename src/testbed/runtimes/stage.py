@@ -96,7 +96,7 @@ class Stage:
 
     def _seat(self, name: str) -> Seat:
         if name not in self._seats:
-            self._seats[name] = Seat(name, Turn(self._loop))
+            self._seats[name] = self._timetable.new_seat(name, Turn(self._loop))
         return self._seats[name]
 
     def _stop(self, seat: Seat) -> None:
@@ -133,7 +133,7 @@ class Stage:
 
     def _read(self, seat: Seat, now: float) -> None:
         """Hand over the frames that have arrived."""
-        arrived = seat.take_arrived(now)
+        arrived = seat.inbox.take(now)
         if seat.held is not None:
             seat.held.extend(arrived)
         elif seat.agent is not None:
@@ -267,7 +267,7 @@ class Stage:
         for name, seat in self._seats.items():
             if seat.agent:
                 reports[name] = report = seat.agent.report(full)
-                if report.waiting_for and (unread := {sender for at, sender, _ in seat.inbox if at <= now}):
+                if report.waiting_for and (unread := {sender for _, sender, _ in seat.inbox.peek(now)}):
                     reports[name] = replace(report, waiting_for=[n for n in report.waiting_for if n not in unread])
         return reports
 
@@ -288,7 +288,10 @@ class Stage:
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
-        self._timetable = Timetable()
+        for seat in self._seats.values():  # with no cycle left, the agents are freed at once
+            self._stop(seat)
+            seat.links.clear()
+        self._seats, self._timetable = {}, Timetable()
 
 
 def _as_of(now: float, arrivals: Iterable[wire.Arrival]) -> list[wire.Arrival]:

@@ -1,6 +1,7 @@
 cimport cython
 
 from protocols.agent cimport Agent
+from testbed.runtimes.queues cimport Heap, Inbox
 from testbed.runtimes.turn cimport Turn
 
 
@@ -10,28 +11,24 @@ cdef class Seat:
     cdef public Turn turn
     cdef public Agent agent
     cdef public dict links
-    cdef public list inbox
+    cdef public Inbox inbox
     cdef public object held, task
     cdef public bint working
-    cdef public Py_ssize_t awaited
+    cdef public Py_ssize_t awaited, number
     cdef public double bell, hurry, alarm
-
-    @cython.locals(count=Py_ssize_t)
-    cpdef list take_arrived(self, double now)
 
 
 @cython.final
 cdef class Timetable:
     cdef public double time
     cdef public bint rang
-    cdef list _heap
-    cdef long long _order
+    cdef Heap _heap
+    cdef list _seats
 
     cpdef double next_time(self) except? -1
     cpdef post(self, Seat seat, tuple arrival, bint routine)
     cpdef wait(self, Seat seat, double deadline, Py_ssize_t awaited, double now)
     @cython.locals(at=double)
     cdef _set_bell(self, Seat seat)
-    cdef _push(self, double at, Seat seat)
     @cython.locals(at=double, seat=Seat)
     cpdef Seat take(self, double until)

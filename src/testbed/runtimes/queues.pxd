@@ -1,0 +1,38 @@
+cimport cython
+from cpython.ref cimport PyObject
+
+
+cdef struct Entry:
+    double at
+    long long order
+    Py_ssize_t number
+
+
+cdef struct Letter:
+    double at
+    PyObject *sender
+    PyObject *frame
+
+
+@cython.final
+cdef class Heap:
+    cdef readonly double first
+    cdef Entry *_entries
+    cdef Py_ssize_t _count, _room
+    cdef long long _added
+
+    cpdef push(self, double at, Py_ssize_t number)
+    cpdef Py_ssize_t pop(self) except -1
+
+
+@cython.final
+cdef class Inbox:
+    cdef Letter *_letters
+    cdef Py_ssize_t _count, _room
+
+    cpdef add(self, tuple arrival)
+    cpdef double time_of(self, Py_ssize_t count) noexcept
+    cpdef list peek(self, double now)
+    cpdef list take(self, double now)
+    cdef Py_ssize_t _arrived(self, double now) noexcept
+    cdef void _drop(self, Py_ssize_t count) noexcept

@@ -1,0 +1,117 @@
+# cython: cdivision=True
+"""`queues.py` on C arrays. That file says what each method does."""
+
+cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Realloc
+from cpython.ref cimport Py_INCREF, Py_XDECREF, PyObject
+from libc.math cimport INFINITY
+from libc.string cimport memmove
+
+
+cdef void *_grow(void *items, Py_ssize_t *room, size_t size) except NULL:
+    cdef Py_ssize_t more = 2 * room[0] + 8
+    items = PyMem_Realloc(items, more * size)
+    if items == NULL:
+        raise MemoryError
+    room[0] = more
+    return items
+
+
+cdef inline bint _before(Entry *a, Entry *b) noexcept:
+    return a.at < b.at or (a.at == b.at and a.order < b.order)
+
+
+@cython.final
+cdef class Heap:
+    def __cinit__(self):
+        self.first = INFINITY
+
+    def __dealloc__(self):
+        PyMem_Free(self._entries)
+
+    cpdef push(self, double at, Py_ssize_t number):
+        if self._count == self._room:
+            self._entries = <Entry *> _grow(self._entries, &self._room, sizeof(Entry))
+        cdef Entry *entries = self._entries
+        cdef Entry entry = Entry(at, self._added, number)
+        cdef Py_ssize_t place = self._count
+        while place and _before(&entry, &entries[(place - 1) // 2]):
+            entries[place] = entries[(place - 1) // 2]
+            place = (place - 1) // 2
+        entries[place] = entry
+        self._added += 1
+        self._count += 1
+        self.first = entries[0].at
+
+    cpdef Py_ssize_t pop(self) except -1:
+        if not self._count:
+            raise IndexError("the heap is empty")
+        self._count -= 1
+        cdef Entry *entries = self._entries
+        cdef Entry last = entries[self._count]
+        cdef Py_ssize_t number = entries[0].number, place = 0, child = 1
+        while child < self._count:
+            if child + 1 < self._count and _before(&entries[child + 1], &entries[child]):
+                child += 1
+            if _before(&last, &entries[child]):
+                break
+            entries[place] = entries[child]
+            place, child = child, 2 * child + 1
+        entries[place] = last
+        self.first = entries[0].at if self._count else INFINITY
+        return number
+
+
+@cython.final
+cdef class Inbox:
+    """It owns a reference to each sender and frame. Those are str and bytes, so they make no cycle."""
+
+    def __dealloc__(self):
+        self._drop(self._count)
+        PyMem_Free(self._letters)
+
+    cpdef add(self, tuple arrival):
+        cdef double at
+        cdef str sender
+        cdef bytes frame
+        at, sender, frame = arrival
+        if self._count == self._room:
+            self._letters = <Letter *> _grow(self._letters, &self._room, sizeof(Letter))
+        cdef Py_ssize_t place = self._arrived(at)
+        memmove(self._letters + place + 1, self._letters + place, (self._count - place) * sizeof(Letter))
+        Py_INCREF(sender)
+        Py_INCREF(frame)
+        self._letters[place] = Letter(at, <PyObject *> sender, <PyObject *> frame)
+        self._count += 1
+
+    cpdef double time_of(self, Py_ssize_t count) noexcept:
+        return self._letters[count - 1].at if 0 < count <= self._count else INFINITY
+
+    cpdef list peek(self, double now):
+        cdef Letter *letters = self._letters
+        cdef Py_ssize_t count = self._arrived(now), k
+        return [(letters[k].at, <object> letters[k].sender, <object> letters[k].frame) for k in range(count)]
+
+    cpdef list take(self, double now):
+        arrived = self.peek(now)
+        self._drop(len(arrived))
+        return arrived
+
+    cdef Py_ssize_t _arrived(self, double now) noexcept:
+        cdef Py_ssize_t low = 0, high = self._count, middle
+        while low < high:
+            middle = (low + high) // 2
+            if now < self._letters[middle].at:
+                high = middle
+            else:
+                low = middle + 1
+        return low
+
+    cdef void _drop(self, Py_ssize_t count) noexcept:
+        cdef Py_ssize_t k
+        for k in range(count):
+            Py_XDECREF(self._letters[k].sender)
+            Py_XDECREF(self._letters[k].frame)
+        self._count -= count
+        if count:
+            memmove(self._letters, self._letters + count, self._count * sizeof(Letter))
