@@ -7,6 +7,8 @@ from protocols.peer cimport Peer
 from protocols.stopping cimport Calm
 from protocols.timers cimport Timers
 
+cdef Frame _UNHEARD
+
 
 @cython.final
 cdef class Agent:
@@ -31,6 +33,7 @@ cdef class Agent:
     @cython.locals(routine=Py_ssize_t)
     cpdef list poll(self, double now)
     cdef _discover(self, double now, list out)
+    @cython.locals(before=Py_ssize_t, resting=bint)
     cdef Py_ssize_t _step(self, double now, list out) except -1
     @cython.locals(peer=Peer, frame=Frame, blind=bint, ending=cython.longlong)
     cdef _take_in(self, double now)

@@ -1,21 +1,26 @@
 cimport cython
 
 from protocols.delivery cimport Schedule
+from protocols.discovery cimport Discovery
 from protocols.frames cimport Frame, read_frame
 from protocols.peer cimport Peer
 from protocols.timers cimport Timers
+
+cdef long long CARD, STARTED, URGENT, VALUES, _USUAL, _LAST
+cdef str DOWN, EXPECTED, UP
 
 
 @cython.final
 cdef class Neighbourhood:
     cdef public dict peers, owed
-    cdef public object discovery
+    cdef public Discovery discovery
     cdef public Schedule delivery
     cdef public Timers timers
     cdef public list events
     cdef public long long epoch, resent, rejected
     cdef public bint idle, news, disturbed
-    cdef object _settings, _life, _started
+    cdef object _settings, _life
+    cdef long long _started
     cdef double _patience_ends
 
     @cython.locals(peer=Peer, now=double, data=bytes)
@@ -28,7 +33,7 @@ cdef class Neighbourhood:
     @cython.locals(peer=Peer)
     cpdef discover(self, double now, list out)
     @cython.locals(peer=Peer)
-    cpdef open_epoch(self, epoch)
+    cpdef open_epoch(self, long long epoch)
     @cython.locals(peer=Peer, now=double, lead=bytes, flags=cython.longlong)
     cpdef broadcast(self, tuple sent, bint last, bint resting, list out)
     @cython.locals(peer=Peer)
@@ -36,4 +41,4 @@ cdef class Neighbourhood:
     @cython.locals(peer=Peer)
     cpdef check(self, double now, list out)
     cpdef _chase(self, Peer peer, double wait, double now, list out)
-    cdef _send_card(self, Peer peer, flags, double now, list out)
+    cdef _send_card(self, Peer peer, long long flags, double now, list out)

@@ -22,6 +22,10 @@ from protocols.frames import Frame
 GOING, SETTLED, SPENT, DIVERGED = range(4)
 """How an agent's epoch ends. Where neighbours differ, the greatest wins."""
 
+FLOOR = 1e-6  # of the largest squared size so far: what residuals are relative to when the answer is zero
+AMBIENT = 0.1  # of the squared size of the variables nearby: the same, when only this agent's are zero
+BOUNDLESS = 1e200  # a squared size that only a diverging run reaches
+
 _LOW = 0xFFFFFFFF
 _FADING = 0.5  # of a scale, with each hop, so that an old one dies out
 

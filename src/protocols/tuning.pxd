@@ -2,7 +2,7 @@ cimport cython
 
 from protocols.frames cimport Frame
 
-cdef double _RISE, _DROP, _BELOW, _ABOVE, _CEILING, _DESCENT, _FLOOR, _RANGE, _UNKNOWN, _PULL, _NOISE, _TINY
+cdef double _RISE, _DROP, _BELOW, _ABOVE, _CEILING, _DESCENT, _FLOOR, _RANGE, _UNKNOWN, _PULL, _NOISE, _TINY, inf
 
 
 @cython.final

@@ -17,6 +17,7 @@ MODULES = (
     "protocols.agent",
     "protocols.arrays",
     "protocols.delivery",
+    "protocols.discovery",
     "protocols.frames",
     "protocols.neighbourhood",
     "protocols.parameters",

@@ -4,6 +4,8 @@ from protocols.arrays cimport combine, fill, squared_norms
 from protocols.parameters cimport largest_alpha, largest_beta
 from protocols.tuning cimport Tuner
 
+cdef double FLOOR, AMBIENT, BOUNDLESS
+
 
 cdef class CliqueMember:
     cdef public object name, settings, x, y, u, gap, move, block, state, weights

@@ -30,11 +30,8 @@ from protocols.problem import Clique, CouplingRule, Share
 from protocols.report import Held
 from protocols.settings import Settings
 from protocols.solvers.terms import CliqueTerms, first_x, parts
+from protocols.stopping import AMBIENT, BOUNDLESS, FLOOR
 from protocols.tuning import Notes, Tuner
-
-FLOOR = 1e-6  # of the largest squared size so far: what residuals are relative to when the answer is zero
-AMBIENT = 0.1  # of the squared size of the variables nearby: the same, when only this agent's are zero
-BOUNDLESS = 1e200  # a squared size that only a diverging run reaches
 
 
 class CliqueMember:

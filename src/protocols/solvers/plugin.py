@@ -14,8 +14,8 @@ from protocols.errors import ProblemError
 from protocols.functions.base import Vector
 from protocols.problem import Clique, CouplingRule, Member, Share
 from protocols.settings import Settings
-from protocols.solvers.member import AMBIENT, BOUNDLESS, FLOOR
 from protocols.solvers.terms import as_vector, attempt, first_x
+from protocols.stopping import AMBIENT, BOUNDLESS, FLOOR
 from protocols.tuning import Notes
 
 

@@ -8,3 +8,5 @@ cdef class Sliced(CliqueMember):
     cdef object _cliques, _move
 
     cpdef choose_steps(self)
+    cpdef send(self)
+    cpdef bint receive(self, payloads, notes) except -1

@@ -17,8 +17,9 @@ from protocols.parameters import UNIT_RULES, beta_violation, largest_beta, pinne
 from protocols.problem import CouplingRule, Share
 from protocols.report import Held
 from protocols.settings import Settings
-from protocols.solvers.member import FLOOR, CliqueMember
+from protocols.solvers.member import CliqueMember
 from protocols.solvers.terms import CliqueTerms
+from protocols.stopping import FLOOR
 from protocols.tuning import Notes
 
 OFFER_EXTRA, PULL_EXTRA = 3, 2  # the numbers that follow the vectors

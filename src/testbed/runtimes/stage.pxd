@@ -4,6 +4,8 @@ from protocols.agent cimport Agent
 from testbed.network.link cimport Link, Tally
 from testbed.runtimes.timetable cimport Seat, Timetable
 
+cdef double inf
+
 
 cdef class Stage:
     cdef public long long steps
@@ -20,7 +22,7 @@ cdef class Stage:
     cdef _read(self, Seat seat, double now)
     @cython.locals(stop_at=double, seat=Seat)
     cdef bint _play(self, double until, long long last_step) except -1
-    @cython.locals(now=double, seat=Seat)
+    @cython.locals(now=double, seat=Seat, agent=Agent, real=bint)
     cdef Seat _next_turn(self, double until)
-    @cython.locals(now=double, link=Link, target=Seat, arrivals=tuple)
+    @cython.locals(now=double, link=Link, target=Seat, arrivals=tuple, rounds=cython.longlong)
     cdef _take_turn(self, Seat seat)

@@ -4,6 +4,8 @@ from protocols.agent cimport Agent
 from testbed.runtimes.queues cimport Heap, Inbox
 from testbed.runtimes.turn cimport Turn
 
+cdef double inf
+
 
 @cython.final
 cdef class Seat:
