@@ -6,6 +6,8 @@ import tempfile
 from importlib.resources import files
 from pathlib import Path
 
+from testbed import compiled
+
 COMMAND = Path(sys.executable).with_name("testbed")
 
 
@@ -20,6 +22,9 @@ def testbed(line: str, code: int = 0) -> str:
 for package in ("protocols", "topologies", "testbed"):
     if "site-packages" not in str(files(package)) or not (files(package) / "py.typed").is_file():
         sys.exit(f"{files(package)} is not an installed package with py.typed")
+
+if not compiled.is_active():
+    sys.exit("the installed package is not compiled")
 
 with tempfile.TemporaryDirectory() as folder:
     testbed("--version")

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from testbed import compiled
 from testbed.cli import agent, campaign, deploy, init, plot, reproduce, run, sweep, topology, watch
 from testbed.cli.common import INTERRUPTED, REFUSED, complain
 from topologies.errors import InputError
@@ -32,6 +33,8 @@ def _show_version(asked: bool) -> None:
         from importlib.metadata import version
 
         print(f"clique-testbed {version('clique-testbed')}")
+        if not compiled.is_active():
+            print("It is not compiled, so runs take several times as long. See the README.", file=sys.stderr)
         raise typer.Exit
 
 

@@ -57,22 +57,16 @@ async def _schedule(family: Family, news: int) -> None:
 
 
 def main() -> None:
-    family = Family()
     logging.disable()  # the run itself reports a lost worker
-    try:
-        with tempfile.TemporaryDirectory(prefix="testbed-dask-") as scratch:
-            dask.config.set(_QUIET | {"temporary-directory": scratch})
-            reading, writing = os.pipe()
-            try:
-                for _ in range(int(sys.argv[2])):
-                    family.fork(partial(_work, reading))
-                asyncio.new_event_loop().run_until_complete(_schedule(family, writing))
-            finally:
-                family.end_children()
-    except Exception:
-        sys.excepthook(*sys.exc_info())
-    finally:
-        family.end()
+    with Family() as family, tempfile.TemporaryDirectory(prefix="testbed-dask-") as scratch:
+        dask.config.set(_QUIET | {"temporary-directory": scratch})
+        reading, writing = os.pipe()
+        try:
+            for _ in range(int(sys.argv[2])):
+                family.fork(partial(_work, reading))
+            asyncio.new_event_loop().run_until_complete(_schedule(family, writing))
+        finally:
+            family.end_children()
 
 
 if __name__ == "__main__":

@@ -108,18 +108,13 @@ def _new_threads_wait_their_turn() -> Iterator[None]:
 
 
 def main() -> None:
-    family = Family()
-    try:
+    with Family() as family:
         for module in sys.argv[2:]:
             importlib.import_module(module)
         gc.freeze()  # a collection in a child would otherwise write to every shared page
         server = Server(family)  # its bell must stay open until the children's last signal
         with suppress(ConnectionError):
             server.run()
-    except Exception:
-        sys.excepthook(*sys.exc_info())
-    finally:
-        family.end()
 
 
 if __name__ == "__main__":

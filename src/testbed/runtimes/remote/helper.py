@@ -14,6 +14,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from types import TracebackType
 from typing import NoReturn
 
 _ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
@@ -91,8 +92,13 @@ class Family:
         while self.children:
             os.waitpid(self.children.pop(), 0)
 
-    def end(self) -> NoReturn:
-        """End the children, then this process together with whatever a user's code has started."""
+    def __enter__(self) -> Family:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> NoReturn:
+        """Report an error. End the children, then this process together with whatever a user's code has started."""
+        if isinstance(error, Exception):
+            sys.excepthook(type(error), error, trace)
         self.end_children()
         os.killpg(os.getpid(), signal.SIGKILL)
         raise SystemExit
