@@ -11,6 +11,7 @@ import platform
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
+from testbed import compiled  # noqa: E402
 from tests.benchmarks import processes, scale, tasks, tuning  # noqa: E402
 
 PARTS = {part.__name__: part for module in (tasks, tuning, scale, processes) for part in module.PARTS}
@@ -23,6 +24,7 @@ if __name__ == "__main__":
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()!r}")
     print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}, {os.cpu_count()} cores")
+    print("The install is", "compiled" if compiled.is_active() else "not compiled")
     for name in arguments.parts or PARTS:
         print(f"\n{name}: {PARTS[name].__doc__}", flush=True)
         PARTS[name](arguments.repeats)

@@ -2,6 +2,8 @@
 
 import asyncio
 import statistics
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 from testbed.session import Session
 
@@ -14,6 +16,12 @@ def finish(plan):
             return await session.finish()
 
     return asyncio.run(work())
+
+
+def apart(function, *arguments):
+    """Call it in a fresh process."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def rounds_needed(plan, most=100_000):

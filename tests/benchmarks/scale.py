@@ -1,21 +1,20 @@
 """That nothing grows faster than the job. Each run has a process of its own, so that its memory is its own."""
 
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from collections import defaultdict
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 
 import testbed
-from tests.benchmarks.measure import show
+from tests.benchmarks.measure import apart, show
 
 NETWORK = {"latency": "10ms", "jitter": "3ms"}
 
 
-def _run(scenario, record):
+def _run(scenario, record=False):
     with tempfile.TemporaryDirectory() as folder:
         testbed.run({"topology": {"generator": "ring", "n": 3}})  # the imports are no part of the job
         started = time.perf_counter()
@@ -32,25 +31,25 @@ def _run(scenario, record):
     }
 
 
-def run_apart(scenario, record=False):
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_run, scenario, record).result()
-
-
 def agents(repeats):
     """Agents of degree 6 in one process, from reading the scenario to the verdict"""
-    figures = defaultdict(list)
-    for _ in range(repeats):
-        for n in (1000, 10_000):
-            run = run_apart({"topology": {"generator": "regular", "n": n, "degree": 6}, "problem": {"l1": 0.001}})
-            figures[f"{n:,}: ms an agent"].append(1e3 * run["seconds"] / n)
-            figures[f"{n:,}: rounds"].append(run["rounds"])
-            figures[f"{n:,}: us an agent's step"].append(1e6 * run["agents"] / n / run["rounds"])
-            figures[f"{n:,}: seconds before and after, with the observer's"].append(run["seconds"] - run["agents"])
-            figures[f"{n:,}: peak MiB"].append(run["MiB"])
-    medians = show(figures)
-    ratio = medians["10,000: ms an agent"] / medians["1,000: ms an agent"]
-    print(f"  cost an agent at 10,000 over that at 1,000: {ratio:.2f}")
+    for l1 in (0, 0.001):
+        print(f"  with problem.l1 = {l1}")
+        figures = defaultdict(list)
+        for _ in range(repeats):
+            costs = defaultdict(list)
+            for n in (1000, 1000, 10_000, 1000, 1000):  # around the long run, since the machine's speed wanders
+                run = apart(_run, {"topology": {"generator": "regular", "n": n, "degree": 6}, "problem": {"l1": l1}})
+                costs[n].append(run["seconds"] / n)
+                figures[f"{n:,}: ms an agent"].append(1e3 * run["seconds"] / n)
+                figures[f"{n:,}: rounds"].append(run["rounds"])
+                figures[f"{n:,}: us an agent's step"].append(1e6 * run["agents"] / n / run["rounds"])
+                figures[f"{n:,}: seconds of set-up and the observer"].append(run["seconds"] - run["agents"])
+                figures[f"{n:,}: peak MiB"].append(run["MiB"])
+            figures["cost an agent at 10,000 over that at 1,000"].append(
+                costs[10_000][0] / statistics.mean(costs[1000])
+            )
+        show(figures)
 
 
 def memory(repeats):
@@ -59,7 +58,7 @@ def memory(repeats):
     for _ in range(repeats):
         for rounds in (300, 3000):
             scenario = {"network": NETWORK | {"loss": 0.1}, "run": {"tolerance": 0, "max_rounds": rounds}}
-            figures[f"{rounds:,} rounds"].append(run_apart(scenario, record=True)["MiB"])
+            figures[f"{rounds:,} rounds"].append(apart(_run, scenario, True)["MiB"])
     show(figures)
 
 
@@ -70,10 +69,10 @@ def shapes(repeats):
         for generator, n, links in (
             ("complete", 50, 1225), ("complete", 200, 19_900), ("star", 1000, 999), ("star", 10_000, 9999),
         ):  # fmt: skip
-            run = run_apart({"topology": {"generator": generator, "n": n}, "run": once})
+            run = apart(_run, {"topology": {"generator": generator, "n": n}, "run": once})
             figures[f"{generator} of {n:,}: us a link, to the end of round 1"].append(1e6 * run["seconds"] / links)
         for n in (50, 200):
-            run = run_apart({"topology": {"generator": "path", "n": n}})
+            run = apart(_run, {"topology": {"generator": "path", "n": n}})
             figures[f"path of {n}: rounds to the end, over its length"].append(run["rounds"] / n)
     show(figures)
 

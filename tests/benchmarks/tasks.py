@@ -1,14 +1,16 @@
 """The tasks runtime beside tvopt, and its costs by layout and dimension."""
 
+import os
 import time
 from collections import defaultdict
+from unittest import mock
 
 import networkx as nx
 import numpy as np
 
 from testbed.plan import Plan
 from testbed.scenario.files import load
-from tests.benchmarks.measure import finish, rounds_needed, show
+from tests.benchmarks.measure import apart, finish, rounds_needed, show
 
 NETWORK = {"latency": "10ms", "jitter": "3ms"}
 PAPER = {"seed": 1, "topology": {"generator": "erdos-renyi", "n": 50, "p": 0.1}, "network": NETWORK}
@@ -39,6 +41,10 @@ def tvopt_admm(plan):
     return run
 
 
+def _warm_default_run():
+    return [steps_a_second(plan_of()) for _ in range(2)][-1]
+
+
 def steps(repeats):
     """Agent steps a second, on the paper's problem"""
     figures, peer = defaultdict(list), tvopt_admm(plan_of())
@@ -48,8 +54,12 @@ def steps(repeats):
         figures["ours, 1,000 rounds"].append(steps_a_second(plan_of(run={"tolerance": 0, "max_rounds": 1000})))
         figures["ours, async"].append(steps_a_second(plan_of(algorithm={"schedule": "async"})))
         figures["ours, with 10% loss"].append(steps_a_second(plan_of(network=NETWORK | {"loss": 0.1})))
-    theirs, *ours = show(figures).values()
-    print("  as multiples of tvopt:", ", ".join(f"{rate / theirs:.2f}" for rate in ours))
+        with mock.patch.dict(os.environ, TESTBED_COMPILED="0"):
+            figures["ours, a whole default run, not compiled"].append(apart(_warm_default_run))
+    show(figures)
+    print("  over tvopt's run of the same repeat:")
+    theirs = figures.pop("tvopt, which emulates no network")
+    show({label: np.divide(ours, theirs) for label, ours in figures.items()})
 
 
 def answer(repeats):
