@@ -46,9 +46,8 @@ def agents(repeats):
                 figures[f"{n:,}: us an agent's step"].append(1e6 * run["agents"] / n / run["rounds"])
                 figures[f"{n:,}: seconds of set-up and the observer"].append(run["seconds"] - run["agents"])
                 figures[f"{n:,}: peak MiB"].append(run["MiB"])
-            figures["cost an agent at 10,000 over that at 1,000"].append(
-                costs[10_000][0] / statistics.mean(costs[1000])
-            )
+            small, large = map(statistics.mean, costs.values())
+            figures["cost an agent at 10,000 over that at 1,000"].append(large / small)
         show(figures)
 
 
