@@ -13,6 +13,7 @@ import networkx as nx
 from protocols import wire
 from protocols.agent import Agent
 from protocols.errors import ProblemError
+from protocols.functions import LeastSquares
 from protocols.problem import Clique
 from protocols.settings import Pins, Settings
 from protocols.solvers import LAYOUTS
@@ -208,7 +209,9 @@ class Plan:
         return World(self.graph, self.links, self.faults)
 
     def build_agent(self, name: str, links: Iterable[str], life: int, now: float) -> Agent:
-        share = share_of(self.problem, name, self.data[name])  # its own, since functions may keep a warm start
+        share = self.shares[name]
+        if type(share.cost) is not LeastSquares:  # which is costly to factor, and never changes
+            share = share_of(self.problem, name, self.data[name])  # its own, since functions may keep a warm start
         settings = self.settings(name)
         return Agent(name, share, self.problem.coupling, settings, links, now=now, life=life, algorithm=self._factory)
 

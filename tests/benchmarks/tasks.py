@@ -100,13 +100,15 @@ def layouts(repeats):
 
 
 def dimension(repeats):
-    """Microseconds for an agent's step, by dimension, on the paper's graph"""
+    """100 rounds on the paper's graph, by dimension and by the rows that an agent holds"""
     figures = defaultdict(list)
     for _ in range(repeats):
         for size, samples in ((10, 10), (100, 100), (1000, 50), (1000, 1000)):
             problem = {"dimension": size, "samples": samples}
+            label, started = f"d = {size:,}, {samples:,} rows", time.perf_counter()
             plan = plan_of(problem=problem, run={"tolerance": 0, "max_rounds": 100})
-            figures[f"d = {size:,}, with {samples:,} rows an agent"].append(1e6 / steps_a_second(plan))
+            figures[f"{label}: us an agent's step"].append(1e6 / steps_a_second(plan))
+            figures[f"{label}: seconds in all"].append(time.perf_counter() - started)
     show(figures)
 
 

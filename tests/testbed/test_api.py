@@ -1,5 +1,6 @@
 import asyncio
 import sys
+from unittest import mock
 
 import networkx as nx
 import numpy as np
@@ -21,6 +22,12 @@ def test_a_graph_and_arrays():
     result = testbed.run({"problem": {"l1": 0.05}}, graph=GRAPH, data=ROWS, settings={"network.loss": "20%"})
     assert result.converged and result.messages.dropped > 0
     np.testing.assert_allclose(result.x["3"], lasso_optimum(list(ROWS.values())), atol=1e-5)
+
+
+def test_each_agents_rows_are_factored_once():
+    with mock.patch.object(np.linalg, "svd", wraps=np.linalg.svd) as svd:
+        assert testbed.run(graph=GRAPH, data=ROWS).converged
+    assert svd.call_count == len(GRAPH)
 
 
 async def test_runs_share_a_loop_and_the_blocking_call_works_inside_one():
