@@ -118,7 +118,9 @@ class Draft:
 
 
 def check_size(agents: int, links: float, source: str) -> None:
-    for count, limit, things in ((agents, limits.AGENTS, "agents"), (links, limits.LINKS, "links")):
+    """`agents` is 0 while their number is unknown."""
+    most = min(max(limits.DENSE_LINKS, limits.LINKS_AN_AGENT * (agents or limits.AGENTS)), limits.LINKS)
+    for count, limit, things in ((agents, limits.AGENTS, "agents"), (links, most, "links")):
         if count > limit:
             raise InputError(
                 f"{source}: {round(count):,} {things} are more than the limit of {limit:,}. Use a smaller graph."

@@ -16,7 +16,7 @@ def maximal_cliques(graph: nx.Graph) -> list[tuple[str, ...]]:
     reduced = graph if len(twins) == len(graph) else nx.Graph(graph.subgraph(twins))
     found = []
     counts: Counter[str] = Counter()
-    members = 0
+    members, most = 0, max(limits.CLIQUE_MEMBERS, 2 * graph.number_of_edges())  # a clique for each link fits
     for clique in nx.find_cliques(reduced):
         found.append(clique)
         for agent in clique:
@@ -27,11 +27,8 @@ def maximal_cliques(graph: nx.Graph) -> list[tuple[str, ...]]:
                     f"Agent {quoted(agent)} is in more than {limits.CLIQUES_PER_AGENT:,} maximal cliques, "
                     f"which is the limit. {_CURE}"
                 )
-        if members > limits.CLIQUE_MEMBERS:
-            raise InputError(
-                f"The maximal cliques have more than {limits.CLIQUE_MEMBERS:,} members in all, "
-                f"which is the limit. {_CURE}"
-            )
+        if members > most:
+            raise InputError(f"The maximal cliques have more than {most:,} members in all, which is the limit. {_CURE}")
     return sorted(tuple(sorted(twin for agent in clique for twin in twins[agent])) for clique in found)
 
 

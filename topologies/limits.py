@@ -2,7 +2,8 @@
 
 FILE_BYTES = 256 * 2**20  # on disk, and again after decompression
 COLUMNS = 200_000  # of a table that is not text, where a few bytes can claim any number
-AGENTS = 100_000
-LINKS = 500_000
+AGENTS = 1_000_000
+LINKS = 5_000_000
+DENSE_LINKS, LINKS_AN_AGENT = 500_000, 10  # a graph may pass either, but not both
 CLIQUES_PER_AGENT = 10_000
-CLIQUE_MEMBERS = 2 * LINKS  # summed over all cliques, so that one clique a link always fits
+CLIQUE_MEMBERS = 1_000_000  # summed over all cliques, or twice the links if that is more

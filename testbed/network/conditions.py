@@ -77,9 +77,10 @@ class LinkTable:
     ) -> Conditions:
         conditions = self._common or self._with(self._default, self._network, direction)
         columns = self.topology.graph.get_edge_data(*direction, default={})
-        own = {key: columns[key] for key in ("latency", "loss") if key in columns}
-        if own := own | (playback.conditions(direction) if playback else {}):
-            conditions = msgspec.structs.replace(conditions, **own)
+        if columns or playback:
+            own = {key: columns[key] for key in ("latency", "loss") if key in columns}
+            if own := own | (playback.conditions(direction) if playback else {}):
+                conditions = msgspec.structs.replace(conditions, **own)
         for keys in (*self._single.get(direction, ()), *faults):
             conditions = self._with(conditions, keys, direction)
         return conditions

@@ -120,6 +120,12 @@ class World:
         With `despite_settings`, a link counts even if the scenario's own settings or its trace make it lose everything.
         """
         working = {name: state for name, state in self.agents.items() if state.running and not state.paused}
+        if (
+            not self.moving
+            and len(working) == len(self.graph)
+            and all(self._is_as_drawn(*each) for each in self.graph.adjacency())
+        ):
+            return self.graph
 
         def passes(a: str, b: str) -> bool:
             conditions = working[a].links[b]
@@ -131,6 +137,10 @@ class World:
         pairs = ((a, b) for a, state in working.items() for b in state.links if a < b and b in working)
         graph.add_edges_from((a, b) for a, b in pairs if passes(a, b) and passes(b, a))
         return graph
+
+    def _is_as_drawn(self, name: str, near: Mapping[str, object]) -> bool:
+        links = self.agents[name].links
+        return links.keys() == near.keys() and all([conditions.passes for conditions in links.values()])
 
     def touched(self, fault: Fault) -> list[Direction]:
         """The directions that a fault bears on."""
@@ -185,6 +195,8 @@ class World:
     def _update_numbers(self, name: str, starts: bool, change: Change) -> None:
         """Of two lies, or two tables, the later holds. An agent starts with its first rows."""
         state = self.agents[name]
+        if not self.in_force and state.lie is None and state.rows is None:
+            return
         own = [(number, fault) for number, fault in self.in_force.items() if name in fault.agents][::-1]
         lie = next((lie_of(fault) for _, fault in own if fault.kind == "lie"), None)
         rows = next((number for number, fault in own if fault.kind == "data"), None)

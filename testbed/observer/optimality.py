@@ -14,17 +14,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from protocols.functions.base import Function, Vector
+from protocols.functions.base import Vector
 from protocols.functions.curvature import SOFTEST, Spectrum
 from protocols.functions.newton import sparse_step, unit_diagonal
-from protocols.problem import Clique
-from protocols.problem.terms import CliqueTerms
 from protocols.report import Report
 from testbed.problems.component import Component, Distance, Point, farthest
+from testbed.problems.piece import Duals as Duals
+from testbed.problems.piece import Piece
 from testbed.problems.whole import Model
-
-Duals = Mapping[Clique, tuple[Vector, Vector]]
-"""Each clique's y and u."""
 
 _NEWTON_STEPS = 100
 _SIGNIFICANT = 1e3  # duals count as a force once they are this many times their last move
@@ -60,7 +57,11 @@ def gather(model: Model, reports: Mapping[str, Report], whole: bool) -> Duals | 
 
 
 def takes_newton_step(part: Component) -> bool:
-    return part.is_consensus and part.curved is not None
+    return part.is_consensus and part.curved
+
+
+def needs_duals(model: Model) -> bool:
+    return not all(map(takes_newton_step, model.components))
 
 
 def estimate(part: Component, x: Point, duals: Duals | None, gamma: float) -> Distance | None:
@@ -72,10 +73,10 @@ def estimate(part: Component, x: Point, duals: Duals | None, gamma: float) -> Di
 
 def newton_optimum(part: Component, x: Point) -> Point | None:
     """Where damped Newton steps lead from x, or None if they do not come to rest."""
-    costs, l1 = [smooth for smooth, _ in (part.curved or {}).values()], _l1_of(part)
+    l1 = _l1_of(part)
 
     def objective(point: Vector) -> float:
-        return sum(cost.value(point) for cost in costs) + l1 * float(np.abs(point).sum())
+        return sum(part.ask(Piece.smooth_value, point)) + l1 * float(np.abs(point).sum())
 
     point, last = part.mean(x), math.inf
     for _ in range(_NEWTON_STEPS):
@@ -92,15 +93,13 @@ def newton_optimum(part: Component, x: Point) -> Point | None:
 
 
 def _l1_of(part: Component) -> float:
-    return sum(weight for _, weight in (part.curved or {}).values()) + sum(terms.l1 or 0.0 for terms in part.terms)
+    return part.form.cost_l1 + part.form.coupling_l1
 
 
 def newton_point(part: Component, x: Point) -> Point:
     """One proximal Newton step from the agents' mean. For squares, it ends at the nearest optimum."""
-    mean, curved = part.mean(x), (part.curved or {}).values()
-    slope = np.sum([smooth.gradient(mean) for smooth, _ in curved], axis=0)
-    l1 = _l1_of(part)
-    spectrum = Spectrum(part.roots(dict.fromkeys(part.names, mean)))
+    mean, l1 = part.mean(x), _l1_of(part)
+    slope, spectrum = np.sum(part.ask(Piece.slope, mean), axis=0), Spectrum(part.root(mean))
     # In flat directions there is only the l1 term to decide, or a slope that no Hessian holds back.
     fill = max(_SOFT_FILL * spectrum.fill_for(l1, mean), SOFTEST) if l1 else _SOFT_FILL
     if l1:
@@ -112,75 +111,32 @@ def newton_point(part: Component, x: Point) -> Point:
 
 
 def _from_duals(part: Component, x: Point, duals: Duals, gamma: float) -> Distance:
-    size, weighted_size = part.size(x)
-    joined = {terms.clique: np.concatenate([x[name] for name in terms.clique]) for terms in part.terms}
-    force = moved = 0.0
-    for terms in part.terms:
-        y, u = duals[terms.clique]
-        force = max(force, _largest(terms.A.T @ u if terms.general else u))
-        moved = max(moved, gamma * _largest(_violation(terms, joined[terms.clique], y)))
+    size = part.size(x)
+    force, violated = map(max, zip(*part.ask(Piece.forces, x, duals), strict=True))
 
     # A step turns a slope into a length. The long one shows slopes that only the couplings' weak pull holds back.
     # Where the duals are next to nothing, their noise must not become a length.
-    curvature = float(np.mean([cost.curvature for cost in part.costs.values()]))
-    short = 1.0 / curvature if curvature else min(30.0 / gamma, size / force if force else math.inf)
-    long = max(short, size / force) if force > _SIGNIFICANT * moved else short
+    curvature = part.form.curvature / len(part.names)
+    short = 1.0 / curvature if curvature else min(30.0 / gamma, size.plain / force if force else math.inf)
+    long = max(short, size.plain / force) if force > _SIGNIFICANT * gamma * violated else short
     short = max(short, 1e-6 * long)  # or rounding in y would swamp the subgradient
 
-    slopes = {name: np.zeros(len(x[name])) for name in part.names}
-    gaps = []
-    for terms in part.terms:
-        y, u = duals[terms.clique]
-        if terms.general:
-            to_x = math.sqrt(terms.norm_b / terms.norm_a)  # from the units of y to those of x
-            step = short / to_x**2
-            ahead = terms.rough.prox(y - step * (terms.B.T @ u), step)
-            gap = max(to_x * _largest(ahead - y), _largest(_violation(terms, joined[terms.clique], y)))
-            gaps.append((gap / size, gap / size))
-            pull = terms.A.T @ u
-        else:
-            ahead = terms.rough.prox(y + short * u, short)
-            apart = (joined[terms.clique] - ahead).reshape(-1, np.size(part.units))
-            gaps.append((_largest(apart) / size, _largest(apart * part.units) / weighted_size))
-            pull = u + (y - ahead) / short  # a true subgradient of g at `ahead`
-        for name, block in zip(terms.clique, terms.blocks(), strict=True):
-            slopes[name] += pull[block]
-
-    steps = [x[name] - part.costs[name].prox(x[name] - long * slopes[name], long) for name in part.names]
+    answers = part.ask(Piece.residuals, x, duals, short, long, part.units, size, part.hops)
+    gaps, steps, sums = map(list, zip(*answers, strict=True))
     if part.curved:  # all agents may be off together, in a direction that is flat for all
-        inverse = Spectrum(part.roots(x)).inverse(math.inf)
-        steps.append(inverse @ (np.sum(steps, axis=0) / long @ inverse))
-    along_path = np.sort(gaps, axis=0)[-part.hops :].sum(axis=0)  # gaps between neighbours add up
+        inverse = Spectrum(part.root(x)).inverse(math.inf)
+        steps.append(inverse @ (np.sum(sums, axis=0) / long @ inverse))
+    along_path = np.sort(np.concatenate(gaps), axis=0)[-part.hops :].sum(axis=0)  # gaps between neighbours add up
     return farthest((part.distance(steps, x), Distance(*along_path.tolist())))
 
 
-def _violation(terms: CliqueTerms, joined: Vector, y: Vector) -> Vector:
-    """Of a clique's constraint, in the units of x."""
-    return (terms.A @ joined + terms.B @ y - terms.c) / math.sqrt(terms.norm_a) if terms.general else joined - y
-
-
 def infeasibility(part: Component, x: Point, duals: Duals | None) -> Distance:
-    """How far x is from meeting the constraints. Each x and y of ADMM is a prox, and so in its function's domain."""
-    differences, general = [], 0.0
-    if duals is None and not part.curved:
-        differences += [_outside(cost, x[name]) for name, cost in part.costs.items()]
+    """How far x is from meeting the constraints."""
+    if takes_newton_step(part):
+        return farthest([part.distance([part.spread(x)], x)])
+    answers = part.ask(Piece.outside, x, duals, part.form.dimension if part.curved else None, part.is_consensus)
+    differences, violations = map(list, zip(*answers, strict=True))
     if part.is_consensus:
-        mean = part.mean(x)
-        differences += [x[name] - mean for name in part.names]
-    for terms in () if part.is_consensus else part.terms:
-        joined = np.concatenate([x[name] for name in terms.clique])
-        if not terms.general:
-            differences.append(joined - duals[terms.clique][0] if duals else _outside(terms.rough, joined))
-        elif duals:
-            general = max(general, _largest(_violation(terms, joined, duals[terms.clique][0])))
-    general /= part.size(x).plain
+        differences.append(part.spread(x))
+    general = max(violations) / part.size(x).plain
     return farthest((part.distance(differences, x), Distance(general, general)))
-
-
-def _outside(function: Function, point: Vector) -> Vector:
-    """A prox with a tiny step projects on the function's domain."""
-    return point - function.prox(point, 1e-14 / max(function.curvature, 1.0))
-
-
-def _largest(v: Vector) -> float:
-    return float(np.abs(v).max(initial=0.0))

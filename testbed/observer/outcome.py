@@ -56,9 +56,7 @@ class Outcome:
     def _judge_of(self, graph: nx.Graph) -> Judge:
         plan = self._plan
         model = plan.whole if not self._rows and plan.whole.is_on(graph) else plan.model(graph, self._rows)
-        return Judge(
-            model, self._keys.tolerance, plan.general, self._keys.centralised is not False, model is plan.whole
-        )
+        return Judge(model, self._keys.tolerance, plan.general, self._keys.centralised, model is plan.whole)
 
     def disturb(
         self, number: int, begins: bool, links: Iterable[tuple[str, str]], now: float, traffic: Traffic
@@ -159,7 +157,8 @@ class Outcome:
     ) -> Result:
         """From full reports."""
         judge, meant = self.judge, self._world.usable(despite_settings=True)
-        dead = [edge for edge in meant.edges if not judge.model.graph.has_edge(*edge)]
+        working = judge.model.graph
+        dead = [] if meant is working else [edge for edge in meant.edges if not working.has_edge(*edge)]
         with np.errstate(all="ignore"):
             judge = self._judge_of(meant) if dead else judge
             found = judge.assess(reports)

@@ -11,9 +11,10 @@ from protocols.algorithms.catalogue import listing_of
 from protocols.functions.curvature import Spectrum
 from protocols.report import Report
 from testbed.network.world import World
-from testbed.observer.optimality import point_of, takes_newton_step
+from testbed.observer.optimality import needs_duals, point_of
 from testbed.observer.verdict import Assessment, Judge
 from testbed.problems.component import Component
+from testbed.problems.piece import Piece
 from testbed.result import Status
 from testbed.scenario.schema import Scenario
 
@@ -77,11 +78,11 @@ def _what_was_checked(found: Assessment, judge: Judge) -> str:
     if found.error is not None:
         many = "" if found.unique else " The optimum is not unique, so the error is to the nearest one."
         return f"and the observer confirms that their point is optimal.{many}"
-    if all(map(takes_newton_step, judge.model.components)):
+    if not needs_duals(judge.model):
         checked = "they agree, and a Newton step on the whole problem hardly moves their point"
     else:
         checked = "their point meets the constraints and the optimality conditions"
-    missing = "was found in time" if judge.centralised else "was asked for"
+    missing = "was found in time" if judge.centralised and judge.centralised.is_sought else "was asked for"
     objective = "was not checked" if judge.known_objective is None or found.objective is None else "is the known one"
     return (
         f"and {checked}. No centralised solution {missing}, so the error is only estimated, and the "
@@ -154,13 +155,13 @@ def _is_separable(part: Component, reports: Mapping[str, Report]) -> bool:
     if not all(name in x for name in part.names) or not part.is_consensus:
         return False
     mean = part.mean(x)
-    return sum(cost.value(2.0 * mean) for cost in part.costs.values()) < np.log(2.0)
+    return bool(np.sum(part.ask(Piece.cost_values, 2.0 * mean)) < np.log(2.0))
 
 
 def _condition(part: Component) -> float:
     """Of the sum of the Hessians, without the directions that are quite flat. 1 if there are no Hessians."""
     if not part.curved:
         return 1.0
-    roots = part.roots(part.origin)
+    roots = part.root_at_zero
     values = np.linalg.svd(roots, compute_uv=False)[: Spectrum(roots).rank]
     return float((values[0] / max(values[-1], 1e-17 * values[0])) ** 2) if len(values) else 1.0

@@ -16,7 +16,6 @@ import numpy as np
 
 from protocols.functions.base import Vector
 from protocols.problem import Clique
-from protocols.problem.costs import first_x
 from testbed.observer import optimality
 from testbed.observer.aggregated import Aggregated, Iterate
 from testbed.observer.whole_program import Unsolvable, WholeProgram
@@ -66,8 +65,10 @@ def reference_at(model: Model, x: Point, iterate: Iterate | None = None) -> Refe
 class Centralised:
     """A thousand times finer than the agents' `tolerance`. It works in fixed stages, each only when it is asked for."""
 
-    def __init__(self, model: Model, tolerance: float) -> None:
+    def __init__(self, model: Model, tolerance: float, at_any_cost: bool = False) -> None:
+        """`at_any_cost` has it build the aggregated form even of a model that is shared out among workers."""
         self._given = model
+        self._may_aggregate = at_any_cost or not model.is_shared_out
         self._allowed, self._small = max(math.sqrt(tolerance) / 100, TIGHTEST), max(tolerance / 1000, TIGHTEST)
         self._found: list[Reference] = []
         self._stages = self._solve()
@@ -89,7 +90,11 @@ class Centralised:
 
     @cached_property
     def _takes_newton_steps(self) -> bool:
-        return all(map(optimality.takes_newton_step, self._given.components))
+        return not optimality.needs_duals(self._given)
+
+    @property
+    def is_sought(self) -> bool:
+        return self._may_aggregate or self._takes_newton_steps or bool(self._given.problem.pooled_optimum)
 
     def exact(self) -> Reference | None:
         """None if the problem has no solution, or takes too long."""
@@ -118,6 +123,8 @@ class Centralised:
         """The optimum that the centralised method reaches from the agents' point. Of many, it is a near one."""
         if self._takes_newton_steps:
             return self._by_newton(x)
+        if not self._may_aggregate:
+            return None
         start = self._form.at(x, y, known.iterate)
         if self._program and (near := self._program.nearest(start, self._allowed / 10)):
             if found := self._confirmed(near):
@@ -137,7 +144,7 @@ class Centralised:
 
     @property
     def _starts_conic(self) -> bool:
-        return not self._form.is_quick and self._program is not None
+        return self._may_aggregate and not self._form.is_quick and self._program is not None
 
     def _solve(self) -> Iterator[Reference]:
         model = self._given
@@ -147,8 +154,8 @@ class Centralised:
             answers = [(part.names, optimum([model.data[name] for name in part.names])) for part in model.components]
             yield reference_at(model, {name: x for names, x in answers for name in names})
         elif self._takes_newton_steps:
-            yield from filter(None, [self._by_newton({n: first_x(n, model.shares[n]) for n in model.graph})])
-        else:
+            yield from filter(None, [self._by_newton(model.starts())])
+        elif self._may_aggregate:
             yield from self._solve_aggregated()
 
     def _solve_aggregated(self) -> Iterator[Reference]:
@@ -172,7 +179,7 @@ class Centralised:
             yield from self._iterate(solved or state, tuning)
 
     def _by_newton(self, start: Point) -> Reference | None:
-        points = [optimality.newton_optimum(part, start) for part in self._model.components]
+        points = [optimality.newton_optimum(part, start) for part in self._given.components]
         if None in points:
             return None
         return reference_at(self._given, {name: x for point in filter(None, points) for name, x in point.items()})

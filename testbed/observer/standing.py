@@ -24,10 +24,10 @@ class Gauge:
     """It has function objects of its own, since some keep a warm start, which would carry over into the verdict."""
 
     def __init__(self, model: Model, general: bool) -> None:
-        self.model, self._twin, self._general = model, model.twin(), general
+        self.model, self._general = model, general
+        self._twin = model.twin() if optimality.needs_duals(model) else model  # values keep no warm start
         self.needs_duals = not all(part.is_consensus for part in model.components)
         """If so, `read` takes full reports."""
-        self._is_plain = all(map(optimality.takes_newton_step, self._twin.components))
 
     def read(self, reports: Mapping[str, Report]) -> Standing:
         model, x = self._twin, optimality.point_of(reports)
@@ -44,16 +44,8 @@ class Gauge:
             return Standing()
 
     def _objective(self, x: Point, duals: optimality.Duals | None) -> float | None:
-        if self._is_plain:
-            return sum(_at_mean(part, part.mean(x)) for part in self._twin.components)
         values = self._twin.values(x, {clique: y for clique, (y, _) in (duals or {}).items()})
         return None if values is None else float(sum(values))
-
-
-def _at_mean(part: Component, mean: np.ndarray) -> float:
-    """What `Model.values` adds up to, with no call for each clique."""
-    l1 = sum(terms.l1 or 0.0 for terms in part.terms)
-    return float(sum(cost.value(mean) for cost in part.costs.values()) + l1 * np.abs(mean).sum())
 
 
 def _disagreement(part: Component, x: Point, duals: optimality.Duals | None) -> float:

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from protocols.problem.costs import first_x
 from protocols.report import Report
 from testbed.observer import optimality
 from testbed.observer.reference import Centralised, Reference, reference_at
@@ -43,11 +42,14 @@ class Assessment:
 
 class Judge:
     def __init__(
-        self, model: Model, tolerance: float, general: bool, centralised: bool = True, known: bool = False
+        self, model: Model, tolerance: float, general: bool, centralised: bool | None = None, known: bool = False
     ) -> None:
-        """`known` says that the model is the problem as it was stated, so that an optimum given with it holds."""
+        """`known` says that the model is the problem as it was stated, so that an optimum given with it holds.
+
+        Unless `centralised` is true, a model that workers hold is not built here to be solved.
+        """
         self.model, self._general = model, general
-        self.centralised = Centralised(model, min(tolerance, 1e-6)) if centralised else None
+        self.centralised = None if centralised is False else Centralised(model, min(tolerance, 1e-6), bool(centralised))
         self.known_x = model.known_x() if known else None
         self._is_fixed = bool(self.known_x)
         self.known_objective = model.problem.known_objective if known else None
@@ -105,10 +107,12 @@ class Judge:
 
     def _assess(self, reports: Mapping[str, Report]) -> Assessment:
         model, x = self.model, optimality.point_of(reports)
-        if not model.graph or not all(name in x and np.abs(x[name]).max() < 1e99 for name in model.graph):
-            return Assessment(False, diverged=bool(model.graph) and all(name in x for name in model.graph))
+        if not model.graph or not all(name in x for name in model.graph):
+            return Assessment(False)
+        if not _largest(x, model.graph) < 1e99:
+            return Assessment(False, diverged=True)
         best = self._yardstick(reports, x)
-        duals = optimality.gather(model, reports, self._general)
+        duals = optimality.gather(model, reports, self._general) if optimality.needs_duals(model) else None
         y = {clique: y for clique, (y, _) in (duals or {}).items()}
         gamma = float(np.median([report.parameters.get("gamma", 1.0) for report in reports.values()]))
         estimates = [optimality.estimate(part, x, duals, gamma) for part in model.components]
@@ -152,13 +156,16 @@ class Judge:
         optimum, size = sum(optimal_values), sum(map(abs, optimal_values))
         if abs(objective - optimum) <= self.allowed * size:
             return abs(objective - optimum) / (size or 1.0)
-        starts = {name: first_x(name, model.shares[name]) for name in model.graph}
-        fall = abs(sum(model.values(starts, best.y) or []) - optimum)
+        fall = abs(sum(model.values(model.starts(), best.y) or []) - optimum)
         if size <= (1e-8 if best.iterate else 1e-14) * fall:
             size = 100 * self.allowed * fall
         return abs(objective - optimum) / (size or 1.0)
 
     def _is_far(self, x: Point, best: Reference | None) -> bool:
         usual = max(part.natural_size.plain for part in self.model.components)
-        usual = max(usual, *(float(np.abs(v).max()) for v in best.x.values())) if best else _FARTHER * usual
-        return max(float(np.abs(x[name]).max()) for name in self.model.graph) > FAR * (usual or _FARTHER)
+        usual = max(usual, _largest(best.x, best.x)) if best else _FARTHER * usual
+        return _largest(x, self.model.graph) > FAR * (usual or _FARTHER)
+
+
+def _largest(x: Point, names: Iterable[str]) -> float:
+    return float(np.abs(np.concatenate([x[name] for name in names])).max())

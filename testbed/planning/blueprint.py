@@ -6,9 +6,12 @@ from collections.abc import Iterable
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from protocols import wire
 from protocols.agent import Agent
+from protocols.functions import LeastSquares
+from protocols.problem import Share
 from protocols.settings import Settings
 from testbed import plugins
 from testbed.problems.problem import Problem
@@ -25,8 +28,22 @@ class Blueprint(Struct, frozen=True, kw_only=True):
     """A plugged-in algorithm, as "module:Class"."""
     folder: str | None = None
 
-    def build(self, problem: Problem, links: Iterable[str], life: int, now: float) -> Agent:
-        """`problem` is `applications.registry.build_problem(self.problem)`, which agents in one process share."""
-        share = problem.share_of(self.name, wire.unpack_announcement(self.data), self.settings.links)
+    def share(self, problem: Problem) -> Share:
+        """`problem` is `problems.registry.build_problem(self.problem)`, which agents in one process share."""
+        return problem.share_of(self.name, wire.unpack_announcement(self.data), self.settings.links)
+
+    def build(self, problem: Problem, links: Iterable[str], life: int, now: float, built: Share | None = None) -> Agent:
+        """`built` is the observer's share, if it has one here."""
+        share = built if built and may_be_lent(built) else self.share(problem)
         algorithm = plugins.load(self.algorithm, self.folder) if self.algorithm else None
         return Agent(self.name, share, problem.coupling, self.settings, links, now=now, life=life, algorithm=algorithm)
+
+    def told(self, common: Settings) -> Blueprint:
+        """With these settings, but for those that are the agent's own."""
+        own = self.settings
+        return replace(self, settings=replace(common, pins=own.pins, listed=own.listed, links=own.links))
+
+
+def may_be_lent(share: Share) -> bool:
+    """An agent needs functions of its own, since some keep a warm start. This one keeps none, and is slow to factor."""
+    return type(share.cost) is LeastSquares

@@ -27,7 +27,7 @@ class Facts:
         may_change: bool,
     ) -> None:
         self._whole, self._later_links, self._may_change = whole, later_links, may_change
-        self._shares = [*whole.shares.items(), *later_shares]
+        self._later_shares = later_shares
 
     @cached_property
     def _graph(self) -> nx.Graph:
@@ -60,7 +60,8 @@ class Facts:
 
     @cached_property
     def _constants(self) -> list[tuple[str, float]]:
-        smooth = ((name, parts(share.cost, share.dimension, True, f"agent {name}")[1]) for name, share in self._shares)
+        shares = [*self._whole.shares.items(), *self._later_shares]
+        smooth = ((name, parts(share.cost, share.dimension, True, f"agent {name}")[1]) for name, share in shares)
         return [(name, (part and part.smoothness) or 0.0) for name, part in smooth]
 
     @cached_property

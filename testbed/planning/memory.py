@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from testbed.planning import room
 from testbed.problems.options import OPTIONS, RegressionOptions
 from testbed.scenario.schema import Scenario
+from topologies import limits
 from topologies.errors import InputError
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ PLANNED, PLANNED_END, PLANNED_NUMBER = 3_200, 200, 16
 RUNNING, RUNNING_END, RUNNING_NUMBER = 11_000, 7_200, 32
 LIBRARIES, LIBRARIES_MAPPED = 25 * 2**20, 145 * 2**20  # of those that a run has yet to load
 PROCESS = 12 * 2**20  # an agent's own, with a margin over what docs/deployment.md measures
+ALONE = 5_000  # agents. Of a larger run on Dask, the launcher leaves the costs and couplings to the workers
 WORKER = 100 * 2**20  # a local Dask worker before it has agents
 
 
@@ -58,8 +60,19 @@ def _generated_shape(scenario: Scenario) -> tuple[int, int]:
     return size, keys.get("samples") or size
 
 
+def check_memory_early(scenario: Scenario) -> None:
+    """Before a large graph is drawn, which takes long. It will have at least the links of a tree."""
+    keys = scenario.topology
+    agents = keys.n or (keys.rows or 0) * (keys.columns or 0)
+    if ALONE < agents <= limits.AGENTS:
+        _check(scenario, agents, max(agents * min(keys.degree or 0, 10) // 2, agents - 1), "at least ")
+
+
 def check_memory(scenario: Scenario, graph: nx.Graph) -> None:
-    agents, links = len(graph), graph.number_of_edges()
+    _check(scenario, len(graph), graph.number_of_edges(), "")
+
+
+def _check(scenario: Scenario, agents: int, links: int, at_least: str) -> None:
     need, is_first = memory_needed(scenario, agents, links), "scipy.linalg" not in sys.modules
     for needed, free, where in (
         (need.largest + is_first * LIBRARIES_MAPPED, room.free_address_space(), "ulimit -v and ulimit -d leave"),
@@ -68,7 +81,7 @@ def check_memory(scenario: Scenario, graph: nx.Graph) -> None:
         if needed > free:
             raise InputError(
                 f"{scenario.source}: it needs about {needed / 2**20:,.0f} MiB of memory for these {agents:,} agents "
-                f"and {links:,} links, and {where} {max(free, 0) / 2**20:,.0f} MiB. {_cure(scenario)}"
+                f"and {at_least}{links:,} links, and {where} {max(free, 0) / 2**20:,.0f} MiB. {_cure(scenario)}"
             )
 
 

@@ -19,7 +19,7 @@ def choose_metric(scenario: Scenario, listing: Listing, whole: Model, notes: lis
     if keys.metric == "scalar" or (keys.metric == "auto" and (scenario.agents or not tuned)):
         return "scalar"
     fits = all(part.is_consensus and part.curved for part in whole.components)
-    dimension = max(share.dimension for share in whole.shares.values())
+    dimension = max(part.form.dimension for part in whole.components)
     numbers = sum(map(len, whole.cliques)) * dimension**2
     too_many = f"the cliques' matrices would hold {numbers:,} numbers, and the limit is {MOST_NUMBERS:,}"
     if keys.metric == "matrix":

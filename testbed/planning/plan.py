@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 import msgspec
@@ -13,10 +14,9 @@ import networkx as nx
 from protocols import wire
 from protocols.agent import Agent
 from protocols.algorithms.building import profile_of
-from protocols.algorithms.catalogue import Listing, listing_of
+from protocols.algorithms.catalogue import listing_of
 from protocols.algorithms.plugin import AlgorithmFactory
 from protocols.errors import ProblemError
-from protocols.functions import LeastSquares
 from protocols.problem import Share
 from protocols.settings import Settings
 from testbed import plugins
@@ -24,14 +24,22 @@ from testbed.garbage import collecting_seldom
 from testbed.network import faults
 from testbed.network.conditions import LinkTable
 from testbed.network.world import World
-from testbed.planning.blueprint import Blueprint
+from testbed.planning.blueprint import Blueprint, may_be_lent
 from testbed.planning.global_facts import Facts
 from testbed.planning.later_data import later_rows
 from testbed.planning.link_values import link_values
-from testbed.planning.memory import check_memory
+from testbed.planning.memory import ALONE, check_memory, check_memory_early
 from testbed.planning.needs import check_needs
+from testbed.planning.on_demand import OnDemand
 from testbed.planning.own_algorithm import is_importable
-from testbed.planning.settings import check_handshake, check_pins, choose_cliques, full_settings, stated_settings
+from testbed.planning.settings import (
+    Briefing,
+    check_handshake,
+    check_pins,
+    choose_cliques,
+    full_settings,
+    stated_settings,
+)
 from testbed.problems import registry
 from testbed.problems.data.arrays import stored_arrays
 from testbed.problems.problem import Data, Problem
@@ -68,21 +76,25 @@ class Plan:
         self.own_problem = problem is not None
         self.own_algorithm = algorithm is not None and not is_importable(algorithm)
         """Whether only this process has its class."""
-        self._factory, listing = algorithm, listing_of(scenario.algorithm.name)
+        self._factory, self._listing = algorithm, listing_of(scenario.algorithm.name)
         with refusing(scenario.source), collecting_seldom():
+            if graph is None:
+                check_memory_early(scenario)
             self.topology = load_topology(scenario) if graph is None else from_networkx(graph)
             self.graph = self.topology.graph
             check_memory(scenario, self.graph)
+            self.is_for_workers = scenario.run.runtime == "dask" and self._listing.is_admm and len(self.graph) > ALONE
+            """If so, the costs and couplings are left to Dask's workers, which check them before any agent starts."""
             self.notes = list(self.topology.notes)
             with located(scenario.source):
                 self._read_network()
             self._read_problem(data, problem)
             with located(scenario.source):
                 self._read_later_data()
-                self._build_whole(listing)
-            check_needs(scenario, listing, self.whole)
-            with located(scenario.source):
-                self._choose_settings(listing)
+                self._build_whole()
+                self._find_algorithm()
+            if not self.is_for_workers:
+                self.briefing  # noqa: B018 (working it out is the check)
 
     def _read_network(self) -> None:
         scenario, graph = self.scenario, self.graph
@@ -117,36 +129,47 @@ class Plan:
         else:
             self.data = registry.adopt(keys, names, data, scenario.seed, self.notes, self.coefficients)
         self._link_values = link_values(self.topology, keys, self.problem, self.notes)
-        self.shares = {name: self.share_of(name, self.data[name]) for name in names}
+        self.shares = OnDemand(self.graph, lambda name: self.share_of(name, self.data[name]))
 
     def share_of(self, name: str, data: Data) -> Share:
         return self.problem.share_of(name, data, self._link_values.get(name, {}))
 
-    def _build_whole(self, listing: Listing) -> None:
-        scenario = self.scenario
+    def _build_whole(self) -> None:
+        scenario, listing = self.scenario, self._listing
         self.cliques = choose_cliques(scenario, self.graph, self.problem.pairwise, listing, self.notes)
         check_handshake(self.graph, self.cliques)
-        self._briefing = stated = stated_settings(scenario, listing, self.cliques, self._link_values)
-        self._profiles = {name: profile_of(name, share, stated.of(name)) for name, share in self.shares.items()}
+        self.stated = stated = stated_settings(scenario, listing, self.cliques, self._link_values)
+        """The settings that follow from the scenario's keys alone."""
+        self.profiles = OnDemand(self.graph, lambda name: profile_of(name, self.shares[name], stated.of(name)))
         self._later_profiles = {key: profile_of(key[0], share, stated.of(key[0])) for key, share in self._later.items()}
         self.whole = self.model(self.graph)
         """The problem with every agent present and no fault."""
         registry.check_cliques(self.problem_keys, self.whole.cliques)
-        self.whole.check()
 
-    def _choose_settings(self, listing: Listing) -> None:
-        briefing = full_settings(self._briefing, self.scenario, listing, self.whole, self._facts(), self.notes)
-        self._briefing, self.general = briefing, briefing.common.general
-        self._find_algorithm(listing)
-        check_pins(briefing, self.whole, self.notes)
+    @cached_property
+    def briefing(self) -> Briefing:
+        """The settings of all agents."""
+        scenario, listing, whole = self.scenario, self._listing, self.whole
+        with refusing(scenario.source):
+            with located(scenario.source):
+                whole.check()
+            check_needs(scenario, listing, whole)
+            with located(scenario.source):
+                briefing = full_settings(self.stated, scenario, listing, whole, self._facts(), self.notes)
+                check_pins(briefing, whole, self.notes)
+        return briefing
+
+    @property
+    def general(self) -> bool:
+        return self.briefing.common.general
 
     def _facts(self) -> Facts:
         later_shares = [(name, share) for (name, _), share in self._later.items()]
         may_change = agents_move(self.scenario) or any(fault.kind not in _SAME_GRAPH for fault in self.faults)
         return Facts(self.whole, faults.added_links(self.faults, self.topology), later_shares, may_change)
 
-    def _find_algorithm(self, listing: Listing) -> None:
-        self.algorithm, runtime = listing.plugin, self.scenario.run.runtime
+    def _find_algorithm(self) -> None:
+        self.algorithm, runtime = self._listing.plugin, self.scenario.run.runtime
         if self.own_algorithm and runtime != "tasks":
             raise InputError(
                 f"a class that was defined in a notebook, a script or a function cannot travel to the {runtime} "
@@ -156,12 +179,12 @@ class Plan:
             self._factory = plugins.load(self.algorithm, self.scenario.folder)
 
     def settings(self, name: str) -> Settings:
-        return self._briefing.of(name)
+        return self.briefing.of(name)
 
     def told(self, **settings: Any) -> Plan:
         """The same run, with other `Settings` for every agent. They are not checked."""
         other = copy.copy(self)
-        other._briefing = self._briefing.given(**settings)
+        other.briefing = self.briefing.given(**settings)
         return other
 
     def _read_later_data(self) -> None:
@@ -188,30 +211,28 @@ class Plan:
 
     def model(self, graph: nx.Graph, rows: Mapping[str, int] | None = None) -> Model:
         """`rows` has the agents that have the data of a fault, each with its number."""
-        data, shares, profiles = self.data, self.shares, self._profiles
-        if rows:
-            data = data | {name: self._rows[number][name] for name, number in rows.items()}
-            shares = shares | {name: self._later[name, number] for name, number in rows.items()}
-            profiles = profiles | {name: self._later_profiles[name, number] for name, number in rows.items()}
+        if not rows:
+            return Model(graph, self.cliques, self.problem, self.data, self.shares, self.profiles)
+        data = self.data | {name: self._rows[number][name] for name, number in rows.items()}
+        shares = {**self.shares, **{name: self._later[name, number] for name, number in rows.items()}}
+        profiles = {**self.profiles, **{name: self._later_profiles[name, number] for name, number in rows.items()}}
         return Model(graph, self.cliques, self.problem, data, shares, profiles)
 
     def world(self) -> World:
         return World(self.links, self.faults, self._rows)
 
     def build_agent(self, name: str, links: Iterable[str], life: int, now: float) -> Agent:
-        share = self.shares[name]
-        if type(share.cost) is not LeastSquares:  # which is costly to factor, and never changes
-            share = self.share_of(name, self.data[name])  # its own, since functions may keep a warm start
+        share = self.shares[name] if may_be_lent(self.shares[name]) else self.share_of(name, self.data[name])
         settings = self.settings(name)
         return Agent(name, share, self.problem.coupling, settings, links, now=now, life=life, algorithm=self._factory)
 
-    def blueprint(self, name: str) -> Blueprint:
+    def blueprint(self, name: str, briefing: Briefing | None = None) -> Blueprint:
         """The same agent, to be built in another process."""
         return Blueprint(
             name=name,
             problem={key: value for key, value in self.problem_keys.items() if key != "data"},
             data=wire.pack_announcement(self.data[name]),
-            settings=self.settings(name),
+            settings=(briefing or self.briefing).of(name),
             algorithm=self.algorithm,
             folder=self.scenario.folder if self.algorithm else None,
         )

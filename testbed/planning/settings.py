@@ -15,12 +15,12 @@ from protocols.algorithms.admm.step_sizes import RELAXATION, UNIT_RULES
 from protocols.algorithms.building import make_layout
 from protocols.algorithms.catalogue import Listing
 from protocols.problem import Clique
-from protocols.problem.costs import parts
 from protocols.settings import Pins, Settings
 from testbed import plugins
 from testbed.network.faults import check_agents
 from testbed.planning.global_facts import Facts
 from testbed.planning.metric_choice import choose_metric
+from testbed.problems.piece import Piece
 from testbed.problems.whole import Model
 from testbed.scenario.convert import join
 from testbed.scenario.schema import Scenario
@@ -132,7 +132,7 @@ def full_settings(
 ) -> Briefing:
     """With what follows from the form of the problem, and the global constants of a baseline."""
     keys = scenario.algorithm
-    general = any(terms.general for terms in whole.terms.values())
+    general = any(part.form.general for part in whole.components)
     if general and keys.state == "sliced":
         raise InputError('algorithm.state = "sliced" needs couplings with no A, B or c. Use "hosted".')
     state = keys.state or ("hosted" if general else "sliced")
@@ -173,7 +173,7 @@ def _may_relax(stated: Briefing, whole: Model) -> bool:
     common = stated.common
     if common.lockstep or common.parameters in UNIT_RULES or any(p.phi or p.beta for p in stated.pins.values()):
         return False
-    return not (common.linearise and any(parts(t.cost, t.size, True, t.owner)[1] for t in whole.terms.values()))
+    return not (common.linearise and any(any(part.ask(Piece.has_smooth_coupling)) for part in whole.components))
 
 
 def _rehearse(name: str, briefing: Briefing, whole: Model) -> CliqueMember:

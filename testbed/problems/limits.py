@@ -11,8 +11,8 @@ HORIZON = 500
 STATES = 24
 """The length of one robot's state."""
 
-GENERATED_NUMBERS = 60_000_000
-"""Numbers generated for all agents together: 480 MB."""
+GENERATED_NUMBERS = 100_000_000
+"""Numbers generated for all agents together: 800 MB, as for a million agents with the default keys."""
 
 MAGNITUDE = 1e50
 """A squared gradient holds fourth powers of the data, and these must not overflow."""

@@ -10,13 +10,14 @@ import numpy as np
 
 from protocols.errors import ProblemError
 from protocols.functions.base import Function, Vector
-from protocols.problem import Clique, Share
+from protocols.problem import Clique, Member, Share
 from protocols.problem.costs import parts
-from protocols.problem.guards import as_vector, attempt, guard
+from protocols.problem.guards import as_vector, attempt
 from protocols.problem.terms import CliqueTerms
 from protocols.problem.view import View, as_member
 from protocols.wire import Profile
 from testbed.problems.component import Component, Point
+from testbed.problems.piece import Piece, Pieces
 from testbed.problems.problem import Data, Problem
 from topologies.cliques import maximal_cliques
 
@@ -44,20 +45,20 @@ class Model:
         shares: Mapping[str, Share],
         profiles: Mapping[str, Profile],
     ) -> None:
-        self.graph, self.problem, self.data, self.shares, self._profiles = (
-            graph,
-            problem,
-            data,
-            shares,
-            profiles,
-        )
-        self._choice = choice
+        """`shares` and `profiles` are read only as they are needed."""
+        self.graph, self.problem, self.data, self.shares = graph, problem, data, shares
+        self._choice, self._profiles = choice, profiles
         self.cliques = active_cliques(graph, choice)
         self.cliques_of: dict[str, list[Clique]] = {name: [] for name in graph}
         for clique in self.cliques:
             for name in clique:
                 self.cliques_of[name].append(clique)
-        self.members = {name: as_member(name, profiles[name], len(self.cliques_of[name])) for name in graph}
+        self.is_shared_out = False
+        """Whether other processes hold its costs and couplings, so that this one need not build them."""
+
+    @cached_property
+    def members(self) -> dict[str, Member]:
+        return {name: as_member(name, self._profiles[name], len(self.cliques_of[name])) for name in self.graph}
 
     @cached_property
     def terms(self) -> dict[Clique, CliqueTerms]:
@@ -67,22 +68,40 @@ class Model:
     @cached_property
     def costs(self) -> dict[str, Function]:
         """Each f_i, whole and with a prox."""
-        shares = ((name, self.shares[name]) for name in self.graph)
-        return {name: parts(share.cost, share.dimension, False, f"agent {name}")[0] for name, share in shares}
+        return {name: whole_cost(name, self.shares[name]) for name in self.graph}
+
+    @cached_property
+    def groups(self) -> list[list[str]]:
+        """The agents of each component."""
+        tied = self.graph
+        if not isinstance(self._choice, str):
+            tied = nx.create_empty_copy(self.graph, with_data=False)
+            tied.add_edges_from((clique[0], name) for clique in self.cliques for name in clique)
+        number = {name: k for k, names in enumerate(nx.connected_components(tied)) for name in names}
+        groups: dict[int, list[str]] = {}
+        for name in self.graph:
+            groups.setdefault(number[name], []).append(name)
+        return list(groups.values())
 
     @cached_property
     def components(self) -> list[Component]:
-        tied = nx.utils.UnionFind(self.graph)
-        for clique in self.cliques:
-            tied.union(*clique)
-        groups: dict[str, list[str]] = {}
-        for name in self.graph:
-            groups.setdefault(tied[name], []).append(name)
-        return [self._component(names) for names in groups.values()]
+        return [Component(names, self._cliques_among(names), self.piece(names)) for names in self.groups]
 
-    def _component(self, names: list[str]) -> Component:
-        terms = [self.terms[clique] for name in names for clique in self.cliques_of[name] if clique[0] == name]
-        return Component({n: self.shares[n] for n in names}, {n: self.costs[n] for n in names}, terms)
+    def piece(self, names: Sequence[str]) -> Piece:
+        """A whole component, built here."""
+        self.members  # noqa: B018 (the profiles refuse what is not a share)
+        costs = {name: self.costs[name] for name in names}
+        terms = [self.terms[clique] for clique in self._cliques_among(names)]
+        return Piece({name: self.shares[name] for name in names}, costs, terms)
+
+    def _cliques_among(self, names: Sequence[str]) -> list[Clique]:
+        return [clique for name in names for clique in self.cliques_of[name] if clique[0] == name]
+
+    def share_out(self, pieces: Sequence[Pieces]) -> None:
+        """From now on, ask these about each of the `groups`."""
+        held = zip(self.groups, pieces, strict=True)
+        self.components = [Component(names, self._cliques_among(names), own) for names, own in held]
+        self.is_shared_out = True
 
     @cached_property
     def obstacle(self) -> str | None:
@@ -92,7 +111,7 @@ class Model:
 
     def check(self) -> None:
         """Raise ProblemError if any cost or coupling has the wrong shape."""
-        self.costs, self.terms  # noqa: B018 (building them is the check)
+        self.components  # noqa: B018 (building them is the check)
         self.known_x()
 
     def known_x(self) -> Point | None:
@@ -107,15 +126,17 @@ class Model:
             if name not in by_name:
                 raise ProblemError(f"agent {name}: the Problem's optimum has no x for it. Give one for every agent.")
             own = attempt(f"agent {name}", "reading its optimum", np.atleast_1d, by_name[name])
-            x[name] = as_vector(f"agent {name}", "its optimum", own, self.shares[name].dimension)
+            x[name] = as_vector(f"agent {name}", "its optimum", own, self._profiles[name].dimension)
             if not np.isfinite(x[name]).all():
                 raise ProblemError(f"agent {name}: its optimum holds NaN or infinity.")
         return x
 
     def is_on(self, graph: nx.Graph) -> bool:
-        ours = self.graph.adj
+        if graph is self.graph:
+            return True
+        ours = dict(self.graph.adjacency())
         return len(graph) == len(ours) and all(
-            n in ours and near.keys() == set(ours[n]) for n, near in graph.adjacency()
+            name in ours and near.keys() == ours[name].keys() for name, near in graph.adjacency()
         )
 
     def twin(self) -> Model:
@@ -131,19 +152,14 @@ class Model:
         profiles, counts = {n: self._profiles[n] for n in near}, {n: len(self.cliques_of[n]) for n in near}
         return View(name, tuple(near[:-1]), tuple(self.cliques_of[name]), profiles, counts)
 
-    def values(self, x: Point, y: Mapping[Clique, Vector] | None = None) -> list[float] | None:
-        """Every f_i and g_l, taking y_l to be x_C where the coupling says so. None if some y_l is unknown.
+    def starts(self) -> Point:
+        return {name: x for part in self.components for own in part.ask(Piece.starts) for name, x in own.items()}
 
-        Agents that must agree are taken at their mean, since apart they could do better than the optimum.
-        """
-        x = dict(x)
-        for part in self.components:
-            if part.is_consensus and part.curved:  # a smooth cost has a value anywhere
-                x |= dict.fromkeys(part.names, part.mean(x))
-        values = [cost.value(x[name]) for name, cost in self.costs.items()]
-        for clique, terms in self.terms.items():
-            point = (y or {}).get(clique) if terms.general else np.concatenate([x[name] for name in clique])
-            if point is None:
-                return None
-            values.append(guard(terms.cost, terms.owner).value(point))
-        return values
+    def values(self, x: Point, y: Mapping[Clique, Vector] | None = None) -> list[float] | None:
+        """Terms that add up to the objective, with none that cancel within one. None if some y_l is unknown."""
+        found = [part.values(x, y or {}) for part in self.components]
+        return None if None in found else [value for values in filter(None, found) for value in values]
+
+
+def whole_cost(name: str, share: Share) -> Function:
+    return parts(share.cost, share.dimension, False, f"agent {name}")[0]

@@ -16,7 +16,8 @@ from testbed.runtimes.dask import cluster
 from testbed.runtimes.dask.placement import place
 from testbed.runtimes.remote.helper import Helper
 from testbed.runtimes.remote.launcher import Launcher, Remote, split
-from testbed.runtimes.remote.orders import Apply, Setup
+from testbed.runtimes.remote.orders import Apply, Brief, Setup
+from testbed.runtimes.remote.sharing import share_out
 from testbed.runtimes.transport.lines import SILENCE, CurveLine
 from testbed.runtimes.transport.mesh import FILES_A_PEER
 from testbed.runtimes.transport.security import dial, new_keys
@@ -49,21 +50,37 @@ class DaskRuntime(Launcher):
         self._homes = {name: worker for worker, group in groups.items() for name in group}
         if late := await self.until(lambda remote: getattr(remote.line, "connected", False), SILENCE):
             raise ProblemError(f"{late[0].title} cannot be reached. {_OPEN_PORTS}")
-        parts = split(change, self._homes.__getitem__)
+        parts = {} if plan.is_for_workers else split(change, self._homes.__getitem__)
+        briefing = plan.stated if plan.is_for_workers else plan.briefing
         for worker, group in groups.items():
+            part = parts.get(worker, Change())
             setup = Setup(
                 node=worker,
                 seed=plan.scenario.seed,
                 trace=self.tracer is not None,
-                blueprints=[plan.blueprint(name) for name in group],
+                blueprints=[plan.blueprint(name, briefing) for name in group],
                 contacts={other: host.inbox for other, host in opened.items() if other != worker},
                 code=self.code,
-                homes=self._homes,
-                change=parts.get(worker, Change()),
+                homes=self._homes_for(part),
+                change=part,
             )
-            self._workers[worker].running.update(setup.change.start)
+            self._workers[worker].running.update(part.start)
             self.order(self._workers[worker], setup)
+        if plan.is_for_workers:
+            await self._share_out(change)
         await self.go(same_machine=self._local is not None, cure=_OPEN_PORTS)
+
+    async def _share_out(self, change: Change) -> None:
+        """The agents' settings follow from what the workers find, so only then can they start."""
+        await self.ready(_OPEN_PORTS)
+        share_out(self, self.plan, {name: self._workers[worker] for name, worker in self._homes.items()})
+        for remote in self.remotes:
+            self.order(remote, Brief(self.plan.briefing.common))
+        await self.apply(change)
+
+    def _homes_for(self, part: Change) -> dict[str, str]:
+        links = (*(start.links for start in part.start.values()), *part.links.values())
+        return {name: self._homes[name] for others in links for name in others}
 
     async def _scheduler(self) -> str:
         keys = self.plan.scenario.run
@@ -78,7 +95,7 @@ class DaskRuntime(Launcher):
             remote = self._workers[worker]
             if remote in self.remotes:
                 remote.running = remote.running.difference(part.stop).union(part.start)
-                self.order(remote, Apply(part))
+                self.order(remote, Apply(part, self._homes_for(part)))
             else:
                 self.report_failed(part.start, f"{remote.title} was lost.")
 

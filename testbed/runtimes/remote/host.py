@@ -10,18 +10,22 @@ import traceback
 from protocols.agent import Agent
 from protocols.errors import ProblemError
 from protocols.problem import Share
+from testbed.garbage import collecting_seldom
 from testbed.planning.room import allow_files
 from testbed.plugins import Pinned
 from testbed.problems.problem import Data
 from testbed.problems.registry import build_problem
 from testbed.runtimes import Passage
+from testbed.runtimes.remote.holdings import Holdings
 from testbed.runtimes.remote.orders import (
     Apply,
+    Brief,
     Go,
     HostFailure,
     Meet,
     Order,
     Poll,
+    Question,
     Setup,
     Status,
     read_order,
@@ -47,7 +51,7 @@ def serve(line: Line, mesh: Mesh, orders: list[bytes]) -> bool:
         setup = read_setup(orders[0])
         if setup.homes is not None:  # an agent's own process has inherited enough
             allow_files(2 * FILES_A_PEER * len(setup.contacts))
-        with Pinned(setup.code).use():
+        with Pinned(setup.code).use(), collecting_seldom(len(setup.blueprints)):
             await Host(line, mesh, setup).run(orders[1:])
 
     try:
@@ -69,13 +73,14 @@ class Host:
         self._blueprints = {blueprint.name: blueprint for blueprint in setup.blueprints}
         self._problem = build_problem(setup.blueprints[0].problem)
         self._passages: list[Passage] = []
-        post = SinglePost(mesh, setup.node) if setup.homes is None else GroupPost(mesh, setup.node, setup.homes)
+        self._holdings, self._homes = Holdings(self._problem, self._blueprints), dict(setup.homes or {})
+        post = SinglePost(mesh, setup.node) if setup.homes is None else GroupPost(mesh, setup.node, self._homes)
         tracer = self._passages.append if setup.trace else None
         self._engine = WiredEngine(self._build, setup.seed, post, tracer, line.fileno(), self._share_of)
         self._obeyed, self._was_quiet = 1, False
 
     def _build(self, name: str, links: list[str], life: int, now: float) -> Agent:
-        return self._blueprints[name].build(self._problem, links, life, now)
+        return self._blueprints[name].build(self._problem, links, life, now, self._holdings.shares.get(name))
 
     def _share_of(self, name: str, data: Data) -> Share:
         return self._problem.share_of(name, data, self._blueprints[name].settings.links)
@@ -112,17 +117,29 @@ class Host:
         if gate.fileno() in readable([self._line.fileno(), gate.fileno(), *descriptors], STANDING):
             gate.answer()
 
-    async def _obey(self, orders: list[Order]) -> None:
-        for order in orders:
-            match order:
-                case Go(origin):
-                    self._engine.origin = time.monotonic() if origin is None else origin
-                case Meet(contacts):
-                    self._mesh.meet(contacts)
-                case Apply(change):
-                    await self._engine.apply(change)
-        self._obeyed += len(orders)
-        await self._tell(asked=True, reports=orders != [Poll(reports=False)], full=Poll(full=True) in orders)
+    async def _obey(self, messages: list[Order | Question]) -> None:
+        orders: list[Order] = []
+        for message in messages:
+            if isinstance(message, Question):
+                self._line.send(write(self._holdings.answer(message)))
+            else:
+                await self._carry_out(message)
+                orders.append(message)
+        if orders:
+            self._obeyed += len(orders)
+            await self._tell(asked=True, reports=orders != [Poll(reports=False)], full=Poll(full=True) in orders)
+
+    async def _carry_out(self, order: Order) -> None:
+        match order:
+            case Go(origin):
+                self._engine.origin = time.monotonic() if origin is None else origin
+            case Meet(contacts):
+                self._mesh.meet(contacts)
+            case Brief(settings):
+                self._blueprints.update({name: each.told(settings) for name, each in self._blueprints.items()})
+            case Apply(change, homes):
+                self._homes.update(homes)
+                await self._engine.apply(change)
 
     async def _tell(self, asked: bool, reports: bool = False, full: bool = False) -> None:
         engine = self._engine

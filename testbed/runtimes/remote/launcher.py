@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -16,9 +16,10 @@ from testbed import plugins
 from testbed.network.change import Change
 from testbed.network.link import Traffic
 from testbed.runtimes import TimedEvent, Tracer
-from testbed.runtimes.remote.orders import Go, HostFailure, Order, Poll, Status, read_news, write
+from testbed.runtimes.remote.orders import Answer, Go, Order, Poll, Question, Status, read_news, write
 from testbed.runtimes.remote.readers import Readers
 from testbed.runtimes.transport.lines import Line
+from testbed.runtimes.wired import readable
 
 if TYPE_CHECKING:
     from testbed.planning.plan import Plan
@@ -44,6 +45,7 @@ class Remote:
     status: Status = field(default_factory=Status)
     reports: list[Report] = field(default_factory=list)
     full_reports: list[Report] | None = None
+    answer: Answer | None = None
     unanswered: float = 0.0
     """Seconds for which the launcher has waited for a word from it."""
 
@@ -68,7 +70,7 @@ class Launcher:
             [(keys["kind"], keys.get("folder")), (plan.algorithm or "", plan.scenario.folder)]
         )
         self._readers = Readers(self.loop)
-        self._silence = plan.settings("").silence
+        self._silence = plan.stated.common.silence
         self._looked_at = self._slowest = 0.0
         self.remotes: set[Remote] = set()
         self._busy: set[Remote] = set()
@@ -207,6 +209,35 @@ class Launcher:
             self.loop.add_writer(remote.line.fileno(), self._flush, remote)
         self.loop.call_soon(self.hear, remote)
 
+    def ask(self, questions: Mapping[Remote, Question]) -> list[bytes] | None:
+        """Block until these hosts have answered, as the observer's own arithmetic would. None if one is gone."""
+        if not questions.keys() <= self.remotes:
+            return None
+        for remote, question in questions.items():
+            remote.answer = None
+            remote.line.send(write(question))
+        waiting, deadline = list(questions), time.monotonic() + self._long_patience
+        while True:
+            for remote in waiting:
+                self.hear(remote)
+            if not (waiting := [remote for remote in waiting if remote in self.remotes and remote.answer is None]):
+                break
+            if time.monotonic() > deadline:
+                self.abandon(waiting[0], f"{waiting[0].title} did not answer the observer, and was given up.")
+            else:
+                readable([remote.line.fileno() for remote in waiting], _LOOK_PERIOD)
+        if self._error:
+            raise self._error
+        answers = [remote.answer for remote in questions if remote.answer]
+        if refusal := next((answer.refusal for answer in answers if answer.refusal), None):
+            raise ProblemError(refusal)
+        return [answer.content for answer in answers] if len(answers) == len(questions) else None
+
+    @property
+    def _long_patience(self) -> float:
+        """For work on each agent of a host, such as building it."""
+        return START_PATIENCE + ROUND_PATIENCE * len(self.plan.graph) / max(len(self.remotes), 1)
+
     def _flush(self, remote: Remote) -> None:
         if remote.line.flush():
             self.loop.remove_writer(remote.line.fileno())
@@ -216,8 +247,10 @@ class Launcher:
             return
         try:
             for news in map(read_news, remote.line.receive()):
-                if not isinstance(news, HostFailure):
+                if isinstance(news, Status):
                     self._take(remote, news)
+                elif isinstance(news, Answer):
+                    remote.answer = news
                 elif news.refusal:
                     raise ProblemError(news.detail)
                 else:
@@ -259,10 +292,14 @@ class Launcher:
                 return waiting
             await _wait(self._heard, deadline - time.monotonic())
 
+    async def ready(self, cure: str) -> None:
+        """Wait until every host has carried out its orders."""
+        if late := await self.until(lambda remote: remote.answered, patience := self._long_patience):
+            raise ProblemError(f"{late[0].title} was not ready after {patience:.0f} s. {cure}")
+
     async def go(self, same_machine: bool, cure: str) -> None:
-        """Start the clock once every host has answered its `Setup`."""
-        if late := await self.until(lambda remote: remote.answered, START_PATIENCE):
-            raise ProblemError(f"{late[0].title} was not ready after {START_PATIENCE:.0f} s. {cure}")
+        """Start the clock once every host is ready."""
+        await self.ready(cure)
         self.origin = time.monotonic()
         for remote in self.remotes:
             self.order(remote, Go(self.origin if same_machine else None))
@@ -275,7 +312,9 @@ def split(change: Change, home: Callable[[str], str]) -> dict[str, Change]:
         parts.setdefault(home(name), Change()).stop.append(name)
     for key in Change.__struct_fields__[1:]:
         for name, value in getattr(change, key).items():
-            getattr(parts.setdefault(home(name), Change()), key)[name] = value
+            if (node := home(name)) not in parts:
+                parts[node] = Change()
+            getattr(parts[node], key)[name] = value
     return parts
 
 

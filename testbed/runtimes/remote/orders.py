@@ -8,7 +8,10 @@ import msgspec
 import numpy as np
 from msgspec import Struct
 
+from protocols.problem import Clique
 from protocols.report import Report
+from protocols.settings import Settings
+from protocols.wire import Profile
 from testbed.network.change import Change
 from testbed.network.link import Traffic
 from testbed.planning.blueprint import Blueprint
@@ -28,7 +31,7 @@ class Setup(Struct, tag=True, kw_only=True):
     code: list[Copy] = []
     """The user's own modules, as the launcher ran them."""
     homes: dict[str, str] | None = None
-    """Each agent's node, where nodes hold groups."""
+    """Where nodes hold groups: the node of each agent that the change links to."""
     change: Change
     origin: float | None = None
 
@@ -44,6 +47,51 @@ class Meet(Struct, tag=True):
 
 class Apply(Struct, tag=True):
     change: Change
+    homes: dict[str, str] = {}
+    """As in `Setup`."""
+
+
+class Brief(Struct, tag=True):
+    """The settings that all agents share, in place of those in their blueprints."""
+
+    settings: Settings
+
+
+class Describe(Struct, tag=True):
+    """Build the agents' shares, and answer with their profiles."""
+
+
+class Holding(Struct, array_like=True):
+    """A host's agents in one component, and every clique that holds one of them."""
+
+    agents: list[str]
+    cliques: list[Clique]
+
+    def members(self) -> list[str]:
+        return list(dict.fromkeys(name for clique in self.cliques for name in clique))
+
+
+class Hold(Struct, tag=True):
+    """Build the pieces of these components."""
+
+    holdings: dict[int, Holding]
+    members: dict[str, tuple[Profile, int]]
+    """Of all their cliques, each with its count of cliques."""
+
+
+class Ask(Struct, tag=True):
+    """Call a method of the host's piece of a component."""
+
+    component: int
+    method: str
+    arguments: bytes
+
+
+class Answer(Struct, tag=True, array_like=True):
+    """To a `Question`, which is not counted among the orders."""
+
+    content: bytes = b""
+    refusal: str | None = None
 
 
 class Poll(Struct, tag=True):
@@ -74,7 +122,8 @@ class HostFailure(Struct, tag=True, array_like=True):
     """The user's problem or algorithm is at fault, and the run must end."""
 
 
-Order = Setup | Go | Meet | Apply | Poll
+Order = Setup | Go | Meet | Apply | Brief | Poll
+Question = Describe | Hold | Ask
 
 
 def _plain(value: Any) -> Any:
@@ -87,6 +136,25 @@ def write(message: object) -> bytes:
     return msgspec.msgpack.encode(message, enc_hook=_plain)
 
 
+def _array_out(value: Any) -> Any:
+    """An array's code is its number of axes, and its shape comes before its numbers."""
+    if isinstance(value, np.generic):
+        return value.item()
+    return msgspec.msgpack.Ext(value.ndim, np.concatenate((value.shape, value.ravel()), dtype="<f8").tobytes())
+
+
+def _array_in(axes: int, data: memoryview) -> Any:
+    numbers = np.frombuffer(data, "<f8").copy()
+    return numbers[1:] if axes == 1 else numbers[axes:].reshape(numbers[:axes].astype(int))
+
+
+def pack(value: object) -> bytes:
+    """The arguments of an `Ask`, or its answer."""
+    return msgspec.msgpack.encode(value, enc_hook=_array_out)
+
+
+unpack = msgspec.msgpack.Decoder(ext_hook=_array_in).decode
+read_profiles = msgspec.msgpack.Decoder(dict[str, Profile]).decode
 read_setup = msgspec.msgpack.Decoder(Setup).decode
-read_order = msgspec.msgpack.Decoder(Order).decode
-read_news = msgspec.msgpack.Decoder(Status | HostFailure).decode
+read_order = msgspec.msgpack.Decoder(Order | Question).decode
+read_news = msgspec.msgpack.Decoder(Status | Answer | HostFailure).decode

@@ -1,0 +1,55 @@
+"""A host's pieces of a problem that is shared out, and its answers about them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from protocols.algorithms.building import profile_of
+from protocols.errors import ProblemError
+from protocols.problem import Share
+from protocols.problem.terms import CliqueTerms
+from protocols.problem.view import as_member
+from testbed.planning.blueprint import Blueprint
+from testbed.problems.piece import Piece
+from testbed.problems.problem import Problem
+from testbed.problems.whole import whole_cost
+from testbed.runtimes.remote.orders import Answer, Ask, Describe, Hold, Question, pack, unpack, write
+
+
+class Holdings:
+    def __init__(self, problem: Problem, blueprints: Mapping[str, Blueprint]) -> None:
+        self._problem, self._blueprints = problem, blueprints
+        self.shares: dict[str, Share] = {}
+        """The observer's own."""
+        self._pieces: dict[int, Piece] = {}
+
+    def answer(self, question: Question) -> Answer:
+        """Whether an error in a user's function ends the run is for the launcher to say."""
+        try:
+            with np.errstate(all="ignore"):
+                return Answer(self._work_out(question))
+        except ProblemError as error:
+            return Answer(refusal=str(error))
+
+    def _work_out(self, question: Question) -> bytes:
+        match question:
+            case Describe():
+                prints = self._blueprints.items()
+                self.shares = {name: each.share(self._problem) for name, each in prints}
+                return write({name: profile_of(name, self.shares[name], each.settings) for name, each in prints})
+            case Hold():
+                self._hold(question)
+                return b""
+            case Ask(number, method, arguments):
+                return pack(getattr(self._pieces[number], method)(*unpack(arguments)))
+
+    def _hold(self, order: Hold) -> None:
+        members = {name: as_member(name, *known) for name, known in order.members.items()}
+        for number, holding in order.holdings.items():
+            shares = {name: self.shares[name] for name in holding.agents}
+            costs = {name: whole_cost(name, share) for name, share in shares.items()}
+            rule = self._problem.coupling
+            terms = [CliqueTerms([members[name] for name in clique], rule, False, False) for clique in holding.cliques]
+            self._pieces[number] = Piece(shares, costs, terms)
