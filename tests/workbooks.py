@@ -1,7 +1,11 @@
-"""The smallest .xlsx and .ods files that a spreadsheet would open."""
+"""The smallest .xlsx and .ods files that a spreadsheet would open, and an .xls file."""
 
 import zipfile
+from pathlib import Path
 from xml.sax.saxutils import escape
+
+XLS = Path(__file__).parent / "topologies" / "reading" / "two-sheets.xls"
+"""Written by xlwt. The sheet Samples has a title above agent, age and y, and the sheet Links is a trace."""
 
 _MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main"
 _RELATIONS = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"

@@ -10,7 +10,7 @@ import numpy as np
 
 from topologies._draft import Draft
 from topologies.errors import InputError, quoted, suggestion
-from topologies.reading import timed, units
+from topologies.reading import npz, timed, units, workbook
 from topologies.reading.rows import twins, whole_names
 from topologies.reading.tables import Table, parse_table, read_table
 from topologies.reading.text import Decoded, decode, read_bytes, read_text
@@ -112,7 +112,7 @@ def _table(path: str, channel: int | None) -> Table:
     if "\n" in path:
         return parse_table(Decoded(path, ()), "network.trace", _KNOWN)
     data = read_bytes(path)
-    if data.startswith(b"PK"):
+    if npz.holds_arrays(data) or workbook.is_workbook(data):
         return read_table(path, _KNOWN)
     decoded = decode(data, path)
     if re.fullmatch(r"[\d\s]+", decoded.text[:4096]) and decoded.text.split("\n", 1)[0].strip().isdecimal():

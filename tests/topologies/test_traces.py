@@ -3,6 +3,7 @@ import gzip
 import numpy as np
 import pytest
 
+from tests.workbooks import XLS
 from topologies.errors import InputError
 from topologies.traces import read_deliveries, read_trace
 
@@ -86,3 +87,9 @@ def test_a_mahimahi_trace_is_milliseconds(tmp_path):
         (tmp_path / "up").write_text(content)
         with pytest.raises(InputError, match=words):
             read_deliveries(str(tmp_path / "up"))
+
+
+def test_a_trace_may_be_an_xls_workbook():
+    trace = read_trace(str(XLS), None)
+    assert trace.directions == [("Zürich", "7"), ("7", "Zürich")]
+    assert (trace.times.tolist(), trace.values["latency"].tolist()) == ([0, 2], [0.01, 0.02])

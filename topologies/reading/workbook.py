@@ -13,6 +13,7 @@ from topologies.reading.text import Decoded, check_dense, check_size
 
 _CELL_BYTES = 32  # calamine fills the whole rectangle around the cells that are in use
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_DAMAGE = (zipfile.BadZipFile, zlib.error, ValueError, EOFError, OSError, RuntimeError)
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,7})(\d{1,12})["'][^>]*(?<!/)>""")
 _SHARED_CELL = re.compile(rb"""\bt=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d{1,12})""")
 _ODS_PART = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(\s[^>]*)?>")
@@ -39,6 +40,8 @@ def read_sheet(data: bytes, source: str, known_columns: Collection[str]) -> Deco
             if about.visible == SheetVisibleEnum.Visible and about.typ == SheetTypeEnum.WorkSheet
         ]
         sheets = [sheet for sheet in sheets if sheet.height]
+        for sheet in sheets:  # an .xls file's size shows only once it is open
+            check_dense(sheet.height, sheet.width, source, _CELL_BYTES)
         if not sheets:
             raise InputError(f"{source}: the workbook's visible sheets are empty. Fill one in.")
         named = (sheet for sheet in sheets if _names_a_column(sheet.to_python(nrows=SAMPLE), known_columns))
@@ -46,7 +49,10 @@ def read_sheet(data: bytes, source: str, known_columns: Collection[str]) -> Deco
         rows = sheet.to_python()
     except InputError:
         raise
-    except (CalamineError, zipfile.BadZipFile, zlib.error, ValueError, EOFError, OSError, RuntimeError):
+    except BaseException as error:
+        panicked = type(error).__name__ == "PanicException"  # Rust's, which is no Exception and cannot be imported
+        if not panicked and not isinstance(error, (CalamineError, *_DAMAGE)):
+            raise
         raise InputError(
             f"{source}: this is no workbook, or it is damaged or has a password. Save the sheet again, or as CSV."
         ) from None

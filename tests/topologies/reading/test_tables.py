@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.workbooks import write_ods, write_xlsx
+from tests.workbooks import XLS, write_ods, write_xlsx
 from topologies import limits
 from topologies.errors import InputError
 from topologies.reading.tables import read_table
@@ -184,6 +184,15 @@ def test_a_workbook_reads_like_its_csv(tmp_path):
     assert read_table(write_ods(tmp_path / "t", repeats=2)).numbers(["target"]).tolist() == [[2.5], [2.5]]
 
 
+def test_an_xls_workbook_is_read_within_the_limits(monkeypatch):
+    table = read_table(XLS)
+    assert (table.text("agent"), table.numbers(["age", "y"]).tolist()) == (["Zürich", "7"], [[41, 1.234], [35, -0.5]])
+    assert table.place(0).endswith("line 4")
+    monkeypatch.setattr(limits, "COLUMNS", 2)
+    with pytest.raises(InputError, match="limit"):
+        read_table(XLS)
+
+
 @pytest.mark.parametrize(
     ("write", "message"),
     [
@@ -193,8 +202,10 @@ def test_a_workbook_reads_like_its_csv(tmp_path):
         (lambda path: write_ods(path, repeats=10**9), "limit"),
         (lambda path: write_xlsx(path, S=[]), "empty"),
         (lambda path: path.write_bytes(write_xlsx(path, S=[["a"]]).read_bytes()[:-40]), "damaged"),
+        (lambda path: path.write_bytes(XLS.read_bytes()[:2000]), "damaged"),
+        (lambda path: path.write_bytes(XLS.read_bytes()[:1568] + b"\xff" + XLS.read_bytes()[1569:]), "damaged"),
     ],
-    ids=["compressed", "far cell", "shared text", "repeats", "empty", "cut short"],
+    ids=["compressed", "far cell", "shared text", "repeats", "empty", "cut short", "xls cut short", "xls that panics"],
 )
 def test_workbook_refusals(tmp_path, monkeypatch, write, message):
     monkeypatch.setattr(limits, "FILE_BYTES", 100_000)
