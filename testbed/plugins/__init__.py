@@ -56,7 +56,7 @@ def load(reference: str, folder: str | None) -> Any:
     try:
         module = _import(module_name, folder)
     except (Exception, SystemExit) as error:
-        if isinstance(error, ModuleNotFoundError) and module_name.startswith(error.name or "\0"):
+        if isinstance(error, ModuleNotFoundError) and f"{module_name}.".startswith(f"{error.name}."):
             cause = f"there is no module {quoted(module_name)}. Put {module_name}.py beside the scenario."
         else:
             cause = f"importing {quoted(module_name)} raised {type(error).__name__}: {error}"

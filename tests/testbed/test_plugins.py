@@ -11,6 +11,7 @@ from testbed.experiments.pool import run_all
 from testbed.experiments.sweep.grid import lay_out
 from testbed.experiments.sweep.run import OwnInput, Study
 from tests.testbed.runtimes.support import CONSTANT
+from topologies.errors import InputError
 
 
 @pytest.fixture(autouse=True)
@@ -155,3 +156,11 @@ def test_a_recording_holds_the_code_that_ran(tmp_path):
         result = testbed.run(folder / "run.toml", graph=nx.path_graph(2), out=folder / "out")
         assert result.x["0"][0] == number
         assert (folder / "out/helper.py").read_text() == CONSTANT.format(number)
+
+
+def test_a_missing_library_is_not_taken_for_the_module_that_is_named_after_it(tmp_path):
+    write(tmp_path, absent_model="import absent")
+    with pytest.raises(InputError, match="No module named 'absent'"):
+        value(tmp_path, "absent_model:f")
+    with pytest.raises(InputError, match=r"there is no module 'absent\.model'"):
+        value(tmp_path, "absent.model:f")
