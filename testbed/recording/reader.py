@@ -28,7 +28,7 @@ LOG_BYTES = 40_000
 
 class Recording:
     def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.folder = Path(folder).expanduser()
+        self.folder = Path(os.path.expanduser(folder))
         self.manifest = layout.read_manifest(self.folder)
         self.topology = read_graph(self.folder / GRAPH)
         self.scenario = load(self.folder / SCENARIO)

@@ -37,7 +37,7 @@ class Recorder:
     def __init__(
         self, folder: str | os.PathLike[str], plan: Plan, force: bool, own_graph: bool = False, own_data: bool = False
     ) -> None:
-        self.folder, self._plan, self._force = Path(folder).expanduser(), plan, force
+        self.folder, self._plan, self._force = Path(os.path.expanduser(folder)), plan, force
         self._own = own_graph, own_data
         self.tracer = self._trace if plan.scenario.run.trace else None
         self.failure = ""

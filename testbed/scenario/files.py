@@ -111,7 +111,7 @@ def _inline(value: Any) -> str:
 def locate(source: str | os.PathLike[str] | None) -> tuple[Path, str]:
     """The file that a name stands for, and what to call it."""
     name = DEMO if source is None else os.fspath(source)
-    path = Path(name).expanduser()
+    path = Path(os.path.expanduser(name))
     if source is not None and os.path.isfile(path / "scenario.toml"):
         return path / "scenario.toml", str(path / "scenario.toml")
     if source is not None and os.path.exists(path) and not os.path.isdir(path):

@@ -181,3 +181,9 @@ def test_a_bad_set_is_refused(assignment, words):
 )
 def test_vary_takes_a_list_as_people_type_it(text, values):
     assert parse_lists([f"key={text}"]) == {"key": values}
+
+
+def test_a_name_may_start_with_a_tilde_that_is_no_home(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "~draft.toml").write_text("seed = 3")
+    assert load("~draft.toml").seed == 3
