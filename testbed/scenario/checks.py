@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cache
 from typing import Annotated, Any
 
@@ -146,10 +147,10 @@ def _check_run(scenario: Scenario) -> None:
 
 def _check_link(keys: LinkKeys, place: str) -> None:
     if keys.burst and keys.loss and keys.loss < 1 and keys.loss / (1 - keys.loss) > keys.burst * (1 + 1e-9):
-        least = keys.loss / (1 - keys.loss)
+        least = math.ceil(100 * keys.loss / (1 - keys.loss) * (1 - 1e-10)) / 100
         raise InputError(
             f"{place}.burst = {keys.burst:g} is too short for a loss of {keys.loss:g}: runs of drops would have "
-            f"to overlap. Make it at least {least:.3g}, or remove it."
+            f"to overlap. Make it at least {least:.12g}, or remove it."
         )
     if place == "network" and keys.tail and not keys.jitter:
         raise InputError("network.tail shapes the jitter, but there is none. Set network.jitter too.")

@@ -187,3 +187,10 @@ def test_a_name_may_start_with_a_tilde_that_is_no_home(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "~draft.toml").write_text("seed = 3")
     assert load("~draft.toml").seed == 3
+
+
+@pytest.mark.parametrize(("loss", "least"), [(0.7, 2.34), (0.8, 4), (0.9, 9)])
+def test_the_burst_that_a_refusal_offers_is_accepted(loss, least):
+    with pytest.raises(InputError, match=f"at least {least},"):
+        load({"network": {"loss": loss, "burst": 1}})
+    assert load({"network": {"loss": loss, "burst": least}}).network.burst == least
