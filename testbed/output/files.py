@@ -31,14 +31,19 @@ def make_folder(folder: Path) -> None:
             probe.write(b"probe")
 
 
-def write_whole(path: Path, content: bytes) -> None:
+def replace_file(path: Path, content: bytes) -> None:
+    """A reader sees the old file or the new one, and never a part."""
     draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, content: bytes) -> None:
     with writing(path):
-        try:
-            draft.write_bytes(content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        replace_file(path, content)
 
 
 def write_csv(path: Path, rows: Iterable[Mapping[str, Any]]) -> None:

@@ -14,6 +14,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from testbed.output.files import writing
 from testbed.output.formatting import plain
 from topologies.errors import InputError
 
@@ -66,10 +67,7 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> None:
         raise InputError(f"{path}: a figure's name must end in .png, .svg or .pdf.")
     as_written(figure)
     undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    try:
-        with mpl.rc_context({"svg.hashsalt": "testbed"}), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-            path.parent.mkdir(parents=True, exist_ok=True)
-            figure.savefig(path, format=kind, dpi=150, metadata=undated)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write here ({error.strerror}). Choose another place with --out.") from None
+    with writing(path), mpl.rc_context({"svg.hashsalt": "testbed"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        figure.savefig(path, format=kind, dpi=150, metadata=undated)

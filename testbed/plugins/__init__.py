@@ -52,7 +52,7 @@ _lock = threading.RLock()  # a Dask worker may host several runs, and sys.path a
 
 def load(reference: str, folder: str | None) -> Any:
     """Import from the scenario's folder, the current one, or wherever Python finds the module."""
-    module_name, attribute = _module_of(reference), reference.partition(":")[2]
+    module_name, attribute = module_of(reference), reference.partition(":")[2]
     try:
         module = _import(module_name, folder)
     except (Exception, SystemExit) as error:
@@ -72,7 +72,7 @@ def load(reference: str, folder: str | None) -> Any:
 
 def as_loaded(references: Iterable[tuple[str, str | None]]) -> list[Copy]:
     """What `load` last ran for each reference and folder. Installed modules have no copy."""
-    keys = dict.fromkeys((_module_of(reference), folder) for reference, folder in references)
+    keys = dict.fromkeys((module_of(reference), folder) for reference, folder in references)
     return [Copy(*key, _loaded[key]) for key in keys if _loaded.get(key)]
 
 
@@ -85,7 +85,7 @@ def as_written() -> list[Copy]:
     return [copy for copy in copies if copy.code]
 
 
-def _module_of(reference: str) -> str:
+def module_of(reference: str) -> str:
     return reference.partition(":")[0].removesuffix(".py")
 
 

@@ -6,6 +6,7 @@ from protocols.errors import ProblemError
 from topologies.errors import InputError
 
 PYTHON_ALGORITHM = f"{__name__}:python_algorithm"
+PYTHON_PROBLEM = f"{__name__}:python_problem"
 
 
 def python_algorithm(context: object) -> NoReturn:

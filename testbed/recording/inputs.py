@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
+from testbed.plugins import module_of
+from testbed.plugins.sources import OWN_PACKAGES
 from testbed.problems.data import arrays
-from testbed.recording import PYTHON_ALGORITHM
+from testbed.recording import PYTHON_ALGORITHM, PYTHON_PROBLEM
 from testbed.recording.layout import GRAPH
 from testbed.scenario.convert import from_table, to_table
 from testbed.scenario.dotted import Key, with_files
@@ -24,7 +26,6 @@ if TYPE_CHECKING:
     from testbed.planning.plan import Plan
 
 INPUTS = "inputs"
-_NOT_COPIED = ("__main__", "testbed", "protocols", "topologies")
 
 
 def store_inputs(plan: Plan, folder: Path, own_graph: bool, own_data: bool) -> Scenario:
@@ -50,7 +51,7 @@ def store_inputs(plan: Plan, folder: Path, own_graph: bool, own_data: bool) -> S
     elif "data" in problem:
         problem["data"] = _copy(Path(problem["data"]), folder, "data")
     if plan.own_problem:
-        problem = {"kind": "testbed.recording:python_problem"} | {k: v for k, v in problem.items() if k == "data"}
+        problem = {"kind": PYTHON_PROBLEM} | {k: v for k, v in problem.items() if k == "data"}
     algorithm = scenario.algorithm
     if plan.own_algorithm:
         algorithm = msgspec.structs.replace(algorithm, name=PYTHON_ALGORITHM)
@@ -76,7 +77,7 @@ def _modules(reference: str, folder: str) -> Iterator[tuple[Path, Path]]:
     """If "module:name" lies beside the scenario or in the current folder: every module loaded from there."""
     if ":" not in reference:
         return
-    named = reference.partition(":")[0].removesuffix(".py")
+    named = module_of(reference)
     for root in (Path(folder), Path.cwd()):
         if _place_under(root, named):
             yield from ((root / place, place) for name in list(sys.modules) if (place := _place_under(root, name)))
@@ -85,7 +86,7 @@ def _modules(reference: str, folder: str) -> Iterator[tuple[Path, Path]]:
 
 def _place_under(root: Path, module: str) -> Path | None:
     file = getattr(sys.modules.get(module), "__dict__", {}).get("__file__")
-    if not isinstance(file, str) or module.partition(".")[0] in _NOT_COPIED:
+    if not isinstance(file, str) or module.partition(".")[0] in OWN_PACKAGES:
         return None
     stem = Path(*module.split("."))
     place = stem / "__init__.py" if file.endswith("__init__.py") else stem.with_suffix(".py")

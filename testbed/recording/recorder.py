@@ -13,8 +13,9 @@ from msgspec.structs import astuple
 
 from protocols.report import Report
 from testbed.observer.samples import Entry, Sample, sample_agent
+from testbed.output.files import replace_file
 from testbed.recording import layout
-from testbed.recording.folder import FolderClaim, replace_file
+from testbed.recording.folder import FolderClaim
 from testbed.recording.inputs import store_inputs
 from testbed.recording.layout import AGENTS, COLUMNS, EVENTS, MANIFEST, METRICS, RESULT, RUNNING, SCENARIO, TRACE
 from testbed.recording.rows import append, as_csv
@@ -82,14 +83,10 @@ class Recorder:
         return InputError(f"{self.folder}: cannot record here ({error.strerror or error}). Choose another folder.")
 
     def _scenario_with(self, faults: list[Fault]) -> bytes:
-        self._faults = list(faults)
+        self._faults, faults = list(faults), list(faults)
         for number, stored in enumerate(self._scenario.faults):
-            if stored.data:
-                faults = [
-                    *faults[:number],
-                    msgspec.structs.replace(faults[number], data=stored.data),
-                    *faults[number + 1 :],
-                ]
+            if stored.data:  # the recording's own copy
+                faults[number] = msgspec.structs.replace(faults[number], data=stored.data)
         try:
             return dumps(msgspec.structs.replace(self._scenario, faults=tuple(faults))).encode()
         except (TypeError, UnicodeError) as error:
