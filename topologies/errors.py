@@ -1,6 +1,6 @@
 """The one error that bad input raises."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -24,6 +24,11 @@ def quoted(value: object) -> str:
     """A user's value, short and free of control characters, for use in a message."""
     shown = repr(value)
     return shown if len(shown) <= _LONGEST_QUOTE else shown[:_LONGEST_QUOTE] + "..."
+
+
+def quoted_list(values: Sequence[object], most: int = 12) -> str:
+    """The first values, each quoted, and dots if there are more."""
+    return ", ".join(map(quoted, values[:most])) + (", ..." if len(values) > most else "")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from topologies import _draft, limits
 from topologies._draft import Draft
 from topologies._matrix import could_be_links, from_matrix
-from topologies.errors import InputError, quoted
+from topologies.errors import InputError, quoted, quoted_list
 from topologies.files import _edge_list
 from topologies.files._ends import known_ends
 from topologies.files._layout import ambiguous
@@ -110,7 +110,7 @@ def _choose(arrays: Mapping[str, Any], source: str) -> str:
     for names in (list(arrays), square, usual):
         if len(names) == 1:
             return names[0]
-    found = ", ".join(map(quoted, list(arrays)[:8])) or "no numbers"
+    found = quoted_list(list(arrays), 8) or "no numbers"
     raise InputError(
         f"{source}: it holds {found}, and it is unclear which is the graph. Save one square matrix, "
         "or name it 'adjacency'."

@@ -8,7 +8,7 @@ from itertools import chain
 
 import numpy as np
 
-from topologies.errors import InputError, quoted, suggestion
+from topologies.errors import InputError, quoted, quoted_list, suggestion
 from topologies.reading import libsvm, npz, workbook
 from topologies.reading.header import find_header, name_columns
 from topologies.reading.numbers import NumberStyle
@@ -58,7 +58,7 @@ class Table:
         """A column's cells as they are written, except that a column of 0.0, 1.0 and so on is "0", "1"."""
         names = self.cells(column)
         if "" in names:
-            raise self._refusal(names.index(""), column, "the cell is empty. Fill it in, or remove the row.")
+            raise self.refusal(names.index(""), column, "the cell is empty. Fill it in, or remove the row.")
         whole = whole_names(set(names))
         return [whole.get(name, name) for name in names]
 
@@ -85,7 +85,7 @@ class Table:
             try:
                 values[row] = self._style.read(cell)
             except InputError as error:
-                raise self._refusal(row, column, str(error)) from None
+                raise self.refusal(row, column, str(error)) from None
         return values
 
     def _plain_numbers(self, cells: list[str]) -> np.ndarray | None:
@@ -122,12 +122,12 @@ class Table:
         if column not in self._cells:
             if self.sparse and column.isdigit():
                 return np.zeros(len(self))
-            shown = ", ".join(map(quoted, self.columns[:12])) + (", ..." if len(self.columns) > 12 else "")
+            shown = quoted_list(self.columns)
             offer = suggestion(column, self.columns) or " Add it, or rename one."
             raise InputError(f"{self.source}: there is no column {quoted(column)} among {shown}.{offer}")
         return self._cells[column]
 
-    def _refusal(self, row: int, column: str, cause: str) -> InputError:
+    def refusal(self, row: int, column: str, cause: str) -> InputError:
         return InputError(f"{self.place(row)}, column {quoted(column)}: {cause}")
 
 

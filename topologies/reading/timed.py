@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from topologies.errors import InputError, quoted
+from topologies.errors import InputError, quoted, quoted_list
 from topologies.reading import units
 from topologies.reading.tables import Table
 
@@ -43,7 +43,7 @@ def _is_unit(unit: str) -> bool:
 def need_column(table: Table, names: Sequence[str]) -> tuple[str, str]:
     if found := find_column(table, names):
         return found
-    shown = ", ".join(map(quoted, table.columns[:12]))
+    shown = quoted_list(table.columns)
     raise InputError(f"{table.source}: there is no column {quoted(names[0])} among {shown}. Add it, or rename one.")
 
 
@@ -63,7 +63,7 @@ def quantities(
         try:
             values[place] = value(cells[row])
         except InputError as error:
-            raise InputError(f"{table.place(row)}, column {quoted(column)}: {error}") from None
+            raise table.refusal(row, column, str(error)) from None
     return values
 
 
@@ -75,7 +75,7 @@ def times(table: Table, rows: Sequence[int] | None = None) -> np.ndarray:
     seconds = quantities(table, column, "" if dated else unit, _date if dated else units.duration, rows)
     if (empty := np.flatnonzero(np.isnan(seconds))).size:
         row = int(empty[0]) if rows is None else rows[empty[0]]
-        raise InputError(f"{table.place(row)}, column {quoted(column)}: the cell is empty. Give the row a time.")
+        raise table.refusal(row, column, "the cell is empty. Give the row a time.")
     return np.round(seconds - seconds.min(), 6) if dated or seconds.min() > _EPOCH_TIMES else seconds
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from protocols.problem import Clique
-from topologies.errors import quoted
+from topologies.errors import quoted_list
 
 _SHOWN = 4
 """Cliques named in a message."""
@@ -43,7 +43,7 @@ def conflict(cliques: Sequence[Clique], budgets: Sequence[float]) -> str | None:
 
 def listed(clique: Clique) -> str:
     """A clique as a message shows it."""
-    return f"[{', '.join(map(quoted, clique[:12]))}{', ...' if len(clique) > 12 else ''}]"
+    return f"[{quoted_list(clique)}]"
 
 
 def _least_miss(cliques: Sequence[Clique], budgets: np.ndarray) -> tuple[float, list[int]]:

@@ -34,13 +34,13 @@ def read_features(table: Table, columns: Sequence[str], names: Sequence[str], ke
             words = [cell for cell in cells if not is_number(cell) and cell.lower() not in ("true", "false")]
             if cells and 2 * len(words) <= len(cells):
                 raise
-            place = table.place(table.sample(column).index(words[0]) if words else 0)
+            row = table.sample(column).index(words[0]) if words else 0
             held = f"text, such as {quoted(words[0])}, which is not a number" if words else "no numbers"
             cure = "Leave the column out" + (": list the others in problem.features." if keyed else " of the table.")
             if not set(words).isdisjoint(names) and table.name_column not in table.columns:
                 naming = f'set problem.agent_column = "{table.headings[column]}"' if keyed else 'name it "agent"'
                 cure += f" If it says whose each row is, {naming}."
-            raise InputError(f"{place}, column {quoted(column)}: it holds {held}. {cure}") from None
+            raise table.refusal(row, column, f"it holds {held}. {cure}") from None
     return values
 
 

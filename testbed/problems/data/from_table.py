@@ -13,7 +13,7 @@ from testbed.problems.data.form import Form, stranger
 from testbed.problems.data.keys import TableKeys
 from testbed.problems.data.labels import code_labels
 from testbed.problems.problem import Data
-from topologies.errors import InputError, quoted, suggestion
+from topologies.errors import InputError, quoted, quoted_list, suggestion
 from topologies.reading.numbers import is_number
 from topologies.reading.rows import column_name
 from topologies.reading.tables import KNOWN_COLUMNS, Table, read_table
@@ -81,8 +81,7 @@ def deal_table(
 
 def _check_keys(table: Table, form: Form, keys: TableKeys) -> None:
     stated = [("agent_column", keys.agent_column), ("target", keys.target), *(("features", f) for f in keys.features)]
-    shown = ", ".join(quoted(table.headings[column]) for column in table.columns[:12])
-    shown += ", ..." if table.columns[12:] else ""
+    shown = quoted_list([table.headings[column] for column in table.columns])
     for key, heading in stated:
         column = column_name(heading or "")
         if heading is None or column in table.columns or (table.sparse and key == "features" and column.isdigit()):

@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 
 from protocols.functions import Vector
-from topologies.errors import InputError, quoted, suggestion
+from topologies.errors import InputError, quoted, quoted_list, suggestion
 from topologies.reading.numbers import MISSING, NumberStyle
 from topologies.reading.rows import plain_text
 
@@ -31,7 +31,7 @@ def code_labels(
     meant = {cell: label_of(cell) for cell in dict.fromkeys(cells)}
     written = {label: cell for cell, label in reversed(meant.items())}
     classes = [written[label] for label, _ in Counter(meant[cell] for cell in cells).most_common()]
-    listed = ", ".join(map(quoted, classes[:_SHOWN])) + (", ..." if classes[_SHOWN:] else "")
+    listed = quoted_list(classes, _SHOWN)
     wanted = 1.0 if positive is None else label_of(positive)
     for cell, label in meant.items():
         if label in MISSING and label != wanted:
