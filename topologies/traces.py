@@ -11,7 +11,7 @@ import numpy as np
 from topologies._draft import Draft
 from topologies.errors import InputError, quoted, suggestion
 from topologies.reading import npz, timed, units, workbook
-from topologies.reading.rows import twins, whole_names
+from topologies.reading.rows import lookalikes, whole_names
 from topologies.reading.tables import Table, parse_table, read_table
 from topologies.reading.text import Decoded, decode, read_bytes, read_text
 from topologies.topology import Topology, from_draft
@@ -61,7 +61,7 @@ class Trace:
                 draft.add_link(a, b, {})
         if one_way := len(known) - 2 * len(draft.links):
             draft.remarks.append(f"{one_way:,} of its {len(known):,} directions have no reverse, and give no link")
-        if alike := twins(self.places):
+        if alike := lookalikes(self.places):
             draft.remarks.append(f"{quoted(alike[0])} and {quoted(alike[1])} are taken for two agents")
         if not draft.links:
             raise InputError(

@@ -13,7 +13,7 @@ import numpy as np
 from topologies._draft import check_size
 from topologies.errors import InputError, quoted
 from topologies.reading import timed
-from topologies.reading.rows import twins
+from topologies.reading.rows import lookalikes
 from topologies.reading.tables import read_table
 from topologies.topology import Topology
 
@@ -75,7 +75,7 @@ def read_tracks(path: str, radius: float) -> MovingTopology:
     notes = [
         f"{path}: the column {quoted(column)} was not used, since range is measured in x and y." for column in unused
     ]
-    if alike := twins(tracks):
+    if alike := lookalikes(tracks):
         notes.append(f"{path}: {quoted(alike[0])} and {quoted(alike[1])} are taken for two agents.")
     return _moving(tracks, radius, path, (*table.notes, *notes))
 

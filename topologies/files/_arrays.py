@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from topologies import _draft, limits
-from topologies._draft import Draft
+from topologies import limits
+from topologies._draft import Draft, check_size
 from topologies._matrix import could_be_links, from_matrix
 from topologies.errors import InputError, quoted, quoted_list
 from topologies.files import _edge_list
@@ -19,7 +19,7 @@ from topologies.files._ends import known_ends
 from topologies.files._layout import ambiguous
 from topologies.reading import npz
 from topologies.reading.rows import Row, Rows, column_name, plain_text
-from topologies.reading.text import check_dense, check_size
+from topologies.reading.text import check_bytes, check_dense
 
 _USUAL_NAMES = ("a", "adj", "adjacency", "adjacency_matrix", "adj_matrix")
 _COMPRESSED = 15  # MATLAB's miCOMPRESSED
@@ -68,11 +68,11 @@ def parse_matrix_market(text: str, source: str) -> Draft:
     data = text.strip().encode() + b"\n"
     with _damaged(source, "Matrix Market"):
         rows, columns, entries, layout, _, symmetry = mminfo(io.BytesIO(data))
-        _draft.check_size(max(rows, columns), 0, source)
+        check_size(max(rows, columns), 0, source)
         if layout == "array":
             check_dense(rows, columns, source)
         else:
-            _draft.check_size(0, (entries - rows) // 2, source)
+            check_size(0, (entries - rows) // 2, source)
         numbers = _count_numbers(text, source) - 2
         if layout == "array" and symmetry == "symmetric" and numbers != rows * (rows + 1) // 2:
             raise ValueError(f"{numbers} entries")  # scipy would fill the rest with zeros
@@ -98,7 +98,7 @@ def _count_numbers(text: str, source: str) -> int:
 
 
 def _links(header: list[str], columns: list[np.ndarray], source: str) -> Draft:
-    _draft.check_size(0, len(columns[0]), source)
+    check_size(0, len(columns[0]), source)
     cells = zip(*(map(str, column.tolist()) for column in columns), strict=True)
     rows = [Row(0, header), *(Row(line, list(row)) for line, row in enumerate(cells, 1))]
     return _edge_list.from_rows(Rows(rows, ",", None, ()), {}, source)
@@ -127,7 +127,7 @@ def _numpy(data: bytes, source: str) -> dict[str, Any]:
     from scipy.sparse import load_npz
 
     with _damaged(source, "sparse matrix"):
-        _draft.check_size(int(arrays["shape"].max()), 0, source)
+        check_size(int(arrays["shape"].max()), 0, source)
         return {"matrix": _checked(load_npz(io.BytesIO(data)))}
 
 
@@ -171,7 +171,7 @@ def _check_unpacked(data: bytes, source: str) -> None:
         if kind == _COMPRESSED:
             length = len(zlib.decompressobj().decompress(data[offset - length : offset], limits.FILE_BYTES + 1))
         size += length
-        check_size(size, source)
+        check_bytes(size, source)
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from topologies.files._grid import is_hollow
 from topologies.files._literals import Extras
 from topologies.reading.header import name_columns
 from topologies.reading.numbers import is_number
-from topologies.reading.rows import SAMPLE, Row, Rows, column_name, counts_rows, twins, whole_names
+from topologies.reading.rows import SAMPLE, Row, Rows, column_name, counts_rows, lookalikes, whole_names
 
 _WITH_UNIT = re.compile(r"[\d.,]+(?:e-?\d+)? ?[a-zµμ]+", re.IGNORECASE)
 _USUAL_ENDS = re.compile(r"(node|agent|id)(_?)(?:1 \1\2[2]|a \1\2b)")
@@ -63,7 +63,7 @@ def from_rows(split: Rows, extras: Extras, source: str, stated: bool = False) ->
             _check_not_matrix(rows, source)
     if rows and not stated:
         draft.remarks += _doubtful_rows(rows, split.separator, headed=header.line < rows[0].line)
-    if alike := twins(names):
+    if alike := lookalikes(names):
         draft.remarks.append(f"{quoted(alike[0])} and {quoted(alike[1])} are read as two agents")
     # Sorted, so that the order of the rows does not decide the order of the agents.
     for name in sorted(names, key=_natural_order):

@@ -10,7 +10,7 @@ import numpy as np
 
 from topologies.errors import InputError, quoted
 from topologies.reading.rows import column_name
-from topologies.reading.text import check_dense, check_size
+from topologies.reading.text import check_bytes, check_dense
 
 
 def holds_arrays(data: bytes) -> bool:
@@ -59,7 +59,7 @@ def as_columns(arrays: list[tuple[str, np.ndarray]], source: str) -> dict[str, n
 def load(data: bytes, source: str) -> list[tuple[str, np.ndarray]]:
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
-        check_size(sum(entry.file_size for entry in archive.infolist()), source)
+        check_bytes(sum(entry.file_size for entry in archive.infolist()), source)
         return [(name[: -len(".npy")], _load_one(archive, name, source)) for name in archive.namelist()]
     except InputError:
         raise
@@ -81,6 +81,6 @@ def read_array(file: IO[bytes], place: str) -> np.ndarray:
             f"{place}: it holds Python objects, which are not safe to load. "
             "Convert it with .astype(str) or .astype(float) before saving."
         )
-    check_size(math.prod(shape) * max(dtype.itemsize, 1), place)  # numpy allocates what the header claims
+    check_bytes(math.prod(shape) * max(dtype.itemsize, 1), place)  # numpy allocates what the header claims
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)

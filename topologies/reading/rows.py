@@ -68,7 +68,7 @@ def whole_names(names: Collection[str]) -> dict[str, str]:
     return {name: str(int(float(name))) for name in names if not name.isdigit()}
 
 
-def twins(names: Collection[str]) -> list[str]:
+def lookalikes(names: Collection[str]) -> list[str]:
     """Two names that differ only in case, width or a final stop, if there are any."""
     seen: dict[str, str] = {}
     for name in sorted(names):

@@ -60,7 +60,7 @@ def read_bytes(path: FilePath) -> bytes:
     """The bytes of a file, unpacked if it is gzipped, and within the size limit."""
     try:
         with open(path, "rb") as file:
-            check_size(os.fstat(file.fileno()).st_size, str(path))
+            check_bytes(os.fstat(file.fileno()).st_size, str(path))
             data = file.read(limits.FILE_BYTES + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file.{_similar_file(Path(path))}") from None
@@ -76,11 +76,11 @@ def read_bytes(path: FilePath) -> bytes:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limits.FILE_BYTES + 1)
         except (OSError, EOFError, zlib.error):
             raise InputError(f"{path}: the gzip data is damaged or cut short. Copy it again.") from None
-    check_size(len(data), str(path))
+    check_bytes(len(data), str(path))
     return data
 
 
-def check_size(size: int, source: str) -> None:
+def check_bytes(size: int, source: str) -> None:
     if size > limits.FILE_BYTES:
         raise InputError(
             f"{source}: holds more than the limit of {limits.FILE_BYTES / 2**20:g} MiB. Give a smaller file."

@@ -9,7 +9,7 @@ from typing import Any
 
 from topologies.errors import InputError, quoted
 from topologies.reading.rows import SAMPLE, column_name
-from topologies.reading.text import Decoded, check_dense, check_size
+from topologies.reading.text import Decoded, check_bytes, check_dense
 
 _CELL_BYTES = 32  # calamine fills the whole rectangle around the cells that are in use
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
@@ -84,7 +84,7 @@ def _text(cell: object) -> str:
 
 def _check_unpacked(archive: zipfile.ZipFile, source: str) -> None:
     """A small file can stand for a huge sheet: by compression, by one far cell, or by repeats."""
-    check_size(sum(entry.file_size for entry in archive.infolist()), source)
+    check_bytes(sum(entry.file_size for entry in archive.infolist()), source)
     parts = {entry.filename: archive.read(entry) for entry in archive.infolist()}
     if "content.xml" in parts:
         return _check_ods(parts["content.xml"], source)
@@ -99,7 +99,7 @@ def _check_unpacked(archive: zipfile.ZipFile, source: str) -> None:
         cells += width * height
         check_dense(height, width, source, _CELL_BYTES)
         characters += sum(lengths[index] for index in map(int, _SHARED_CELL.findall(part)) if index < len(lengths))
-    check_size(max(cells * _CELL_BYTES, characters), source)
+    check_bytes(max(cells * _CELL_BYTES, characters), source)
 
 
 def _column_number(letters: bytes) -> int:
@@ -124,4 +124,4 @@ def _check_ods(content: bytes, source: str) -> None:
                 if repeats * height > 1:
                     length = 0 if attributes.endswith(b"/") else content.find(b"</table:", part.end()) - part.end()
                     size += repeats * height * (_CELL_BYTES + len(attributes) + length)
-                    check_size(size, source)
+                    check_bytes(size, source)

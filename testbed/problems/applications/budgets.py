@@ -15,7 +15,7 @@ _SHOWN = 4
 _ROUNDING = 1e-9
 """Of the largest budget."""
 
-_PATIENCE = 30.0
+_TIME_LIMIT = 30.0
 """Seconds. Past them the question stays open, and budgets in conflict end the run at its limit."""
 
 
@@ -59,7 +59,7 @@ def _least_miss(cliques: Sequence[Clique], budgets: np.ndarray) -> tuple[float, 
         np.concatenate((np.zeros(len(agents)), np.ones(2 * len(cliques)))),
         A_eq=sparse.hstack((membership, slack, -slack)),
         b_eq=budgets,
-        options={"time_limit": _PATIENCE, "primal_feasibility_tolerance": 0.1 * _ROUNDING},
+        options={"time_limit": _TIME_LIMIT, "primal_feasibility_tolerance": 0.1 * _ROUNDING},
     )
     if not answer.success:
         return 0.0, []

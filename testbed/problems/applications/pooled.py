@@ -53,8 +53,8 @@ def _logistic(rows: Vector, l1: float, l2: float) -> Vector:
     stalls = 0
     for _ in range(int(np.clip(WORK / (rows.size * len(x)), 25, _MOST_STEPS))):
         margins = rows @ x
-        chances = sigmoid(margins)
-        move = _newton(rows, np.maximum(chances * sigmoid(-margins), 1e-30), l1, l2)(x, chances) - x
+        probabilities = sigmoid(margins)
+        move = _newton(rows, np.maximum(probabilities * sigmoid(-margins), 1e-30), l1, l2)(x, probabilities) - x
         reach = float(np.abs(rows @ move).max())
         length = 1.0
         # A step that moves no margin by more than ½ always descends, even when rounding hides it.
@@ -69,9 +69,9 @@ def _logistic(rows: Vector, l1: float, l2: float) -> Vector:
     return x
 
 
-def _newton(rows: Vector, bends: Vector, l1: float, l2: float) -> Step:
+def _newton(rows: Vector, curvatures: Vector, l1: float, l2: float) -> Step:
     """The step for a loss with these second derivatives in its rows."""
-    roots = np.sqrt(bends)
+    roots = np.sqrt(curvatures)
     weighted = rows * roots[:, None]
     hessian = weighted.T @ weighted + l2 * np.eye(rows.shape[1])
     # In these units the diagonal is one, which undoes ill conditioning from the features' own units.

@@ -13,7 +13,7 @@ import numpy as np
 
 from testbed.problems.data.form import Dealt
 from topologies.errors import InputError
-from topologies.reading.text import check_size
+from topologies.reading.text import check_bytes
 
 SUFFIX = ".agents.npz"
 
@@ -31,7 +31,7 @@ def stored_arrays(path: str | None) -> Dealt | None:
     data: dict[str, dict[str, Any]] = {}
     try:
         with open(path, "rb") as file, np.load(file, allow_pickle=False) as archive:
-            check_size(sum(entry.file_size for entry in archive.zip.infolist()), path)
+            check_bytes(sum(entry.file_size for entry in archive.zip.infolist()), path)
             for key in archive.files:
                 agent, name = json.loads(key)
                 data.setdefault(agent, {})[name] = archive[key]

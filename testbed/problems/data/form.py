@@ -58,13 +58,13 @@ class Form:
     def check_numbers(self, data: Data, place: Callable[[str, tuple[int, ...]], str]) -> None:
         """Refuses the first bad number. `place` says where an index of a named array stands."""
         for key, values in data.items():
-            for bad, cause in self._faults(key, values):
+            for bad, cause in self._defects(key, values):
                 if bad.any():
                     index = tuple(int(axis) for axis in np.unravel_index(bad.argmax(), bad.shape))
                     raise InputError(f"{place(key, index)}: {values[index]:g} {cause}")
 
-    def _faults(self, key: str, values: Vector) -> list[tuple[np.ndarray, str]]:
-        faults = [
+    def _defects(self, key: str, values: Vector) -> list[tuple[np.ndarray, str]]:
+        defects = [
             (~np.isfinite(values), "is not a finite number. Replace it, or remove the row."),
             (
                 np.abs(values) > limits.MAGNITUDE,
@@ -73,8 +73,8 @@ class Form:
         ]
         if key == self.labels:
             cause = "is not 0 or 1, as this loss needs. Name the label that counts as 1 with problem.positive."
-            faults.append(((values != 0.0) & (values != 1.0), cause))
-        return faults
+            defects.append(((values != 0.0) & (values != 1.0), cause))
+        return defects
 
 
 def check_generated(numbers: int, keys: str) -> None:
@@ -86,7 +86,7 @@ def check_generated(numbers: int, keys: str) -> None:
         )
 
 
-def stranger(place: str, name: str, names: Iterable[str]) -> InputError:
+def unknown_agent(place: str, name: str, names: Iterable[str]) -> InputError:
     """The refusal of data for an agent that the topology lacks."""
     folded = {known.casefold(): known for known in names}
     nearest = get_close_matches(name.casefold(), folded, n=1, cutoff=0.6)  # one wrong letter in three

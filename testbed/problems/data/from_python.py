@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from protocols.functions import Vector
-from testbed.problems.data.form import Dealt, Form, stranger
+from testbed.problems.data.form import Dealt, Form, unknown_agent
 from testbed.problems.data.keys import TableKeys
 from testbed.problems.data.labels import code_labels, label_of
 from testbed.problems.problem import Data
@@ -53,7 +53,7 @@ def _by_name(given: Mapping[Any, Any], names: Sequence[str]) -> dict[str, Any]:
     for key, value in given.items():
         name = str(key)
         if name not in known:
-            raise stranger("data", name, names)
+            raise unknown_agent("data", name, names)
         if name in values:
             raise InputError(f"data: two keys both mean agent {quoted(name)}. Keep one.")
         values[name] = frame_columns(value, f"data for agent {quoted(name)}") if _lacks_items(value) else value

@@ -9,7 +9,7 @@ import numpy as np
 from protocols.functions import Vector
 from testbed.problems.data import dealing
 from testbed.problems.data.features import doubts, read_features, without_row_numbers
-from testbed.problems.data.form import Form, stranger
+from testbed.problems.data.form import Form, unknown_agent
 from testbed.problems.data.keys import TableKeys
 from testbed.problems.data.labels import code_labels
 from testbed.problems.problem import Data
@@ -138,7 +138,7 @@ def _owners(
         places, cells = {name: place for place, name in enumerate(names)}, table.text(keys.agent)
         for name in dict.fromkeys(cells):
             if name not in places:
-                raise stranger(table.place(cells.index(name)), name, names)
+                raise unknown_agent(table.place(cells.index(name)), name, names)
         return np.array([places[name] for name in cells], dtype=np.intp)
     if keys.deal == "sorted" and target is not None:
         how, owners = "in the order of their targets", dealing.by_target(target, len(names))
