@@ -140,7 +140,7 @@ class World:
 
     def _is_as_drawn(self, name: str, near: Mapping[str, object]) -> bool:
         links = self.agents[name].links
-        return links.keys() == near.keys() and all([conditions.passes for conditions in links.values()])
+        return links.keys() == near.keys() and all(conditions.passes for conditions in links.values())
 
     def touched(self, fault: Fault) -> list[Direction]:
         """The directions that a fault bears on."""
