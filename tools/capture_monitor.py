@@ -26,13 +26,13 @@ from testbed.planning.plan import Plan
 from testbed.scenario.files import load
 
 COLUMNS, ROWS = 144, 42
-WIDTH, HEIGHT, PADDING = 8, 16, 10  # pixels: a cell, and the snapshot around the screen
+WIDTH, HEIGHT, PADDING = 8, 16, 10  # pixels: a cell, and the margin around the screen
 NORTH = ["Flensburg", "Kiel", "Hamburg", "Schwerin", "Greifswald", "Bremerhaven", "Bremen", "Oldenburg", "Norden"]
 FAULTS = [
-    {"at": "100ms", "kind": "crash", "agents": ["Leipzig"]},
-    {"at": "290ms", "kind": "partition", "agents": NORTH},
+    {"at": "270ms", "kind": "crash", "agents": ["Leipzig"]},
+    {"at": "580ms", "kind": "partition", "agents": NORTH},
 ]
-ROUNDS = 150  # at which the picture is taken
+ROUNDS = 292  # at which the picture is taken: just short of 300, so that the curves fill their axis
 
 _DOTS = [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1), (1, 2), (0, 3), (1, 3)]  # by braille's bits
 _RULES = {
@@ -102,11 +102,10 @@ async def capture() -> str:
     try:
         async with monitor.run_test(size=(COLUMNS, ROWS)) as pilot:
             monitor.table.selected = "Berlin"
-            while not (live.snapshot.sample and live.snapshot.sample.rounds >= ROUNDS and live.snapshot.damage.sides):
+            while not ((shown := monitor.snapshot).sample and shown.sample.rounds >= ROUNDS and shown.damage.sides):
                 if live.snapshot.result or live.error:
                     sys.exit("The run ended before the moment of the picture. Change FAULTS or ROUNDS.")
                 await pilot.pause(0.05)
-            await pilot.pause(0.2)
             return as_svg([list(strip) for strip in monitor.screen._compositor.render_strips()])
     finally:
         live.stop()
