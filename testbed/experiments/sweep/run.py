@@ -122,7 +122,7 @@ class BaseStudy(Generic[Found]):
 
     def _identity(self) -> list[Any]:
         """What decides the runs, beside the scenarios and the caller's graph, data and problem."""
-        return [point.algorithm for point in self._grid.points if point.algorithm is not None]
+        return [point.algorithm for point in self._grid.points]
 
     @property
     def total(self) -> int:
@@ -145,9 +145,9 @@ class BaseStudy(Generic[Found]):
         own, plan = self._own, self._plan
         graph = None if own.graph is None else repr([*plan.graph.nodes(data=True), *plan.graph.edges(data=True)])
         given = (graph, None if own.data is None else plan.data, own.problem)
+        parts = [part for part in (*given, *self._identity()) if part is not None]
         try:
-            pickled = b"".join(cloudpickle.dumps(part, protocol=4) for part in given if part is not None)
-            pickled += b"".join(_CLASS_ID.sub(b"", cloudpickle.dumps(part, protocol=4)) for part in self._identity())
+            pickled = b"".join(_CLASS_ID.sub(b"", cloudpickle.dumps(part, protocol=4)) for part in parts)
         except Exception as error:
             raise InputError(
                 f"The problem, its data or the algorithm cannot be sent to another process: {error}."

@@ -77,6 +77,23 @@ def test_resuming_does_only_what_is_missing_cut_short_or_failed(tmp_path, done):
     assert done == [(point, 3) for point in range(4)]
 
 
+def test_a_problem_with_a_class_from_a_script_resumes_when_the_script_runs_again(tmp_path, done):
+    def script():
+        class Square(testbed.functions.Function):
+            smoothness = 1.0
+
+            def value(self, x):
+                return float((x - 1) @ (x - 1) / 2)
+
+            def gradient(self, x):
+                return x - 1
+
+        problem = testbed.Problem(lambda *_: testbed.Share(Square(), 1), lambda members: Consensus(len(members)))
+        return sweep(graph=nx.path_graph(2), problem=problem, seeds=1, out=tmp_path).runs
+
+    assert script() == script() and len(done) == 1
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [
