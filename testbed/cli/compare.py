@@ -47,7 +47,7 @@ def compare(
     Baselines get their best step from a bounded search. After an interruption, the same command resumes. The exit
     code is 0 even if some algorithms do not get there, and 3 if any run failed with an error.
     """
-    from testbed.experiments.compare.run import Contest, Rules
+    from testbed.experiments.compare.run import ComparisonStudy, Rules
     from testbed.experiments.pool import check_pool
     from testbed.experiments.sweep.run import OwnInput
     from testbed.scenario.files import parse_lists, parse_settings
@@ -57,5 +57,5 @@ def compare(
     named = [each for listed in lists for each in listed] if algorithms else None
     laid_out = parse_lists(vary or ()), seeds, parse_settings(settings or ())
     with redirect_stdout(sys.stderr):  # a user's own code may print
-        contest = Contest(named, scenario, *laid_out, OwnInput(), Rules(error, rounds, search), progress=True)
-    carry_out(contest, out, fresh, workers, scheduler, as_json)
+        study = ComparisonStudy(named, scenario, *laid_out, OwnInput(), Rules(error, rounds, search), progress=True)
+    carry_out(study, out, fresh, workers, scheduler, as_json)

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from testbed.experiments.compare.measures import Finish
+from testbed.experiments.compare.measures import ComparisonRun
 from testbed.output.formatting import counted, plain
 from testbed.output.style import DASHES, INK, PALETTE, as_written, new_figure
 from testbed.result.display import label_axis
@@ -21,7 +21,7 @@ MOST_ROWS = 12
 LOG_RATIO = 12  # of the longest line to the shortest, from which an axis is logarithmic
 _POINTS = 400
 
-Lines = Mapping[str, Sequence[Finish]]
+Lines = Mapping[str, Sequence[ComparisonRun]]
 
 
 def draw(conditions: Mapping[str, Lines], y: str, xs: Sequence[str], target: float, seeds: int) -> Figure:
@@ -72,7 +72,7 @@ def _draw_panel(axes: Axes, lines: Lines, looks: Mapping[str, tuple[str, str]], 
     label_axis(axes, x)
 
 
-def _quartiles(runs: Sequence[Finish], x: str, y: str, places: np.ndarray) -> np.ndarray:
+def _quartiles(runs: Sequence[ComparisonRun], x: str, y: str, places: np.ndarray) -> np.ndarray:
     """Errors are taken on their logarithmic axis. A run that has ended keeps its last value.
 
     One that got there goes on falling instead, below the panel, or it would bend a median that lies between two runs.

@@ -9,8 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from testbed.experiments.compare.field import Field
-from testbed.experiments.compare.measures import COSTS, Finish
+from testbed.experiments.compare.grid import ComparisonGrid
+from testbed.experiments.compare.measures import COSTS, ComparisonRun
 from testbed.experiments.sweep.findings import RUNS, SUMMARY, cells_of, failures, outcomes, shown_spread, spread_cells
 from testbed.experiments.sweep.measures import Spread, spread_of
 from testbed.output import markup
@@ -28,12 +28,18 @@ class Comparison:
     """`summary`, `runs`, `curves`, `notes`, `folder`, `figure()`, `to_markdown()` and `to_latex()` are public."""
 
     def __init__(
-        self, field: Field, runs: list[Finish], target: float, metrics: list[str], notes: list[str], folder: Path | None
+        self,
+        design: ComparisonGrid,
+        runs: list[ComparisonRun],
+        target: float,
+        metrics: list[str],
+        notes: list[str],
+        folder: Path | None,
     ) -> None:
-        self._field, self._grid, self._target, self._metrics = field, field.grid, target, metrics
+        self._design, self._grid, self._target, self._metrics = design, design.grid, target, metrics
         self.notes, self.folder = notes, folder
         self._runs = sorted(runs, key=lambda run: (run.point, run.seed))
-        self._groups: list[list[Finish]] = [[] for _ in field.grid.points]
+        self._groups: list[list[ComparisonRun]] = [[] for _ in design.grid.points]
         for run in self._runs:
             self._groups[run.point].append(run)
         self._option_keys = list(dict.fromkeys(key for run in self._runs for key in run.options))
@@ -82,7 +88,7 @@ class Comparison:
         from testbed.result.display import AXES, chosen
 
         column = chosen("figure", y, ["error", *self._metrics], ["error"])[0]
-        panels: dict[str, dict[str, list[Finish]]] = {}
+        panels: dict[str, dict[str, list[ComparisonRun]]] = {}
         for point, runs in zip(self._grid.points, self._groups, strict=True):
             title = ", ".join(f"{key} = {value.label}" for key, value in point.values.items() if key != "algorithm")
             panels.setdefault(title, {})[point.values["algorithm"].label] = [run for run in runs if run.curve]
@@ -111,7 +117,7 @@ class Comparison:
     def _repr_html_(self) -> str:
         return markup.html_table(self._rows(), self._left) + markup.html_paragraphs(self._footnotes())
 
-    def _spreads(self, runs: list[Finish]) -> dict[str, Spread | None]:
+    def _spreads(self, runs: list[ComparisonRun]) -> dict[str, Spread | None]:
         """A run that did not get there says nothing of what that costs, but its error is of interest."""
         there = [run for run in runs if run.status == "reached"]
         spreads = {measure.field: spread_of(getattr(run, measure.field) for run in there) for measure in COSTS}
@@ -119,13 +125,13 @@ class Comparison:
         return spreads | {name: spread_of(run.metrics.get(name) for run in runs) for name in self._metrics}
 
     def _refusal(self, index: int) -> str:
-        cause = self._field.unfit.get(index)
-        return f"{self._field.entrants[index].label} {cause}." if cause else ""
+        cause = self._design.unfit.get(index)
+        return f"{self._design.candidates[index].label} {cause}." if cause else ""
 
     def _setting(self, index: int) -> str:
-        if self._field.entrants[index].listing.is_admm:
+        if self._design.candidates[index].listing.is_admm:
             return f"{self._grid.points[index].scenario.algorithm.parameters} rule"
-        options, tunable = _usual_options(self._groups[index]), self._field.entrants[index].tunable
+        options, tunable = _usual_options(self._groups[index]), self._design.candidates[index].tunable
         shown = (key for key in options if key in tunable or key in self._grid.points[index].scenario.algorithm.options)
         return ", ".join(f"{k} {options[k]:.3g}" if type(options[k]) is float else f"{k} {options[k]}" for k in shown)
 
@@ -145,7 +151,7 @@ class Comparison:
                 [
                     *(value.label for value in point.values.values()),
                     self._setting(k),
-                    "refused" if k in self._field.unfit else outcomes(statuses, "reached"),
+                    "refused" if k in self._design.unfit else outcomes(statuses, "reached"),
                     *("0" if spread and not spread.q3 else shown_spread(m, spread, several) for m, spread in costs),
                     *[small(error.median if error else None)] * falls_short,
                     *(f"{spread.median:.4g}" if (spread := spreads[name]) else "-" for name in self._metrics),
@@ -164,11 +170,11 @@ class Comparison:
             trials = sum(run.trials for run in self._runs if run.trials > 1)
             median = ", and the median is shown" * (seeds > 1)
             lines.append(f"The settings were searched for each seed, in {trials:,} runs{median}.")
-        refusals = dict.fromkeys(map(self._refusal, sorted(self._field.unfit)))
+        refusals = dict.fromkeys(map(self._refusal, sorted(self._design.unfit)))
         return [*lines, *refusals, *self.notes, *failures(self._grid, self._runs)]
 
 
-def _usual_options(runs: list[Finish]) -> dict[str, Any]:
+def _usual_options(runs: list[ComparisonRun]) -> dict[str, Any]:
     """For each option, the median of those that were chosen, which is one of them."""
     keys = dict.fromkeys(key for run in runs for key in run.options)
     return {key: statistics.median_low(run.options[key] for run in runs if key in run.options) for key in keys}

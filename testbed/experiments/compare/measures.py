@@ -10,7 +10,7 @@ from testbed.experiments.sweep.measures import Measure, Run
 from testbed.output import formatting
 
 
-class Finish(Run, frozen=True, kw_only=True, omit_defaults=True):
+class ComparisonRun(Run, frozen=True, kw_only=True, omit_defaults=True):
     """One line of runs.jsonl. Its counts are those until the error stays below the target, or else until its end."""
 
     gradients: int | None = None

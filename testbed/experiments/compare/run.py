@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from testbed.experiments.compare.field import lay_out_field
 from testbed.experiments.compare.findings import TABLES, Comparison
-from testbed.experiments.compare.measures import TAKEN_NAMES, Finish
+from testbed.experiments.compare.grid import lay_out_comparison
+from testbed.experiments.compare.measures import TAKEN_NAMES, ComparisonRun
 from testbed.experiments.pool import check_pool
 from testbed.experiments.sweep.run import BaseStudy, Job, OwnInput
 from testbed.experiments.sweep.store import Contents
@@ -50,8 +50,10 @@ def compare(
     """
     check_pool(workers, scheduler)
     source, own = {} if scenario is None else scenario, OwnInput(graph, data, problem)
-    contest = Contest(algorithms, source, vary, seeds, settings, own, Rules(error, rounds, search, metrics), progress)
-    return contest.complete(out, fresh, workers, scheduler)
+    study = ComparisonStudy(
+        algorithms, source, vary, seeds, settings, own, Rules(error, rounds, search, metrics), progress
+    )
+    return study.complete(out, fresh, workers, scheduler)
 
 
 class Rules(NamedTuple):
@@ -61,10 +63,10 @@ class Rules(NamedTuple):
     metrics: Metrics | None = None
 
 
-class Contest(BaseStudy[Comparison]):
-    """A comparison in its steps. The first seed has the wide search, and the others start from what it found."""
+class ComparisonStudy(BaseStudy[Comparison]):
+    """The first seed has the wide search, and the others start from what it found."""
 
-    contents = Contents(Finish, TABLES, "comparison.png", "comparisons")
+    contents = Contents(ComparisonRun, TABLES, "comparison.png", "comparisons")
 
     def __init__(
         self,
@@ -77,62 +79,62 @@ class Contest(BaseStudy[Comparison]):
         rules: Rules,
         progress: bool,
     ) -> None:
-        self._field = field = lay_out_field(algorithms, source, vary, seeds, settings, rules.error, rules.rounds)
+        self._design = design = lay_out_comparison(algorithms, source, vary, seeds, settings, rules.error, rules.rounds)
 
         from testbed.observer.history import checked_metrics  # loads numpy
 
-        self._rules, self._metrics = rules, checked_metrics(rules.metrics, (*TAKEN_NAMES, *field.grid.keys[:-1]))
+        self._rules, self._metrics = rules, checked_metrics(rules.metrics, (*TAKEN_NAMES, *design.grid.keys[:-1]))
         self._notes: dict[str, None] = {}
-        super().__init__(field.grid, own, progress)
-        if len(field.unfit) == len(field.grid.points):
-            causes = dict.fromkeys(f"{field.entrants[k].label} {cause}." for k, cause in field.unfit.items())
-            raise InputError(f'{field.grid.base.source}: {" ".join(causes)} Add "cl-admm", which takes any problem.')
+        super().__init__(design.grid, own, progress)
+        if len(design.unfit) == len(design.grid.points):
+            causes = dict.fromkeys(f"{design.candidates[k].label} {cause}." for k, cause in design.unfit.items())
+            raise InputError(f'{design.grid.base.source}: {" ".join(causes)} Add "cl-admm", which takes any problem.')
 
     def _check(self, index: int) -> None:
         from testbed.planning.needs import UnfitError
         from testbed.planning.settings import handed_note
 
-        if index in self._field.unfit:
+        if index in self._design.unfit:
             return
         try:
             super()._check(index)
         except UnfitError as error:
-            self._field.unfit[index] = error.cause
+            self._design.unfit[index] = error.cause
             return
-        handed = handed_note(self._field.entrants[index].listing, self._plan.scenario.algorithm.options)
+        handed = handed_note(self._design.candidates[index].listing, self._plan.scenario.algorithm.options)
         self._notes |= dict.fromkeys(note for note in self._plan.notes if note != handed)
 
     def _job(self, index: int, seed: int) -> Job:
-        from testbed.experiments.compare.heat import Tuning
+        from testbed.experiments.compare.tuning import Tuning
 
-        job, entrant = super()._job(index, seed), self._field.entrants[index]
-        free = {key: option for key, option in entrant.tunable.items() if key not in job.scenario.algorithm.options}
+        job, candidate = super()._job(index, seed), self._design.candidates[index]
+        free = {key: option for key, option in candidate.tunable.items() if key not in job.scenario.algorithm.options}
         first = self.runs.get((index, self._grid.seeds[0]))
-        searches = bool(self._rules.search and entrant.searches)
-        return job._replace(extra=Tuning(free, searches, first if isinstance(first, Finish) else None))
+        searches = bool(self._rules.search and candidate.searches)
+        return job._replace(extra=Tuning(free, searches, first if isinstance(first, ComparisonRun) else None))
 
     def _batches(self) -> list[list[tuple[int, int]]]:
         (everything,) = super()._batches()
-        fitting = [(k, seed) for k, seed in everything if k not in self._field.unfit]
+        fitting = [(k, seed) for k, seed in everything if k not in self._design.unfit]
         later = {(k, seed) for k, seed in fitting if seed != self._grid.seeds[0] and self._is_searched(k)}
         # The searches go first, since they take longest.
         early = sorted((key for key in fitting if key not in later), key=lambda key: not self._is_searched(key[0]))
         return [early, [key for key in fitting if key in later]]
 
     def _is_searched(self, index: int) -> bool:
-        entrant, stated = self._field.entrants[index], self._grid.points[index].scenario.algorithm.options
-        return bool(self._rules.search and entrant.searches and entrant.tunable.keys() - stated.keys())
+        candidate, stated = self._design.candidates[index], self._grid.points[index].scenario.algorithm.options
+        return bool(self._rules.search and candidate.searches and candidate.tunable.keys() - stated.keys())
 
     def _identity(self) -> list[Any]:
-        entrants = [(entrant.label, entrant.searches, entrant.tunable) for entrant in self._field.entrants]
-        said = repr([self._rules.error, self._rules.search, self._grid.seeds[0], entrants, list(self._metrics)])
+        candidates = [(candidate.label, candidate.searches, candidate.tunable) for candidate in self._design.candidates]
+        said = repr([self._rules.error, self._rules.search, self._grid.seeds[0], candidates, list(self._metrics)])
         return [*super()._identity(), said, *self._metrics.values()]
 
-    def _work(self) -> Callable[[Job], Finish]:
-        from testbed.experiments.compare.heat import run_heat
+    def _work(self) -> Callable[[Job], ComparisonRun]:
+        from testbed.experiments.compare.tuning import tune_and_run
 
-        return partial(run_heat, self._own, self._rules.error, self._metrics)
+        return partial(tune_and_run, self._own, self._rules.error, self._metrics)
 
     def findings(self) -> Comparison:
-        runs = [run for run in self.runs.values() if isinstance(run, Finish)]
-        return Comparison(self._field, runs, self._rules.error, list(self._metrics), list(self._notes), self.folder)
+        runs = [run for run in self.runs.values() if isinstance(run, ComparisonRun)]
+        return Comparison(self._design, runs, self._rules.error, list(self._metrics), list(self._notes), self.folder)

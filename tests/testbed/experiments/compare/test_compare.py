@@ -10,7 +10,7 @@ import testbed
 from protocols.algorithms.baselines.nids import Nids
 from protocols.algorithms.catalogue import CATALOGUE
 from testbed.cli import app
-from testbed.experiments.compare.field import lay_out_field
+from testbed.experiments.compare.grid import lay_out_comparison
 from testbed.experiments.sweep import run as sweeps
 from testbed.output import markup
 from tests.support import lasso_optimum, random_rows
@@ -110,7 +110,7 @@ def test_a_sweep_takes_a_class(done):
 
 
 def options_of(algorithms, settings):
-    points = lay_out_field(algorithms, SMALL, None, 1, settings, TARGET, None).grid.points
+    points = lay_out_comparison(algorithms, SMALL, None, 1, settings, TARGET, None).grid.points
     return [point.scenario.algorithm.options for point in points]
 
 
@@ -123,7 +123,7 @@ def test_a_scenarios_options_go_to_those_they_are_meant_for():
 
 
 def test_the_shipped_comparison_has_every_algorithm_on_three_networks():
-    grid = lay_out_field(None, "comparison", None, None, None, 1e-6, None).grid
+    grid = lay_out_comparison(None, "comparison", None, None, None, 1e-6, None).grid
     assert {point.scenario.algorithm.name for point in grid.points} == set(CATALOGUE)
     networks = {point.values["network"].label: point.scenario.network for point in grid.points}
     assert [(name, keys.loss, len(keys.links)) for name, keys in networks.items()] == [

@@ -14,7 +14,7 @@ class Trial(NamedTuple):
 
 
 def searched(time, start):
-    def attempt(options, rival):
+    def attempt(options, incumbent):
         return None if time(**options) == math.inf else Trial((0, time(**options)))
 
     search = Search(TUNABLE, {"step": start, "a": 0.5}, attempt)
@@ -29,7 +29,7 @@ def test_it_ends_next_to_the_edge_of_stability_from_either_side(start):
 
 
 def test_a_scan_finds_a_valley_far_below_a_plateau_that_slopes_the_other_way():
-    def attempt(options, rival):
+    def attempt(options, incumbent):
         decades = math.log10(options["penalty"])
         return Trial((1, min(1 - decades / 100, abs(decades + 5.3))))
 

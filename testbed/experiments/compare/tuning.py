@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from protocols.algorithms.catalogue import Option
-from testbed.experiments.compare.course import Course
-from testbed.experiments.compare.measures import Finish
+from testbed.experiments.compare.measures import ComparisonRun
 from testbed.experiments.compare.search import COARSE, FINE, NEARBY, Options, Search, rounded
+from testbed.experiments.compare.tracking import Tracker
 from testbed.result.answer import finite
 from testbed.session import Session
 from topologies.errors import InputError
@@ -27,38 +27,38 @@ _PROGRESS = 0.99  # of the first error
 class Tuning(NamedTuple):
     tunable: Mapping[str, Option]
     searches: bool
-    first: Finish | None
+    first: ComparisonRun | None
     """Of the first seed, from which the others start."""
 
 
-def run_heat(own: OwnInput, target: float, metrics: Metrics, job: Job) -> Finish:
+def tune_and_run(own: OwnInput, target: float, metrics: Metrics, job: Job) -> ComparisonRun:
     tunable, searches, first = job.extra
     plan = job.plan(own)
     runner, given = _Runner(plan, target), plan.settings("").options
     defaults = {key: given.get(key, option.default) for key, option in tunable.items()}
-    options, course, tried = defaults, None, 1
+    options, tracker, tried = defaults, None, 1
     if searches and tunable:
         search = _searched(tunable, defaults, first, runner, target)
-        options, course, tried = search.options, search.best, len(search.tried)
-    if course is None or metrics:
-        course = runner.follow(options, metrics)
-    last, (gradients, proxes) = course.samples[course.end], course.work[course.end]
+        options, tracker, tried = search.options, search.best, len(search.tried)
+    if tracker is None or metrics:
+        tracker = runner.follow(options, metrics)
+    last, (gradients, proxes) = tracker.samples[tracker.end], tracker.work[tracker.end]
     curve: dict[str, list[Any]] = {
-        key: [getattr(s, key) for s in course.samples] for key in ("rounds", "time", "bytes")
+        key: [getattr(s, key) for s in tracker.samples] for key in ("rounds", "time", "bytes")
     }
-    curve |= {key: list(map(finite, values)) for key, values in {"error": course.errors, **course.metrics}.items()}
-    return Finish(
+    curve |= {key: list(map(finite, values)) for key, values in {"error": tracker.errors, **tracker.metrics}.items()}
+    return ComparisonRun(
         point=job.point,
         seed=job.scenario.seed,
-        status=course.status,
-        reason=course.reason,
+        status=tracker.status,
+        reason=tracker.reason,
         rounds=last.rounds,
         emulated_time=last.time,
         bytes=last.bytes,
         gradients=gradients,
         proxes=proxes,
-        error=finite(course.errors[course.end]),
-        metrics={name: finite(values[course.end]) for name, values in course.metrics.items()},
+        error=finite(tracker.errors[tracker.end]),
+        metrics={name: finite(values[tracker.end]) for name, values in tracker.metrics.items()},
         options={key: value for key, value in (given | options).items() if type(value) in (int, float, bool, str)},
         defaults=defaults,
         trials=tried,
@@ -67,8 +67,8 @@ def run_heat(own: OwnInput, target: float, metrics: Metrics, job: Job) -> Finish
 
 
 def _searched(
-    tunable: Mapping[str, Option], defaults: Options, first: Finish | None, runner: _Runner, target: float
-) -> Search[Course]:
+    tunable: Mapping[str, Option], defaults: Options, first: ComparisonRun | None, runner: _Runner, target: float
+) -> Search[Tracker]:
     """Fine strides are spent only where they may decide whether, or when, a run gets there."""
     near = math.sqrt(target)
     if first is None or first.status in ("failed", "diverged"):
@@ -102,20 +102,20 @@ class _Runner:
         self._plan, self._target = plan, target
         self._solved: list[Any] = []
 
-    def attempt(self, options: Options, rival: Course | None) -> Course | None:
+    def attempt(self, options: Options, incumbent: Tracker | None) -> Tracker | None:
         try:
-            return self.follow(options, {}, rival)
+            return self.follow(options, {}, incumbent)
         except InputError:  # a step that is far too long may well end in NaN
             return None
 
-    def follow(self, options: Options, metrics: Metrics, rival: Course | None = None) -> Course:
+    def follow(self, options: Options, metrics: Metrics, incumbent: Tracker | None = None) -> Tracker:
         given = self._plan.settings("").options
         plan = self._plan.told(options=given | options, tolerance=max(_STOP * self._target, _FINEST))
-        return asyncio.run(self._follow(plan, metrics, rival))
+        return asyncio.run(self._follow(plan, metrics, incumbent))
 
-    async def _follow(self, plan: Plan, metrics: Metrics, rival: Course | None) -> Course:
+    async def _follow(self, plan: Plan, metrics: Metrics, incumbent: Tracker | None) -> Tracker:
         async with Session(plan) as session:
             judge = session.outcome.judge
             self._solved = self._solved or [judge.reference]
             judge.adopt(self._solved[0])
-            return await Course(session, self._target, metrics, rival).follow()
+            return await Tracker(session, self._target, metrics, incumbent).follow()

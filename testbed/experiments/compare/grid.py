@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from protocols.algorithms.catalogue import CATALOGUE, listing_of
-from testbed.experiments.compare.entrants import Entrant, read_entrants
+from testbed.experiments.compare.candidates import Candidate, read_candidates
 from testbed.experiments.sweep.grid import MOST_POINTS, MOST_RUNS, Grid, Point, Value, lay_out
 from testbed.scenario.dotted import value_lists
 from testbed.scenario.files import Source, load
@@ -22,15 +22,15 @@ _ADMM_ONLY = {"agents": None, "algorithm.metric": None, "algorithm.state": None}
 
 
 @dataclass(frozen=True)
-class Field:
+class ComparisonGrid:
     grid: Grid
-    entrants: list[Entrant]
+    candidates: list[Candidate]
     """Of each point."""
     unfit: dict[int, str]
     """The points whose algorithm cannot take the problem, each with the reason. It grows as they are planned."""
 
 
-def lay_out_field(
+def lay_out_comparison(
     algorithms: Any,
     source: Source,
     vary: Mapping[str, Iterable[Any]] | None,
@@ -38,7 +38,7 @@ def lay_out_field(
     settings: Mapping[str, Any] | None,
     error: float,
     rounds: int | None,
-) -> Field:
+) -> ComparisonGrid:
     _check_goal(error, rounds)
     varied = value_lists({} if vary is None else vary, "vary")
     if twice := varied.keys() & set(_LISTS):
@@ -49,9 +49,9 @@ def lay_out_field(
         algorithms = next((own_lists[key] for key in _LISTS if key in own_lists), None)
     if algorithms is None:
         algorithms = [*CATALOGUE, *({base.algorithm.name} - {*CATALOGUE, _ANYONE})]
-    entrants = read_entrants(algorithms, base.folder)
+    candidates = read_candidates(algorithms, base.folder)
     conditions = lay_out(source, varied, seeds, settings, leave=_LISTS)
-    count = len(entrants) * len(conditions.points)
+    count = len(candidates) * len(conditions.points)
     if count > MOST_POINTS or count * len(conditions.seeds) > MOST_RUNS:
         raise InputError(
             f"the comparison has {count:,} points and {count * len(conditions.seeds):,} runs, and the limits are "
@@ -62,16 +62,16 @@ def lay_out_field(
     for condition in conditions.points:
         scenario = condition.scenario
         run = {"run.max_rounds": rounds or _most_rounds(scenario), "run.tolerance": min(error, RunKeys().tolerance)}
-        for entrant, options in zip(entrants, _options_for(entrants, scenario), strict=True):
-            kinds, kind, own = entrant.listing.problems, scenario.problem["kind"], scenario
+        for candidate, options in zip(candidates, _options_for(candidates, scenario), strict=True):
+            kinds, kind, own = candidate.listing.problems, scenario.problem["kind"], scenario
             if kinds is not None and kind not in kinds and ":" not in kind:
                 unfit[len(points)] = f"solves only {' or '.join(kinds)}, and not {kind}"
             else:
-                with located(f"the algorithm {quoted(entrant.label)}"):
-                    own = load(scenario, run | _keys_of(entrant, options))
-            values = condition.values | {"algorithm": Value(entrant.label, entrant.label)}
-            points.append(Point(values, own, entrant.own_class))
-    return Field(Grid(conditions.base, points, conditions.seeds), entrants * len(conditions.points), unfit)
+                with located(f"the algorithm {quoted(candidate.label)}"):
+                    own = load(scenario, run | _keys_of(candidate, options))
+            values = condition.values | {"algorithm": Value(candidate.label, candidate.label)}
+            points.append(Point(values, own, candidate.own_class))
+    return ComparisonGrid(Grid(conditions.base, points, conditions.seeds), candidates * len(conditions.points), unfit)
 
 
 def _check_goal(error: Any, rounds: Any) -> None:
@@ -101,21 +101,23 @@ def _with_options_held(
     return settings, load(source, settings)
 
 
-def _options_for(entrants: list[Entrant], scenario: Scenario) -> list[dict[str, Any]]:
+def _options_for(candidates: list[Candidate], scenario: Scenario) -> list[dict[str, Any]]:
     """The scenario's options go to the algorithm that it names, or else to the caller's own, or else to any taker."""
     name, options = scenario.algorithm.name, scenario.algorithm.options
     if name != _ANYONE:
-        return [options if entrant.name == name else {} for entrant in entrants]
-    if any(entrant.listing.options is None for entrant in entrants):
-        return [options if entrant.listing.options is None else {} for entrant in entrants]
-    taken = [{key: options[key] for key in options if key in (entrant.listing.options or {})} for entrant in entrants]
+        return [options if candidate.name == name else {} for candidate in candidates]
+    if any(candidate.listing.options is None for candidate in candidates):
+        return [options if candidate.listing.options is None else {} for candidate in candidates]
+    taken = [
+        {key: options[key] for key in options if key in (candidate.listing.options or {})} for candidate in candidates
+    ]
     if spare := set(options).difference(*taken):
         raise InputError(f"{scenario.source}: none of the algorithms takes algorithm.options.{min(spare)}. Remove it.")
     return taken
 
 
-def _keys_of(entrant: Entrant, options: dict[str, Any]) -> dict[str, Any]:
-    keys = {"algorithm.name": entrant.name, "algorithm.options": options} | (
-        {} if entrant.listing.is_admm else _ADMM_ONLY
+def _keys_of(candidate: Candidate, options: dict[str, Any]) -> dict[str, Any]:
+    keys = {"algorithm.name": candidate.name, "algorithm.options": options} | (
+        {} if candidate.listing.is_admm else _ADMM_ONLY
     )
-    return keys | {f"algorithm.{key}": value for key, value in entrant.keys.items()}
+    return keys | {f"algorithm.{key}": value for key, value in candidate.keys.items()}

@@ -14,11 +14,11 @@ from testbed.scenario.checks import algorithm_name
 from testbed.scenario.dotted import split
 from topologies.errors import InputError, located, quoted
 
-MOST_ENTRANTS = 32  # which a figure can tell apart
+MOST_CANDIDATES = 32  # which a figure can tell apart
 
 
 @dataclass(frozen=True)
-class Entrant:
+class Candidate:
     label: str
     name: str
     """As `algorithm.name`."""
@@ -34,7 +34,7 @@ class Entrant:
         return listing_of(self.name)
 
 
-def read_entrants(algorithms: Any, folder: str) -> list[Entrant]:
+def read_candidates(algorithms: Any, folder: str) -> list[Candidate]:
     """A list, or a dict by label. Each is a name, a class, or a dict of `[algorithm]` keys."""
     if (
         isinstance(algorithms, str)
@@ -45,17 +45,17 @@ def read_entrants(algorithms: Any, folder: str) -> list[Entrant]:
     if not isinstance(algorithms, Iterable):
         raise InputError(f'algorithms must be a list such as ["cl-admm", "nids"], not {type(algorithms).__name__}.')
     pairs = list(algorithms.items()) if isinstance(algorithms, Mapping) else [(None, each) for each in algorithms]
-    if not 1 <= len(pairs) <= MOST_ENTRANTS:
-        raise InputError(f"algorithms lists {len(pairs):,}. Give 1 to {MOST_ENTRANTS}, from {', '.join(CATALOGUE)}.")
+    if not 1 <= len(pairs) <= MOST_CANDIDATES:
+        raise InputError(f"algorithms lists {len(pairs):,}. Give 1 to {MOST_CANDIDATES}, from {', '.join(CATALOGUE)}.")
     with located("algorithms"):
-        entrants = [_entrant(label, given, folder) for label, given in pairs]
-    labels = [entrant.label for entrant in entrants]
+        candidates = [_candidate(label, given, folder) for label, given in pairs]
+    labels = [candidate.label for candidate in candidates]
     if twice := [label for label in labels if labels.count(label) > 1]:
         raise InputError(f"algorithms has {quoted(twice[0])} twice. List it once, or give each its own label.")
-    return entrants
+    return candidates
 
 
-def _entrant(label: object, given: Any, folder: str) -> Entrant:
+def _candidate(label: object, given: Any, folder: str) -> Candidate:
     keys = (
         {".".join(split(f"algorithm.{key}")[1:]): v for key, v in given.items()} if isinstance(given, Mapping) else {}
     )
@@ -75,7 +75,7 @@ def _entrant(label: object, given: Any, folder: str) -> Entrant:
         )
     said = [f"{key} = {value}" for key, value in _flat(keys)]
     labels = (label, stated_label, ", ".join([name.rpartition(":")[2], *said]))
-    return Entrant(str(next(x for x in labels if x is not None)), name, own_class, keys, tunable, search is not False)
+    return Candidate(str(next(x for x in labels if x is not None)), name, own_class, keys, tunable, search is not False)
 
 
 def _flat(keys: Mapping[str, Any]) -> list[tuple[str, Any]]:

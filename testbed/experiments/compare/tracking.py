@@ -24,12 +24,12 @@ _FEWEST_SAMPLES = 12
 _UNSOLVED = "No centralised solution was found in time, so there is no error to compare by. Try a smaller problem."
 
 
-class Course:
-    """A listener. `rival` is the best run of a search so far, and this one is dropped once it cannot beat it."""
+class Tracker:
+    """A listener. Its run is dropped once it cannot beat `incumbent`, the best run of a search so far."""
 
-    def __init__(self, session: Session, target: float, metrics: Metrics, rival: Course | None) -> None:
+    def __init__(self, session: Session, target: float, metrics: Metrics, incumbent: Tracker | None) -> None:
         self._session: Session | None = session
-        self._target, self._metrics, self._rival = target, metrics, rival
+        self._target, self._metrics, self._incumbent = target, metrics, incumbent
         self._most_rounds = session.plan.scenario.run.max_rounds
         self.samples: list[Sample] = []
         self.errors: list[float] = []
@@ -40,7 +40,7 @@ class Course:
         self._counted: dict[str, tuple[int, int]] = {}
         self._changed, self._changed_steps, self._is_changing = 0, 0, True
 
-    async def follow(self) -> Course:
+    async def follow(self) -> Tracker:
         session = self._session
         assert session
         if session.outcome.judge.reference is None and not session.changes_remain:
@@ -54,7 +54,7 @@ class Course:
             is_there = self.errors[-1] <= self._target and not session.changes_remain
             status = "settled" if result.status in ("converged", "wrong") else result.status
             self.status, self.reason = ("reached", "") if is_there else (status, result.reason)
-        self._session = self._rival = None
+        self._session = self._incumbent = None
         return self
 
     @property
@@ -107,24 +107,24 @@ class Course:
                 self.status = "reached"
         elif FAR * max(self.errors[self._changed], 1.0) < error < math.inf:
             self.status, self.reason = "diverged", f"The values grew to {error:.0e} times the optimum."
-        elif self._rival and self._is_beaten(self._rival):
+        elif self._incumbent and self._is_beaten(self._incumbent):
             self.status = "beaten"
         elif rounds_since_change >= max(PATIENCE, most / 5) and self._arrival(self._target, "rounds", FASTER) > most:
             self.status = "slow"
             self.reason = f"Given up at round {rounds:,}: even {FASTER:g} times as fast, it would need over {most:,}."
 
-    def _is_beaten(self, rival: Course) -> bool:
+    def _is_beaten(self, incumbent: Tracker) -> bool:
         """It is late already, or it is behind and too slow to catch up."""
-        last, has_reached = rival.samples[rival.end], rival.status == "reached"
+        last, has_reached = incumbent.samples[incumbent.end], incumbent.status == "reached"
         clock = "time" if last.time else "rounds"
         start, now, deadline = (getattr(s, clock) for s in (self.samples[self._changed], self.samples[-1], last))
         if now > deadline:
             return has_reached
-        if now - start < _EARLIEST * (deadline - start) or rival.score[1] == math.inf:
+        if now - start < _EARLIEST * (deadline - start) or incumbent.score[1] == math.inf:
             return False
-        then = bisect.bisect_left(rival.samples, now, key=lambda sample: getattr(sample, clock))
-        goal = self._target if has_reached else rival.errors[-1]
-        return self.errors[-1] > rival.errors[then] and self._arrival(goal, clock, 1.0) > deadline
+        then = bisect.bisect_left(incumbent.samples, now, key=lambda sample: getattr(sample, clock))
+        goal = self._target if has_reached else incumbent.errors[-1]
+        return self.errors[-1] > incumbent.errors[then] and self._arrival(goal, clock, 1.0) > deadline
 
     def _arrival(self, goal: float, clock: str, faster: float) -> float:
         """When its error would be `goal`, at so many times its recent rate. Of one that rings, the peaks count."""
