@@ -30,7 +30,7 @@ MOST_WORKERS_A_CORE = 8
 CONNECT_TIMEOUT = 10  # seconds
 LOOK_PERIOD = 1.0  # seconds between looks at whether a cluster has workers
 
-_hired: dict[tuple[str, int], Worker] = {}
+_children: dict[tuple[str, int], Worker] = {}
 """In a Dask worker: the child process of each of its threads, by the batch of jobs that it serves."""
 
 
@@ -66,12 +66,12 @@ def run_all(
     if not (listed := list(jobs)):
         return
     try:
-        packed, parcels = pack(function), [cloudpickle.dumps(job) for job in listed]
+        packed, pickled = pack(function), [cloudpickle.dumps(job) for job in listed]
     except Exception as error:
         raise InputError(
             f"The work cannot be sent to another process: {error}. Leave open files and locks out of it."
         ) from error
-    finished = _on_cluster(packed, parcels, scheduler) if scheduler else _here(packed, parcels, workers or cores())
+    finished = _on_cluster(packed, pickled, scheduler) if scheduler else _here(packed, pickled, workers or cores())
     with closing(finished):
         for index, outcome in finished:
             yield listed[index], outcome
@@ -127,7 +127,7 @@ def _on_cluster(function: bytes, jobs: Sequence[bytes], address: str) -> Generat
             if client.status == "running":
                 with suppress(Exception):  # the cluster may be gone, and then so are the children
                     client.cancel(list(indices))
-                    client.run(_dismiss, batch)
+                    client.run(_close_children, batch)
 
 
 @contextmanager
@@ -158,9 +158,9 @@ def _telling_of_no_workers(client: Any, address: str) -> Iterator[None]:
 
 def _in_child(batch: str, function: bytes, job: bytes) -> Any:
     """Dask's threads share one interpreter and one fate, so each hands its jobs to a process of its own."""
-    return _hired.setdefault((batch, threading.get_ident()), Worker()).call(function, job)
+    return _children.setdefault((batch, threading.get_ident()), Worker()).call(function, job)
 
 
-def _dismiss(batch: str) -> None:
-    for key in [key for key in list(_hired) if key[0] == batch]:
-        _hired.pop(key).close()
+def _close_children(batch: str) -> None:
+    for key in [key for key in list(_children) if key[0] == batch]:
+        _children.pop(key).close()

@@ -15,7 +15,6 @@ import subprocess
 import sys
 import threading
 import time
-import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -39,7 +38,6 @@ class Failure:
     """What a job gives when it raises, or when its process dies."""
 
     reason: str
-    trace: str = ""
 
 
 class Worker:
@@ -57,7 +55,7 @@ class Worker:
             if self._closed:
                 return Failure("The work was called off.")
             if self._process and self._process.poll() is not None:
-                _bury(self._process)
+                _reap(self._process)
                 self._process = None
             if self._process is None:
                 self._process = _start()
@@ -70,7 +68,7 @@ class Worker:
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             with suppress(subprocess.TimeoutExpired):
                 process.wait(5)  # for its own exit code
-            cause = _cause_of_death(_bury(process))
+            cause = _cause_of_death(_reap(process))
             return Failure(f"Its process was frozen for {FROZEN:g} s." if self._frozen is process else cause)
         return pickle.loads(answer)
 
@@ -90,7 +88,7 @@ class Worker:
         with self._lock:
             self._closed = True
             if self._process:
-                _bury(self._process)
+                _reap(self._process)
 
 
 def pack(function: Callable[[Any], Any]) -> bytes:
@@ -117,7 +115,7 @@ def _start() -> subprocess.Popen[bytes]:
     )
 
 
-def _bury(process: subprocess.Popen[bytes]) -> int:
+def _reap(process: subprocess.Popen[bytes]) -> int:
     process.kill()
     code = process.wait()
     for pipe in filter(None, (process.stdin, process.stdout)):
@@ -169,4 +167,4 @@ def _attempt(function: bytes, job: bytes) -> bytes:
             return bytes(cloudpickle.dumps(pickle.loads(function)(pickle.loads(job))))
     except BaseException as error:
         reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        return pickle.dumps(Failure(reason, traceback.format_exc()))
+        return pickle.dumps(Failure(reason))

@@ -46,7 +46,6 @@ def check_failures_stay_apart(**where):
     outcomes = dict(run_all(moody, range(6), **where))
     assert [outcomes[job] for job in (0, 4, 5)] == [0, 16, 25]
     assert outcomes[1].reason == "ZeroDivisionError: no luck"
-    assert "moody" in outcomes[1].trace
     assert "signal 9" in outcomes[2].reason
     assert outcomes[3] == Failure("Its process ended with exit code 7.")
     assert set(psutil.Process().children()) <= before
