@@ -8,7 +8,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from protocols import compiled as compiled
+import protocols  # noqa: F401  (it loads the compiled copies, of this package's modules too)
 
 if TYPE_CHECKING:
     from protocols import functions

@@ -12,9 +12,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from testbed.cli.common import INTERRUPTED, NOT_CONVERGED, Settings, complain
+from testbed.cli.common import INTERRUPTED, NOT_CONVERGED, Scheduler, Settings, Workers, complain
 from testbed.cli.shrink import RUNS, Out, Runs
-from testbed.cli.sweep import Scheduler, Workers
 from testbed.output.formatting import counted, plain
 from topologies.errors import InputError
 

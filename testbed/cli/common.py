@@ -16,6 +16,8 @@ Settings = Annotated[
     typer.Option("--set", metavar="KEY=VALUE", help="Replace a scenario key, as in network.loss=0.2. Repeatable."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="How many runs at once. Without it, one a core.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Spread the runs over this Dask cluster.")]
 
 
 def exit_code(status: str) -> int:

@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.common import AsJson, Settings
-from testbed.cli.sweep import Fresh, Scheduler, Seeds, Vary, Workers, carry_out
+from testbed.cli.common import AsJson, Scheduler, Settings, Workers
+from testbed.cli.sweep import Fresh, Seeds, Vary, carry_out
 
 
 def compare(

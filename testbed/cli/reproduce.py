@@ -7,8 +7,7 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli.common import INTERRUPTED, NOT_CONVERGED, complain
-from testbed.cli.sweep import Scheduler, Workers
+from testbed.cli.common import INTERRUPTED, NOT_CONVERGED, Scheduler, Workers, complain
 from testbed.output.formatting import counted, plain
 from topologies.errors import InputError
 

@@ -10,14 +10,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from testbed.cli.common import INTERRUPTED, NOT_CONVERGED, AsJson, Settings, complain, print_json
+from testbed.cli.common import INTERRUPTED, NOT_CONVERGED, AsJson, Scheduler, Settings, Workers, complain, print_json
 from testbed.output.formatting import counted, plain, seconds
 
 if TYPE_CHECKING:
     from testbed.experiments.sweep.run import BaseStudy
 
-Workers = Annotated[int | None, typer.Option(metavar="N", help="How many runs at once. Without it, one a core.")]
-Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Spread the runs over this Dask cluster.")]
 Vary = Annotated[
     list[str] | None,
     typer.Option(metavar="KEY=A,B,C", help="Try each value, as in network.loss=0,0.1,0.3. Repeatable."),

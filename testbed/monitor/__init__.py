@@ -1,1 +1,1 @@
-"""What people see: the summary, the progress line, the live monitor and the figures."""
+"""The live screen, replays of recordings, and their figures."""

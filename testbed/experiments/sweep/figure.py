@@ -14,7 +14,7 @@ from matplotlib.ticker import LogLocator, NullLocator
 from testbed.experiments.sweep.grid import Grid, Value
 from testbed.experiments.sweep.measures import Measure, PointSummary
 from testbed.output.formatting import counted, plain
-from testbed.output.style import new_figure
+from testbed.output.style import as_written, new_figure
 
 LOG_RATIO = 25  # of the largest value to the smallest, from which an axis is logarithmic
 MOST_NAMED_LINES = 32
@@ -105,10 +105,7 @@ def draw(grid: Grid, summaries: Sequence[PointSummary], measures: Sequence[Measu
         names = [textwrap.fill(plain(name), 30, max_lines=2) for name in lines]
         figure.legend(drawn_lines, names, title=title, loc="outside lower center", ncols=3, frameon=False)
     figure.suptitle(f"{counted(len(grid.seeds), 'seed')} a point. Median and quartiles of {basis}", fontsize=10)
-    legends = (text for legend in figure.legends for text in (legend.get_title(), *legend.get_texts()))
-    for text in (*legends, *(axes.xaxis.label for axes in figure.axes)):
-        text.set_parse_math(False)
-    return figure
+    return as_written(figure)
 
 
 def _is_wide(values: Sequence[float]) -> bool:
