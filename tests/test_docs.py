@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import math
 import os
 import re
 import subprocess
@@ -11,8 +12,11 @@ from pathlib import Path
 import pytest
 
 import testbed
-from protocols import wire
+from protocols import functions, wire
 from protocols.algorithms.catalogue import CATALOGUE
+from protocols.algorithms.plugin import Inbox
+from testbed.experiments.compare.findings import Comparison
+from testbed.experiments.sweep.findings import Findings
 from testbed.result import Result
 
 ROOT = Path(__file__).parent.parent
@@ -77,17 +81,55 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
-def test_the_public_names_the_result_and_the_frame_sizes_are_as_documented():
-    python, formats = ((ROOT / "docs" / name).read_text("utf-8") for name in ("python.md", "formats.md"))
-    assert [name for name in testbed.__all__ if not re.search(rf"`(testbed\.)?{name}`", python)] == []
+def test_the_result_and_the_frame_sizes_are_as_documented():
+    formats = (ROOT / "docs" / "formats.md").read_text("utf-8")
     assert [field for field in Result.__struct_fields__ if f"`{field}`" not in formats] == []
     assert f"| version | u8 | `{wire.VERSION}`" in formats
     ping = wire.HEAD.size + 4
     assert f"ping is {ping} bytes, and a values frame {ping + wire.SUMMARY.size + wire.LAYOUT.size} bytes" in formats
 
 
+def section(page, heading):
+    return (ROOT / "docs" / page).read_text("utf-8").partition(f"# {heading}\n")[2].partition("\n#")[0]
+
+
+def table_names(text):
+    """The names in code font, cell by cell, of each row of a table that starts with one."""
+    rows = re.findall(r"(?m)^\| (\[?`.*) \|$", text)
+    return [[re.findall(r"`(\w+)(?:\(\))?`", cell) for cell in row.split(" | ")] for row in rows]
+
+
+@pytest.mark.parametrize(("name", "module"), [("testbed", testbed), ("testbed.functions", functions)])
+def test_the_listed_names_are_those_that_are_exported(name, module):
+    listed = [each for row in table_names(section("python.md", f"In `{name}`")) for each in row[0]]
+    assert sorted(listed) == sorted(module.__all__)
+    assert [each for each in listed if not hasattr(module, each)] == []
+    assert testbed.functions is functions
+
+
+def test_the_listed_members_exist():
+    listed = {name: members for (name,), members in table_names(section("python.md", "Members"))}
+    for kind in (Result, Findings, Comparison, functions.Function, Inbox):
+        assert set(listed.pop(kind.__name__)) - {*dir(kind), *inspect.get_annotations(kind)} == set()
+    assert not listed
+
+
+def assert_documented(function, text):
+    """The text has its signature once, with the same names, kinds and defaults."""
+    (written,) = re.findall(rf"(?m)(?:^|\| `){function.__name__}\((.*?)\)(?:`|$| -> )", text)
+    documented = inspect.signature(eval(f"lambda {written}: None", {"inf": math.inf})).parameters.values()
+    real = inspect.signature(function).parameters.values()
+    assert [(p.name, p.kind) for p in documented] == [(p.name, p.kind) for p in real]
+    for said, actual in zip(documented, real, strict=True):
+        assert said.default == ({} if repr(actual.default) == "<factory>" else actual.default), said.name
+
+
 @pytest.mark.parametrize("name", sorted(set(testbed.__all__) - {"functions", "InputError", "Result"}))
 def test_the_public_signatures_are_as_documented(name):
-    (line,) = re.findall(rf"(?m)^{name}\((.*?)\)(?: -> \w+)?$", (ROOT / "docs" / "python.md").read_text("utf-8"))
-    documented = [part.partition("=")[0] for part in line.split(", ") if part != "*"]
-    assert documented == list(inspect.signature(getattr(testbed, name)).parameters)
+    assert_documented(getattr(testbed, name), section("python.md", "In `testbed`"))
+
+
+@pytest.mark.parametrize("name", sorted(set(functions.__all__) - {"Function", "Sum", "Vector"}))
+def test_the_librarys_signatures_are_as_documented(name):
+    text = section("problems.md", "The function library") + section("python.md", "In `testbed.functions`")
+    assert_documented(getattr(functions, name), text)

@@ -25,7 +25,10 @@ TABLES = (RUNS, SUMMARY, CURVES, MARKDOWN, LATEX)
 
 
 class Comparison:
-    """`summary`, `runs`, `curves`, `notes`, `folder`, `figure()`, `to_markdown()` and `to_latex()` are public."""
+    """What `compare` gives. docs/python.md lists its public members."""
+
+    notes: list[str]
+    folder: Path | None
 
     def __init__(
         self,

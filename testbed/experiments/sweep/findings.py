@@ -23,7 +23,9 @@ RUNS, SUMMARY = "runs.csv", "summary.csv"
 
 
 class Findings:
-    """`runs`, `summary`, `folder`, `figure()` and the table that `print` shows are public."""
+    """What `sweep` gives. docs/python.md lists its public members."""
+
+    folder: Path | None
 
     def __init__(self, grid: Grid, runs: list[Run], folder: Path | None = None) -> None:
         self._grid, self._runs, self.folder = grid, sorted(runs, key=lambda run: (run.point, run.seed)), folder
