@@ -28,13 +28,14 @@ cdef class Agent:
     cdef Timers _timers
     cdef TerminationDetector _detector
     cdef tuple _layouts
-    cdef double _free_at, _first_size, _tolerance
+    cdef double _free_at, _first_size, _honest_size, _tolerance
     cdef long long _max_rounds
     cdef bint _lockstep
 
     cpdef receive(self, list arrivals)
     cpdef double deadline(self) except? -1
     cpdef Py_ssize_t awaited(self) except -1
+    cpdef bint has_ended(self) except -1
     cpdef bint has_work(self, double now) except -1
     @cython.locals(routine=Py_ssize_t)
     cpdef list poll(self, double now)

@@ -34,6 +34,7 @@ from protocols.wire.hook import FULL_BITS, NumberHook
 
 VETO = 10  # times the tolerance: an async agent with a greater residual refuses a neighbour's word that all is done
 ABSURD = 1e6  # times its first x: so far off that only false numbers or divergence are likely to have put it there
+THROWN = 30.0  # times the variables near a liar. From farther, x may creep back for longer than a new start takes
 LONE_STEPS = 1000  # then a lone agent slows down more and more, or it would use up its rounds before a neighbour came
 
 _NO_NOTE = math.nan, math.nan
@@ -69,6 +70,7 @@ class Agent:
         self._view: View | None = None
         self._layouts: tuple[int, ...] = ()
         self._free_at = 0.0
+        self._honest_size = 0.0  # squared, of the variables nearby when it began to lie
         self.events = self._links.events
         """What has happened to its links and cliques. Whoever drives the agent empties it."""
         self.rounds = 0
@@ -92,11 +94,15 @@ class Agent:
         self._links.replace_profile(profile_of(self.name, share, self._settings))
 
     def tell(self, lie: Lie | None, seed: int) -> None:
-        """Begin or end a lie. Either wakes the agents."""
+        """Begin or end a lie. Either wakes the agents, and after one that threw them far, they start from nothing."""
         distortions = self._distortions(seed)
         former = distortions.lie
         distortions.tell(lie)
-        self._wake(former is not None and self._is_absurd(former.size * former.size))
+        size = float(self.x @ self.x)
+        if former is None:
+            self._honest_size = max(size, self._detector.scale)
+        most = THROWN * THROWN * max(self._honest_size, self._first_size)
+        self._wake(former is not None and not (former.size * former.size <= most and size <= most))
 
     def set_noise(self, neighbour: str, deviation: float, seed: int) -> None:
         """On the way to this neighbour. The end of it wakes the agents, whose step sizes it has misled."""
@@ -117,9 +123,6 @@ class Agent:
             self._links.open_epoch(epoch - epoch % wire.GENERATION + wire.GENERATION)
         elif self._schedule.number:
             self._links.open_epoch(epoch + 1)
-
-    def _is_absurd(self, squared_size: float) -> bool:
-        return squared_size != 0.0 and not squared_size <= ABSURD * ABSURD * self._first_size
 
     def add_link(self, name: str, now: float) -> None:
         """Plug in a link. Whether anyone is at the other end is for the handshake to find out."""
@@ -201,7 +204,8 @@ class Agent:
     def _begin_epoch(self) -> int:
         """Variables that have been thrown far off would take long to come back, so then all start from nothing."""
         links, solver = self._links, self._solver
-        is_lost = solver.progress.diverged or (self._first_size and self._is_absurd(float(self.x @ self.x)))
+        is_absurd = self._first_size and not float(self.x @ self.x) <= ABSURD * ABSURD * self._first_size
+        is_lost = solver.progress.diverged or is_absurd
         if is_lost and links.epoch // wire.GENERATION == self._generation:
             self._wake(True)
         if links.epoch // wire.GENERATION > self._generation and self._view:
@@ -287,15 +291,14 @@ class Agent:
     def phase(self) -> str:
         return self._lifecycle.phase
 
-    @property
-    def ended(self) -> bool:
+    def has_ended(self) -> bool:
         """Whether it has nothing left to do until the graph changes."""
         return self._lifecycle.sent_last and not self._lifecycle.in_handshake
 
     @property
     def finished(self) -> bool:
         """Whether it has ended, and every neighbour has acked that. An agent on its own may then leave."""
-        return self.ended and all(peer.acked >= self._schedule.number for peer in self._schedule.peers)
+        return self.has_ended() and all(peer.acked >= self._schedule.number for peer in self._schedule.peers)
 
     @property
     def resent(self) -> int:

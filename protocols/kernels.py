@@ -2,12 +2,16 @@
 
 On a few dozen numbers, a call to numpy costs ten times its arithmetic, so a compiled install takes the loops. The two
 agree up to rounding. Arrays are C-ordered float64, but for `places`. Those of y and u have one row a clique.
+Compiled modules take `exp`, `log` and `sqrt` from here, and then call C's own.
 """
 
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from itertools import accumulate
+from math import exp as exp
+from math import log as log
+from math import sqrt as sqrt
 from typing import Any
 
 import numpy as np
@@ -69,6 +73,25 @@ def ridge_step(v: Array, rows: Array, target: Array, squares: Array, shift: floa
     residual -= target
     residual /= squares + shift
     return v - residual.dot(rows)
+
+
+def spectral_step(v: Array, vectors: Array, values: Array, linear: Array, step: float) -> Array:
+    """(P + I / step)⁻¹ (v / step − linear), for the P with these eigenvalues, and these eigenvectors as columns"""
+    return vectors.dot((v / step - linear).dot(vectors) / (values + 1.0 / step))
+
+
+def clique_points(table: Array, shape: tuple[int, int, int], weighted: bool) -> tuple[Array, Array, list[int]]:
+    """The points w and the steps β of the cliques' proxes, and the cliques in which some 1 / β is not positive.
+
+    `shape` counts cliques, members and coordinates. The table has each member's w / β, and then each 1 / β. Unless
+    the prox is `weighted`, it has each y, then each (w − y) / β, then each 1 / β, and a clique takes its smallest β.
+    """
+    count, most, _ = shape
+    vectors, weights = table[: -count * most].reshape(-1, *shape), table[-count * most :].reshape(count, most)
+    heard = (weights > 0).all(axis=1, keepdims=True)
+    steps = 1.0 / np.where(heard, weights if weighted else weights.max(axis=1, keepdims=True), 1.0)
+    moves = vectors[-1] * steps[:, :, None]
+    return moves if weighted else vectors[0] + moves, steps, np.flatnonzero(~heard).tolist()
 
 
 def gather(numbers: Array, places: Places, sizes: list[int]) -> list[bytes]:

@@ -6,6 +6,7 @@ Every pointer comes from a function that has checked the array's type, order and
 
 cimport numpy as cnp
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize, PyBytes_GET_SIZE
+from libc cimport math
 from libc.string cimport memcpy, memset
 
 cnp.import_array()
@@ -88,12 +89,16 @@ cdef inline void _combine(double *out, double *weights, double *rows, Py_ssize_t
                 out[k] += weight * rows[row * width + k]
 
 
-cdef inline double _dot(double *a, double *b, Py_ssize_t size) noexcept:
-    cdef double total = 0.0
-    cdef Py_ssize_t k
-    for k in range(size):
-        total += a[k] * b[k]
-    return total
+cpdef double log(double x) noexcept:
+    return math.log(x)
+
+
+cpdef double sqrt(double x) noexcept:
+    return math.sqrt(x)
+
+
+cpdef double exp(double x) noexcept:
+    return math.exp(x)
 
 
 cpdef coupling_step(x, y, u, gammas, double alpha):
@@ -175,7 +180,7 @@ cpdef list squared_norms(rows):
     if count * width > SMALL:
         return [float(numbers.dot(numbers)) for numbers in rows]
     cdef double *start = _read(rows, count * width)
-    return [_dot(start + row * width, start + row * width, width) for row in range(count)]
+    return [dot(start + row * width, start + row * width, width) for row in range(count)]
 
 
 cpdef ridge_step(v, rows, target, squares, double shift):
@@ -189,13 +194,68 @@ cpdef ridge_step(v, rows, target, squares, double shift):
     cdef double *wanted = _read(target, count)
     cdef double *scales = _read(squares, count)
     for k in range(count):
-        residual[k] = (_dot(matrix + k * width, point, width) - wanted[k]) / (scales[k] + shift)
+        residual[k] = (dot(matrix + k * width, point, width) - wanted[k]) / (scales[k] + shift)
     out = _vector(width)
     cdef double *x = _write(out, width)
     _combine(x, residual, matrix, count, width)
     for k in range(width):
         x[k] = point[k] - x[k]
     return out
+
+
+cpdef spectral_step(v, vectors, values, linear, double step):
+    v = _plain(v)
+    cdef Py_ssize_t size = _length(vectors, 0), k
+    if not 0 < size * size <= SMALL or cnp.PyArray_NDIM(v) != 1:
+        return vectors.dot((v / step - linear).dot(vectors) / (values + 1.0 / step))
+    cdef double force[SMALL]
+    cdef double rotated[SMALL]
+    cdef double *point = _read(v, size)
+    cdef double *matrix = _read(vectors, size * size)
+    cdef double *bends = _read(values, size)
+    cdef double *slope = _read(linear, size)
+    for k in range(size):
+        force[k] = point[k] / step - slope[k]
+    _combine(rotated, force, matrix, size, size)
+    for k in range(size):
+        rotated[k] /= bends[k] + 1.0 / step
+    out = _vector(size)
+    cdef double *x = _write(out, size)
+    for k in range(size):
+        x[k] = dot(matrix + k * size, rotated, size)
+    return out
+
+
+cpdef tuple clique_points(table, tuple shape, bint weighted):
+    cdef cnp.npy_intp sizes[3]
+    sizes[0], sizes[1], sizes[2] = shape
+    cdef Py_ssize_t count = sizes[0], most = sizes[1], width = sizes[2], cells = count * most * width, row, slot, k
+    cdef double *source = _read(table, (1 if weighted else 2) * cells + count * most)
+    cdef double *weights = source + (1 if weighted else 2) * cells
+    points = cnp.PyArray_SimpleNew(3, sizes, cnp.NPY_FLOAT64)
+    sizes[1] = most if weighted else 1
+    steps = cnp.PyArray_SimpleNew(2, sizes, cnp.NPY_FLOAT64)
+    cdef double *v = _write(points, cells)
+    cdef double *betas = _write(steps, count * sizes[1])
+    cdef double largest, beta
+    cdef bint heard
+    unheard = []
+    for row in range(count):
+        heard, largest = True, 0.0
+        for slot in range(row * most, (row + 1) * most):
+            heard, largest = heard and weights[slot] > 0, max(largest, weights[slot])
+        if not heard:
+            unheard.append(row)
+        for slot in range(row * most, (row + 1) * most):
+            beta = 1.0 / (weights[slot] if weighted else largest) if heard else 1.0
+            betas[slot if weighted else row] = beta
+            if weighted:
+                for k in range(slot * width, (slot + 1) * width):
+                    v[k] = source[k] * beta
+            else:
+                for k in range(slot * width, (slot + 1) * width):
+                    v[k] = source[k] + source[cells + k] * beta
+    return points, steps, unheard
 
 
 cpdef list gather(numbers, places, list sizes):

@@ -52,7 +52,7 @@ class Post:
         self._draw, self._flying, self._order = random.Random(seed), [], itertools.count()
 
     def run(self, done=None, until=600.0, after_poll=None):
-        done = done or (lambda: all(agent.ended for agent in self.agents.values()))
+        done = done or (lambda: all(agent.has_ended() for agent in self.agents.values()))
         while not done():
             agent = min(self.agents.values(), key=lambda agent: agent.deadline())
             arrival = self._flying[0][0] if self._flying else float("inf")

@@ -59,7 +59,7 @@ def _entries(matrix: Any, source: str) -> tuple[np.ndarray, np.ndarray, np.ndarr
         matrix = matrix.astype(np.float64).tocsr()
         matrix.sum_duplicates()
     filled = np.count_nonzero(matrix) if dense else matrix.count_nonzero()
-    check_size(len(matrix), int(filled - np.count_nonzero(matrix.diagonal())) // 2, source)
+    check_size(matrix.shape[0], int(filled - np.count_nonzero(matrix.diagonal())) // 2, source)
     rows, columns = matrix.nonzero()
     values = np.asarray(matrix)[rows, columns] if dense else matrix.data[matrix.data != 0]
     return rows, columns, values.astype(np.float64)

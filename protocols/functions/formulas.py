@@ -31,6 +31,13 @@ def shrink_lengths(points: Vector, thresholds: Vector) -> Vector:
     return points * kept[:, None, None]
 
 
+def ridge_steps(points: Vector, steps: Vector, rows: Vector, targets: Vector, squares: Vector, l2: Vector) -> Vector:
+    """`LeastSquares.prox` for each point of one member. All may share one matrix of `rows`."""
+    steps = steps[:, :, None]
+    v = points / (1.0 + steps * l2)
+    return v - (v @ rows.swapaxes(-1, -2) - targets) / (squares + 1.0 / steps + l2) @ rows
+
+
 def onto_simplices(points: Vector, steps: Vector, totals: Vector) -> Vector:
     """max(v − level · β, 0) for each clique, at the level where that sums to its total."""
     rows, betas = points.reshape(len(points), -1), steps.repeat(points.shape[2], axis=1)

@@ -4,9 +4,18 @@ from protocols.functions.formulas import (
     logistic_newton,
     onto_simplices,
     pair_gaps,
+    ridge_steps,
     share_moves,
     shrink_lengths,
     shrink_singular_values,
 )
 
-__all__ = ["logistic_newton", "onto_simplices", "pair_gaps", "share_moves", "shrink_lengths", "shrink_singular_values"]
+__all__ = [
+    "logistic_newton",
+    "onto_simplices",
+    "pair_gaps",
+    "ridge_steps",
+    "share_moves",
+    "shrink_lengths",
+    "shrink_singular_values",
+]

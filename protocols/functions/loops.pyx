@@ -5,6 +5,8 @@ cimport numpy as cnp
 from libc.math cimport copysign, exp, fabs, sqrt
 from libc.string cimport memcpy, memset
 
+from protocols.kernels cimport dot
+
 from protocols.functions import formulas
 
 cnp.import_array()
@@ -44,14 +46,6 @@ cdef _Numbers _new(int axes, Py_ssize_t first, Py_ssize_t second, Py_ssize_t thi
     return _read(cnp.PyArray_SimpleNew(axes, shape, cnp.NPY_FLOAT64))
 
 
-cdef inline double _dot(double *a, double *b, Py_ssize_t size) noexcept:
-    cdef double total = 0.0
-    cdef Py_ssize_t k
-    for k in range(size):
-        total += a[k] * b[k]
-    return total
-
-
 cdef _Numbers _pairs(points):
     cdef _Numbers v = _read(points)
     if v.second != 2:
@@ -89,10 +83,38 @@ def shrink_lengths(points, thresholds):
     cdef Py_ssize_t width = v.second * v.third, row, k
     cdef double length, kept
     for row in range(v.first):
-        length = sqrt(_dot(v.at + row * width, v.at + row * width, width))
+        length = sqrt(dot(v.at + row * width, v.at + row * width, width))
         kept = 0.0 if length <= cuts.at[row] else (length - cuts.at[row]) / length
         for k in range(row * width, (row + 1) * width):
             out.at[k] = v.at[k] * kept
+    return out.array
+
+
+def ridge_steps(points, steps, rows, targets, squares, l2):
+    cdef _Numbers given = _read(points), wanted = _read(targets), matrices = _read(rows)
+    cdef Py_ssize_t count = wanted.third, width = given.third, cells = count * width, index, row, k
+    if not 0 < cells <= CELLS or given.second != 1 or wanted.size != given.first * count:
+        return formulas.ridge_steps(points, steps, rows, targets, squares, l2)
+    if matrices.size != cells and matrices.size != given.first * cells:
+        raise ValueError("each point needs a matrix, or all need one")
+    cdef _Numbers betas = _read(steps, given.first), ridges = _read(l2, given.first)
+    cdef _Numbers scales = _read(squares, wanted.size), out = _new(3, given.first, 1, width)
+    cdef double residual[CELLS]
+    cdef double *matrix
+    cdef double *x
+    cdef double shrink, shift, weight
+    for index in range(given.first):
+        matrix, x = matrices.at + (index * cells if matrices.size > cells else 0), out.at + index * width
+        shrink, shift = 1.0 + betas.at[index] * ridges.at[index], 1.0 / betas.at[index] + ridges.at[index]
+        for k in range(width):
+            x[k] = given.at[index * width + k] / shrink
+        for row in range(count):
+            k = index * count + row
+            residual[row] = (dot(matrix + row * width, x, width) - wanted.at[k]) / (scales.at[k] + shift)
+        for row in range(count):
+            weight = residual[row]
+            for k in range(width):
+                x[k] -= weight * matrix[row * width + k]
     return out.array
 
 
@@ -126,18 +148,18 @@ cdef void _orthogonalise(double *rows, Py_ssize_t count, Py_ssize_t width, doubl
     cdef Py_ssize_t sweep, i, j, k
     cdef double *a
     cdef double *b
-    cdef double inner, ratio, tangent, cosine, sine, kept, noise = 1e-30 * _dot(rows, rows, count * width)
+    cdef double inner, ratio, tangent, cosine, sine, kept, noise = 1e-30 * dot(rows, rows, count * width)
     cdef bint turned
     for sweep in range(SWEEPS):
         turned = False
         for i in range(count):
-            squares[i] = _dot(rows + i * width, rows + i * width, width)
+            squares[i] = dot(rows + i * width, rows + i * width, width)
         for i in range(count):
             for j in range(i):
                 if squares[i] <= noise or squares[j] <= noise:
                     continue
                 a, b = rows + j * width, rows + i * width
-                inner = _dot(a, b, width)
+                inner = dot(a, b, width)
                 if not inner * inner > 1e-30 * squares[i] * squares[j]:
                     continue
                 turned = turned or inner * inner > 1e-18 * squares[i] * squares[j]  # a sweep squares what is left
@@ -154,7 +176,7 @@ cdef void _orthogonalise(double *rows, Py_ssize_t count, Py_ssize_t width, doubl
         if not turned:
             break
     for i in range(count):
-        squares[i] = _dot(rows + i * width, rows + i * width, width)
+        squares[i] = dot(rows + i * width, rows + i * width, width)
         if squares[i] <= noise:
             squares[i] = 0.0
 
@@ -162,7 +184,7 @@ cdef void _orthogonalise(double *rows, Py_ssize_t count, Py_ssize_t width, doubl
 def shrink_singular_values(matrices, thresholds):
     cdef _Numbers given = _read(matrices), cuts = _read(thresholds, given.first)
     cdef Py_ssize_t count = given.second, width = given.third, cells = count * width, index, i, j, k
-    cdef double total = _dot(given.at, given.at, given.size), length, part
+    cdef double total = dot(given.at, given.at, given.size), length, part
     if count > SIDE // 2 or cells > CELLS or not 1e-100 < total < 1e100:
         return formulas.shrink_singular_values(matrices, thresholds)
     cdef _Numbers out = _new(3, given.first, count, width)
@@ -177,7 +199,7 @@ def shrink_singular_values(matrices, thresholds):
             if length <= cuts.at[index]:
                 continue
             for i in range(index * count, (index + 1) * count):
-                part = _dot(given.at + i * width, rows + j * width, width) * (1.0 - cuts.at[index] / length) / squares[j]
+                part = dot(given.at + i * width, rows + j * width, width) * (1.0 - cuts.at[index] / length) / squares[j]
                 for k in range(width):
                     out.at[i * width + k] += part * rows[j * width + k]
     return out.array
@@ -200,7 +222,7 @@ def logistic_newton(rows, x, centre, stiffness):
         move[i] = spring.at[i] * (point.at[i] - rest.at[i])
     for row in range(features.first):
         a = features.at + row * size
-        margin = _dot(a, point.at, size)
+        margin = dot(a, point.at, size)
         decay, largest = exp(-fabs(margin)), max(largest, fabs(margin))
         chance, bend = (1.0 if margin >= 0 else decay) / (1.0 + decay), decay / (1.0 + decay) / (1.0 + decay)
         for i in range(size):
@@ -209,16 +231,16 @@ def logistic_newton(rows, x, centre, stiffness):
                 lower[i * size + j] += bend * a[i] * a[j]
     for i in range(size):
         for j in range(i):
-            lower[i * size + j] = (lower[i * size + j] - _dot(lower + i * size, lower + j * size, j)) / lower[j * size + j]
-        left = lower[i * size + i] + spring.at[i] - _dot(lower + i * size, lower + i * size, i)
+            lower[i * size + j] = (lower[i * size + j] - dot(lower + i * size, lower + j * size, j)) / lower[j * size + j]
+        left = lower[i * size + i] + spring.at[i] - dot(lower + i * size, lower + i * size, i)
         if not left > 1e-8 * lower[i * size + i]:
             return formulas.logistic_newton(rows, x, centre, stiffness)
         lower[i * size + i] = sqrt(left)
-        move[i] = (move[i] - _dot(lower + i * size, move, i)) / lower[i * size + i]
+        move[i] = (move[i] - dot(lower + i * size, move, i)) / lower[i * size + i]
     for i in range(size - 1, -1, -1):
         move[i] /= lower[i * size + i]
         for j in range(i):
             move[j] -= lower[i * size + j] * move[i]
     for row in range(features.first):
-        reach = max(reach, fabs(_dot(features.at + row * size, move, size)))
+        reach = max(reach, fabs(dot(features.at + row * size, move, size)))
     return out.array, reach, largest

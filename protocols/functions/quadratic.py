@@ -12,7 +12,8 @@ from protocols.functions import arguments
 from protocols.functions.base import Function, Vector, root_of
 from protocols.functions.batches import Batch
 from protocols.functions.curvature import with_ridge
-from protocols.kernels import ridge_step
+from protocols.functions.loops import ridge_steps
+from protocols.kernels import ridge_step, spectral_step
 
 
 class Factors(NamedTuple):
@@ -99,11 +100,7 @@ class LeastSquares(Function):
         rows, l2 = _stack([f._rows for f in functions]), np.array([[[f._l2]] for f in functions])
         target, squares = np.array([[f._target] for f in functions]), np.array([[f._squares] for f in functions])
 
-        def prox(points: Vector, steps: Vector) -> Vector:
-            v = points / (1.0 + steps * l2)
-            return v - (v @ rows.swapaxes(-1, -2) - target) / (squares + 1.0 / steps + l2) @ rows
-
-        return _batch(functions, prox)
+        return _batch(functions, lambda points, steps: ridge_steps(points, steps, rows, target, squares, l2))
 
 
 class Quadratic(Function):
@@ -139,9 +136,7 @@ class Quadratic(Function):
             return np.sqrt(self._values)[:, None] * self._vectors.T
 
     def prox(self, v: Vector, step: float) -> Vector:
-        rotated = (v / step - self._linear).dot(self._vectors)
-        rotated /= self._values + 1.0 / step
-        return self._vectors.dot(rotated)
+        return spectral_step(v, self._vectors, self._values, self._linear, step)
 
     def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
         return np.asarray(np.linalg.solve(self._matrix + np.diag(1.0 / steps), v / steps - self._linear), float)
@@ -154,6 +149,7 @@ class Quadratic(Function):
         values, linear = np.array([[f._values] for f in functions]), np.array([[f._linear] for f in functions])
 
         def prox(points: Vector, steps: Vector) -> Vector:
+            steps = steps[:, :, None]
             return (points / steps - linear) @ vectors / (values + 1.0 / steps) @ vectors.swapaxes(-1, -2)
 
         return _batch(functions, prox)
@@ -169,7 +165,7 @@ def _batch(functions: Sequence[Function], with_one_step: Batch) -> Batch:
 
     def prox(points: Vector, steps: Vector) -> Vector:
         if points.shape[1] == 1:
-            return with_one_step(points, steps[:, :, None])
+            return with_one_step(points, steps)
         rows = zip(functions, points, steps.repeat(points.shape[2], axis=1), strict=True)
         return np.reshape([f.weighted_prox(v.ravel(), betas) for f, v, betas in rows], points.shape)
 
@@ -186,4 +182,4 @@ def semidefinite(what: str, matrix: Vector) -> tuple[Vector, Vector]:
     values, vectors = np.linalg.eigh(matrix)
     if values[0] < -rounding:
         raise ValueError(f"{what} has the negative eigenvalue {values[0]:.3g}, so the cost is not convex.")
-    return np.maximum(values, 0.0), vectors
+    return np.maximum(values, 0.0), np.ascontiguousarray(vectors)

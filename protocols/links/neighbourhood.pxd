@@ -20,6 +20,7 @@ cdef class Neighbourhood:
     cdef readonly list events
     cdef readonly long long epoch, resent, rejected
     cdef readonly bint discovery_due, disturbed
+    cdef list _all
     cdef Lifecycle _lifecycle
     cdef object _settings, _life, _foreign
     cdef long long _started
@@ -46,5 +47,10 @@ cdef class Neighbourhood:
     cpdef answer(self, double now, list out)
     @cython.locals(peer=Peer)
     cpdef check(self, double now, list out)
+    @cython.locals(peer=Peer)
+    cdef _repeat(self, double now, list out)
+    @cython.locals(flags=cython.longlong)
+    cdef _ping(self, Peer peer, double now, list out)
+    @cython.locals(count=Py_ssize_t, since=double)
     cpdef _chase(self, Peer peer, double wait, double now, list out)
     cdef _send_card(self, Peer peer, long long flags, double now, list out)

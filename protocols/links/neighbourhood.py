@@ -37,7 +37,8 @@ class Neighbourhood:
         for peer in self.peers.values():
             self.discovery.notice(peer)
         self.schedule: Schedule = Lockstep(settings) if settings.lockstep else Async(settings)
-        self.timers = Timers(self.peers.values(), self.schedule, settings, now)
+        self._all = list(self.peers.values())
+        self.timers = Timers(self._all, self.schedule, settings, now)
         self.epoch = 0
         self.events: list[Event] = []
         self.resent = self.rejected = 0
@@ -54,6 +55,7 @@ class Neighbourhood:
     def add_link(self, name: str, now: float) -> None:
         if name not in self.peers:
             self.peers[name] = Peer(name, self._life, DOWN, self._settings, now)
+            self._all.append(self.peers[name])
             self.timers.scan_soon(now)
 
     def replace_profile(self, profile: wire.Profile) -> None:
@@ -196,19 +198,28 @@ class Neighbourhood:
     def answer(self, now: float, out: Outbox) -> None:
         """Ping those who asked for an answer and have had no frame since."""
         for peer in self.owed.values():
-            flags = self._started if peer.state is UP else self._started | URGENT
-            out.append((peer.name, peer.frame(flags, self.epoch, b"", b"", now)))
+            self._ping(peer, now, out)
         self.owed.clear()
+
+    def _ping(self, peer: Peer, now: float, out: Outbox) -> None:
+        flags = self._started if peer.state is UP else self._started | URGENT
+        out.append((peer.name, peer.frame(flags, self.epoch, b"", b"", now)))
 
     def check(self, now: float, out: Outbox) -> None:
         """Act on the timers that have run out."""
         if self.timers.scan_at <= now:
             self.timers.scan(now, self._lifecycle.sent_last, self._chase, out)
+        if not self._lockstep:
+            self._repeat(now, out)
+        elif self.timers.acks_due(now):
+            for peer in self._all:
+                if peer.loss and peer.received > peer.ack_sent and not (self.owed and peer.name in self.owed):
+                    self._ping(peer, now, out)
+        self.timers.renew()
+
+    def _repeat(self, now: float, out: Outbox) -> None:
         for peer in self.timers.reminders(now):
-            if self._lockstep:
-                if peer.received > peer.ack_sent:
-                    self.owed[peer.name] = peer
-            elif self._exchanges_with(peer):
+            if self._exchanges_with(peer):
                 for _, sent in self.schedule.unacked(peer):
                     self._send_values(peer, _LAST if self._lifecycle.sent_last else _USUAL, sent, now, out)
                     self.timers.remind(peer, now + self.schedule.repeat_after(peer))

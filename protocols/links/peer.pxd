@@ -2,7 +2,8 @@ cimport cython
 
 from protocols.wire.frames cimport Frame, write_frame
 
-cdef long long _PACKET_NUMBERS, WINDOW, OVERTAKING
+cdef long long _PACKET_NUMBERS, WINDOW, OVERTAKING, HOLES
+cdef Py_ssize_t _STEADY
 cdef double _NEVER
 
 
@@ -20,8 +21,7 @@ cdef class Peer:
     cdef readonly bint card_unacked
     cdef double _grain, _offset, _lost, _gaps
     cdef double _late_at, _rtt_before, _variation_before, _resumed_at, _outage_at
-    cdef long long _packet_number, _base
-    cdef list _holes
+    cdef long long _packet_number, _base, _holes, _holes_end
 
     cpdef forget(self)
     cpdef clear_values(self)
@@ -32,7 +32,8 @@ cdef class Peer:
     cpdef measure(self, Frame frame, double now)
     cdef _note_late(self, Frame frame, double now)
     cdef _note_outage(self, double now)
-    @cython.locals(gap=cython.longlong)
+    @cython.locals(gap=cython.longlong, one=cython.longlong, behind=cython.longlong, shift=cython.longlong)
+    @cython.locals(kept=cython.longlong, recent=cython.longlong)
     cdef _count_loss(self, long long packet_number)
     cpdef double timeout(self) except? -1
     cpdef note_asked(self, double now, bint unanswered)
@@ -40,6 +41,7 @@ cdef class Peer:
     cpdef note_copy(self)
     cpdef hear_usual(self, Frame frame, double now)
     cpdef hear(self, Frame frame, double now)
+    cpdef expect_usual(self, bytes data)
     cpdef take_ack(self, Frame frame)
     @cython.locals(number=cython.longlong)
     cpdef bint take_in_order(self, Frame values, long long wanted) except -1

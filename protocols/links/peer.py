@@ -34,7 +34,9 @@ FEWEST_FRAMES = 16  # with fewer, the loss is as good as unknown
 OVERTAKING = 1  # on a link that has lost nothing, a frame is only late until more than this many have passed it
 BACKLOG = 4  # round trips. Frames that come at once and are later than this have waited for the agent itself
 WINDOW = 512  # frames over which loss is measured
+HOLES = 60  # packet numbers back from the last gap, in which a frame that turns up is known to be only late
 _PACKET_NUMBERS = 0xFFFFFFFF
+_STEADY = wire.STEADY.size
 _NEVER = -math.inf
 
 
@@ -60,7 +62,7 @@ class Peer:
         self.loss_in = self.loss_out = self.loss = 0  # in 255ths; `loss` is the worse direction
         self._base = self.largest_received = 0
         self._lost = self._gaps = 0.0
-        self._holes: list[int] = []
+        self._holes = self._holes_end = 0  # bit k is set if packet number `_holes_end` − 1 − k is missing
         self.slot = -1
         """Its place among the neighbours that values are exchanged with, if it is one."""
         self.layout = 0
@@ -138,7 +140,7 @@ class Peer:
             self.acked = frame.ack
 
     def expect_usual(self, data: bytes) -> None:
-        self.usual = data[: wire.STEADY.size]
+        self.usual = data[:_STEADY]
 
     def take_in_order(self, values: Frame, wanted: int) -> bool:
         """In lockstep, keep the wanted message or the one after it. True if this is the wanted one, and new."""
@@ -192,7 +194,7 @@ class Peer:
         self._late_at, self._rtt_before = _NEVER, -1.0
         self._base = self.largest_received = packet_number - 1
         self._lost = self._gaps = 0.0
-        self._holes = []
+        self._holes = 0
 
     def measure(self, frame: Frame, now: float) -> None:
         """Learn from a frame of the present session. The smoothing is TCP's."""
@@ -232,25 +234,26 @@ class Peer:
         self._late_at = now
 
     def _count_loss(self, packet_number: int) -> None:
+        one, behind = 1, self._holes_end - 1 - packet_number
         if packet_number > self.largest_received:
             if gap := packet_number - self.largest_received - 1:
                 self._lost += gap
                 self._gaps += 1
-                self._holes = [
-                    *self._holes[-16:],
-                    *range(max(self.largest_received + 1, packet_number - 16), packet_number),
-                ]
+                shift = min(packet_number - self._holes_end, HOLES) if self._holes else 0
+                kept = self._holes & ((one << (HOLES - shift)) - 1)
+                self._holes, self._holes_end = kept << shift | (one << min(gap, HOLES)) - 1, packet_number
             self.largest_received = packet_number
-        elif packet_number in self._holes:  # overtaken, not lost
-            self._holes.remove(packet_number)
+        elif 0 <= behind < HOLES and self._holes >> behind & 1:  # overtaken, not lost
+            self._holes ^= one << behind
             self._lost = max(self._lost - 1, 0.0)
             self._gaps = min(self._gaps, self._lost)
         if self.largest_received - self._base > WINDOW:
             self._base = (self._base + self.largest_received) // 2
             self._lost /= 2
             self._gaps /= 2
-        if self.loss_in or not self._holes or self._holes[0] < self.largest_received - OVERTAKING:
-            self.loss_in = min(round(255 * self._lost / max(self.largest_received - self._base, 1)), 255)
+        recent = max(self._holes_end + OVERTAKING - self.largest_received, 0) if self._holes else 0
+        if self.loss_in or not self._holes or self._holes >> recent:
+            self.loss_in = int(min(255 * self._lost / max(self.largest_received - self._base, 1) + 0.5, 255.0))
 
     def timeout(self) -> float:
         """How long an answer to an urgent frame may take."""

@@ -18,19 +18,21 @@ cdef class Reminder:
 cdef class Timers:
     cdef public double due_at
     cdef public bint acking
-    cdef object _peers
+    cdef list _peers
     cdef bint _lockstep
     cdef double _grain, _heartbeat, _remind_at
     cdef Schedule _schedule
-    cdef readonly double scan_at
+    cdef readonly double scan_at, ack_at
     cdef double _handshake_at, _shortest_wait
     cdef list _reminders
     cdef dict _by_name
 
     cpdef scan_soon(self, double at)
     cpdef card_sent(self, Peer peer)
+    @cython.locals(at=double)
     cpdef ack_soon(self, Peer peer, double now)
-    @cython.locals(overdue=double, reminder=Reminder, schedule=Schedule)
+    cpdef bint acks_due(self, double now) except -1
+    @cython.locals(overdue=double, schedule=Schedule)
     cpdef stepped(self, double now, bint last)
     @cython.locals(reminder=Reminder, reminders=list, peers=list)
     cpdef list reminders(self, double now)
@@ -42,4 +44,4 @@ cdef class Timers:
     cdef double _due(self, Peer peer, double timeout, double wait, bint idle) except? -1
     @cython.locals(reminder=Reminder)
     cpdef remind(self, Peer peer, double at)
-    cdef _renew(self)
+    cpdef renew(self)

@@ -1,8 +1,8 @@
-"""When each neighbour is next due a resend, a ping, or a reminder: a lone ack in lockstep, a repeat under async."""
+"""When neighbours are next due a resend or a ping, lone acks in lockstep, or a repeat under async."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from math import inf
 
 from protocols.links.peer import UP, Peer
@@ -25,14 +25,14 @@ class Reminder:
 
 
 class Timers:
-    def __init__(self, peers: Collection[Peer], schedule: Schedule, settings: Settings, now: float) -> None:
+    def __init__(self, peers: list[Peer], schedule: Schedule, settings: Settings, now: float) -> None:
         self._peers, self._schedule = peers, schedule
         self._lockstep, self._grain, self._heartbeat = settings.lockstep, settings.grain, settings.heartbeat
         self.due_at = now
         """When a timer may next run out."""
         self.acking = False
         """Whether some link loses frames, so that a message that comes over it starts the timer of its ack."""
-        self.scan_at = now
+        self.scan_at, self.ack_at = now, inf
         self._handshake_at = now  # the first timer of a link that is not up, or of a card
         self._shortest_wait = 0.0
         self._reminders: list[Reminder] = []  # one a peer at the most
@@ -52,12 +52,23 @@ class Timers:
         self.scan_soon(self._due(peer, peer.timeout(), 0.0, False))
 
     def ack_soon(self, peer: Peer, now: float) -> None:
-        """On a lossy link, an ack that finds no message to ride on goes alone."""
+        """On a lossy link, an ack that finds no message to ride on goes alone. All that are owed then go together."""
         self.acking = True
-        self.remind(peer, now + self._ack_delay(peer))
+        at = now + self._ack_delay(peer)
+        if at < self.ack_at:
+            self.ack_at = at
+        if at < self.due_at:
+            self.due_at = at
+
+    def acks_due(self, now: float) -> bool:
+        """True once for each time that they are."""
+        if self.ack_at > now:
+            return False
+        self.ack_at = inf
+        return True
 
     def remind(self, peer: Peer, at: float) -> None:
-        """In lockstep, an earlier reminder stands. Under async, a later one replaces it."""
+        """Of a repeat. It replaces any that was set for this peer."""
         if at == inf:
             return
         reminder = self._by_name.get(peer.name)
@@ -65,8 +76,6 @@ class Timers:
             reminder = self._by_name[peer.name] = Reminder(peer)
         if reminder.at == inf:
             self._reminders.append(reminder)
-        elif self._lockstep and reminder.at <= at:
-            return
         reminder.at = at
         if at < self._remind_at:
             self._remind_at = at
@@ -84,11 +93,8 @@ class Timers:
             # A lockstep step has heard from everyone, so only its own two messages can be overdue.
             overdue = schedule.former_sent_at + self._shortest_wait
             self.scan_at = overdue if overdue < self._handshake_at else self._handshake_at
-        if self._reminders and self._lockstep:
-            for reminder in self._reminders:
-                reminder.at = inf
-            self._reminders, self._remind_at = [], inf
-        self._renew()
+        self.ack_at = inf
+        self.renew()
 
     def reminders(self, now: float) -> list[Peer]:
         """The peers whose reminder is due."""
@@ -102,11 +108,10 @@ class Timers:
                 else:
                     self._reminders.append(reminder)
                     self._remind_at = min(self._remind_at, reminder.at)
-        self._renew()
         return peers
 
-    def _renew(self) -> None:
-        self.due_at = min(self._remind_at, self.scan_at)
+    def renew(self) -> None:
+        self.due_at = min(self._remind_at, self.scan_at, self.ack_at)
 
     def scan(self, now: float, idle: bool, chase: Chase, out: Outbox) -> None:
         """Chase the peers that are overdue, and find the next."""

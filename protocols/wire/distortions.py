@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from hashlib import blake2b
-
-import numpy as np
 from msgspec import Struct
 
 from protocols.functions.base import Vector
+from protocols.seeds import stream_of
 
 
 class Lie(Struct, frozen=True):
@@ -18,8 +16,7 @@ class Lie(Struct, frozen=True):
 
 class Distortions:
     def __init__(self, name: str, seed: int) -> None:
-        key = blake2b(f"distortions {seed}\0{name}".encode(errors="surrogatepass"), digest_size=16).digest()
-        self._random = np.random.default_rng(int.from_bytes(key))
+        self._random = stream_of(f"distortions {seed}", name)
         self.noise: dict[str, float] = {}
         """The standard deviation on the way to each neighbour."""
         self.tell(None)

@@ -65,6 +65,7 @@ cdef uint32_t _checksum(bytes data, Py_ssize_t size) except? 0:
 
 @cython.final
 @cython.no_gc
+@cython.freelist(64)
 cdef class Frame:
     def __cinit__(self):
         self.tree, self.level, self.curvature, self.layout = UINT64_MAX, NAN, NAN, -1

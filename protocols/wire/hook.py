@@ -73,8 +73,7 @@ class NumberHook:
         return read
 
     def _distorted(self, neighbour: str, payload: bytes, runs: Runs) -> bytes:
-        places = places_of(runs)
-        if self.distortions is None or not places.total:
+        if self.distortions is None or not (places := places_of(runs)).total:
             return payload
         return places.join(self.distortions.apply(neighbour, places.read(payload)), places.rest(payload))
 

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from array import array
 from collections import deque
-from hashlib import blake2b
 
 import numpy as np
 from msgspec import Struct
 
+from protocols.seeds import stream_of
 from protocols.wire import Arrival
 
 _BLOCK = 128
@@ -98,8 +98,7 @@ class Link:
     )
 
     def __init__(self, source: str, target: str, seed: int, conditions: Conditions, counter: TrafficCounter) -> None:
-        key = blake2b(f"{seed}\0{source}\0{target}".encode(errors="surrogatepass"), digest_size=16).digest()
-        self._random = np.random.Generator(np.random.PCG64(int.from_bytes(key)))
+        self._random = stream_of(seed, source, target)
         self._source, self._counter = source, counter
         self._departures: deque[float] | None = None
         self._delivered = 0  # bytes of its deliveries that are used or gone

@@ -58,7 +58,7 @@ def test_a_death_is_noticed_by_silence_alone(lockstep, idle):
     post, rows = network(nx.complete_graph(4), {"lockstep": lockstep}, loss=0.1)
     post.run(None if idle else lambda: post.now > 0.2)
     del post.agents["3"]
-    post.run(lambda: all(a.ended and "3" not in a.report().neighbours for a in post.agents.values()))
+    post.run(lambda: all(a.has_ended() and "3" not in a.report().neighbours for a in post.agents.values()))
     assert_optimal(post, rows)
     assert [(e.kind, e.peer) for e in post.agents["0"].events if e.peer] == [("lost", "3")]
 
@@ -93,7 +93,7 @@ def test_an_agent_whose_clock_went_back_is_believed_once_it_has_been_missed():
     keys = Settings(tolerance=1e-9)
     post = Post({a: consensus_agent(a, rows[a], b, keys, life=2**40) for a, b in ("ab", "ba")}).run()
     post.agents["b"] = consensus_agent("b", rows["b"], "a", keys, now=post.now, life=5)
-    assert_optimal(post.run(lambda: all(a.ended and a.report().neighbours for a in post.agents.values())), rows)
+    assert_optimal(post.run(lambda: all(a.has_ended() and a.report().neighbours for a in post.agents.values())), rows)
 
 
 def test_damaged_and_foreign_frames_are_counted_and_dropped():
@@ -166,5 +166,5 @@ def test_the_phases_of_an_agent_that_loses_a_neighbour_after_it_has_settled():
 
     post.run(after_poll=note)
     del post.agents["2"]
-    post.run(lambda: watched.ended and watched.report().neighbours == ("1",), after_poll=note)
+    post.run(lambda: watched.has_ended() and watched.report().neighbours == ("1",), after_poll=note)
     assert phases[:3] == ["handshake", "solving", "idle"] and phases[-2:] == ["solving", "idle"]

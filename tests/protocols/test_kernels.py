@@ -46,6 +46,23 @@ def test_the_ridge_step_solves_the_normal_equations(form, shape):
     assert_allclose(form.ridge_step(v, rows, target, values**2, 0.7), x, atol=1e-10)
 
 
+@pytest.mark.parametrize("size", [1, 20, 40])
+def test_the_spectral_step_solves_its_system(form, size):
+    root, (v, linear) = draw((size, size)), draw((2, size))
+    values, vectors = np.linalg.eigh(root @ root.T)
+    x = np.linalg.solve(root @ root.T + np.eye(size) / 0.3, v / 0.3 - linear)
+    assert_allclose(form.spectral_step(v, np.ascontiguousarray(vectors), values, linear, 0.3), x, atol=1e-10)
+
+
+def test_a_cliques_points_take_each_members_step_or_else_the_smallest(form):
+    y, pulls, weights = [1.0, 2.0, 3.0, 4.0], [8.0, 16.0, 5.0, 6.0], [2.0, 4.0, 1.0, 0.0]
+    points, steps, unheard = form.clique_points(np.array(pulls + weights), (2, 2, 1), True)
+    assert points.shape == (2, 2, 1) and unheard == [1]
+    assert points[0].ravel().tolist() == [4.0, 4.0] and steps.tolist() == [[0.5, 0.25], [1.0, 1.0]]
+    points, steps, unheard = form.clique_points(np.array(y + pulls + weights), (2, 2, 1), False)
+    assert points[0].ravel().tolist() == [3.0, 6.0] and steps.tolist() == [[0.25], [1.0]] and unheard == [1]
+
+
 def test_pieces_go_out_and_are_added_back(form):
     numbers, places, sizes = np.array([1.0, 2.0, 4.0]), np.array([2, 0, 2], np.intp), [16, 0, 8]
     pieces = form.gather(numbers, places, sizes)

@@ -30,4 +30,5 @@ def test_refuses_exponentially_many():
 def test_refuses_too_many_in_all(monkeypatch):
     monkeypatch.setattr(limits, "CLIQUE_MEMBERS", 19)
     with pytest.raises(InputError, match="members in all"):
-        maximal_cliques(nx.relabel_nodes(nx.cycle_graph(10), str))
+        maximal_cliques(nx.relabel_nodes(nx.complete_multipartite_graph(2, 2, 2, 2), str))
+    assert len(maximal_cliques(nx.relabel_nodes(nx.cycle_graph(10), str))) == 10  # one for each link always fits

@@ -15,7 +15,7 @@ from protocols.algorithms.admm.member import CliqueMember
 from protocols.algorithms.admm.stacked import fill_gaps
 from protocols.functions.base import Vector
 from protocols.functions.batches import Batch, batch_of
-from protocols.kernels import add_up, fill, gather, weighted_slices
+from protocols.kernels import add_up, clique_points, fill, gather, weighted_slices
 from protocols.problem.guards import attempt
 from protocols.problem.terms import CliqueTerms
 from protocols.problem.view import View
@@ -39,7 +39,7 @@ class Batched:
         self._weighted = member.terms[0].weighted
         vectors = 1 if self._weighted else 2
         self._runs = ((0, size),) * vectors + ((1, 0),)
-        self._shape = vectors, count, most, size
+        self._shape = count, most, size
         self._sent = np.zeros(vectors * count * size + count)
         self._vectors, self._weight = self._sent[:-count].reshape(vectors, count, size), self._sent[-count:]
 
@@ -77,25 +77,16 @@ class Batched:
         self, member: CliqueMember, payloads: Sequence[bytes | None], behind: Set[int], new_y: Vector
     ) -> Set[int]:
         """Fill in `new_y`. It is void in the rows that are returned: their cliques wait."""
-        _, count, most, _ = self._shape
         table = add_up(self._start, self._in, self._sizes, [*payloads, self._own_payload])
         if table is None:
             filled = fill_gaps(member, payloads, self._sizes[:-1], self._rows)[0]
             table = add_up(self._start, self._in, self._sizes, [*filled, self._own_payload])
             assert table is not None
-        vectors, weights = table[: -count * most].reshape(self._shape), table[-count * most :].reshape(count, most)
-        if not min(table[-count * most :].tolist()) > 0:  # a member has not been heard
-            unheard = np.flatnonzero(~(weights > 0).all(axis=1))
-            behind, weights[unheard] = behind | set(unheard.tolist()), 1.0
-        if len(behind) == count:
-            return behind
-        if self._weighted:
-            steps = np.reciprocal(weights)
-            points = vectors[0] * steps[:, :, None]
-        else:
-            steps = np.reciprocal(np.maximum.reduce(weights, 1))[:, None]
-            points = vectors[0] + vectors[1] * steps[:, :, None]
-        attempt(self._owner, "its cost's batch", self._take_own, points, steps, new_y)
+        points, steps, unheard = clique_points(table, self._shape, self._weighted)
+        if unheard:
+            behind = behind | set(unheard)
+        if len(behind) < len(new_y):
+            attempt(self._owner, "its cost's batch", self._take_own, points, steps, new_y)
         return behind
 
     def _take_own(self, points: Vector, steps: Vector, new_y: Vector) -> None:

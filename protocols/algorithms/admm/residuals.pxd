@@ -1,5 +1,6 @@
 cimport cython
 
+from protocols.kernels cimport sqrt
 from protocols.termination cimport Progress
 
 cdef double FLOOR, AMBIENT, BOUNDLESS

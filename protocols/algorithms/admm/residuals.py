@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 
+from protocols.kernels import sqrt
 from protocols.termination import AMBIENT, BOUNDLESS, FLOOR, Progress
 
 
@@ -61,4 +62,4 @@ class Residuals(Progress):
         size, dual, floor = self.felt_size, self.dual, FLOOR * self.peak + 1e-300
         primal_ratio = primal / (size + floor + FLOOR * dual / self._gamma)
         dual_ratio = change * self._stiffness / (dual + self._curvature * size + self._gamma * floor + 1e-300)
-        return math.sqrt(max(primal_ratio, dual_ratio, at_least))
+        return sqrt(max(primal_ratio, dual_ratio, at_least))

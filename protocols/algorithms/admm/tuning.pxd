@@ -1,5 +1,6 @@
 cimport cython
 
+from protocols.kernels cimport exp, log
 from protocols.wire.frames cimport Frame
 
 cdef double _RISE, _DROP, _BELOW, _ABOVE, _CEILING, _DESCENT, _FLOOR, _RANGE, _UNKNOWN, _UNITLESS

@@ -51,9 +51,10 @@ is a guide and not a proof, and the constants were fitted by simulation over man
 from __future__ import annotations
 
 from functools import cache
-from math import exp, inf, log
+from math import inf
 from typing import NamedTuple
 
+from protocols.kernels import exp, log
 from protocols.wire.frames import Frame
 
 TUNING_ROUNDS = 400

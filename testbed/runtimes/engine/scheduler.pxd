@@ -14,14 +14,14 @@ cdef class Engine:
     cdef Timetable _timetable
     cdef dict _seats
     cdef list _events
-    cdef long long _working
+    cdef long long _working, _brief_turns
     cdef double _time
     cdef bint _attention
 
     @cython.locals(agent=Agent)
     cdef _wait(self, Seat seat, double now)
     cdef _read(self, Seat seat, double now)
-    @cython.locals(stop_at=double, seat=Seat)
+    @cython.locals(stop_at=double, is_late=bint, seat=Seat)
     cdef bint _play(self, double until, long long last_step) except -1
     @cython.locals(now=double, seat=Seat, agent=Agent, real=bint)
     cdef Seat _next_turn(self, double until)

@@ -57,7 +57,7 @@ class Engine:
         self._seats: dict[str, Seat] = {}
         self._timetable = Timetable()
         self._time = 0.0
-        self._working = 0
+        self._working = self._brief_turns = 0
         self._attention = False
         self._nap: asyncio.Future[None] | None = None
         self._error: Exception | None = None
@@ -136,7 +136,7 @@ class Engine:
             seat.agent.receive(_as_of(now, held or ()))
 
     def _count(self, seat: Seat) -> None:
-        working = seat.agent is not None and seat.held is None and not seat.agent.ended
+        working = seat.agent is not None and seat.held is None and not seat.agent.has_ended()
         self._working += working - seat.working
         seat.working = working
 
@@ -149,6 +149,8 @@ class Engine:
 
     def _read(self, seat: Seat, now: float) -> None:
         """Hand over the frames that have arrived."""
+        if seat.inbox.time_of(1) > now:
+            return
         arrived = seat.inbox.take(now)
         if seat.held is not None:
             seat.held.extend(arrived)
@@ -215,8 +217,8 @@ class Engine:
 
     def _play(self, until: float, last_step: int) -> bool:
         """Give turns for one burst. True if `advance` has no more to give for now."""
-        stop_at = monotonic() + BURST
-        while monotonic() < stop_at:
+        stop_at, is_late = monotonic() + BURST, False
+        while not is_late:
             if self._error is not None:
                 raise self._error
             # What is due at `until` itself is never cut in two, or a fault would fall elsewhere in a sliced run.
@@ -228,8 +230,12 @@ class Engine:
                     return True
             elif self._clock is None and seat.agent is not None and not seat.agent.has_work(self._time):
                 self._take_turn(seat)  # as a kernel acks for a process that sleeps
+                self._brief_turns += 1
+                if self._brief_turns & 63:  # reading the clock would be a good part of such a turn
+                    continue
             else:
                 seat.waker.give()
+            is_late = monotonic() >= stop_at
         return False
 
     def _next_turn(self, until: float) -> Seat | None:
@@ -275,7 +281,7 @@ class Engine:
                 _trace(self._tracer, now, seat.name, other, frame, arrivals)
         self.steps += agent.rounds - rounds
         self._wait(seat, now)
-        if agent.events or agent.ended == seat.working:
+        if agent.events or agent.has_ended() == seat.working:
             self._events += [TimedEvent(now, seat.name, e.kind, e.peer, e.before, e.after) for e in agent.events]
             agent.events.clear()
             self._count(seat)

@@ -6,6 +6,7 @@ import asyncio
 import os
 import time
 import traceback
+from contextlib import aclosing
 
 from protocols.agent import Agent
 from protocols.errors import ProblemError
@@ -52,7 +53,8 @@ def serve(line: Line, mesh: Mesh, orders: list[bytes]) -> bool:
         if setup.homes is not None:  # an agent's own process has inherited enough
             allow_files(2 * FILES_A_PEER * len(setup.contacts))
         with Pinned(setup.code).use(), collecting_seldom(len(setup.blueprints)):
-            await Host(line, mesh, setup).run(orders[1:])
+            async with aclosing(Host(line, mesh, setup)) as host:
+                await host.run(orders[1:])
 
     try:
         asyncio.run(work())
@@ -101,6 +103,9 @@ class Host:
                 engine.listen(0.0)
                 await engine.advance(engine.now + SLICE, steps)
                 await self._tell(asked=False)
+
+    async def aclose(self) -> None:
+        await self._engine.close()
 
     async def _prepare(self, orders: list[bytes]) -> None:
         setup, mesh = self._setup, self._mesh

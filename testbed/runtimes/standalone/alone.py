@@ -118,9 +118,9 @@ class Alone:
             engine.listen(0.0)
             await engine.advance(engine.now + SLICE, SLICE_STEPS)
             self._tell(engine.events(), agent, engine.now, mesh)
-            if not agent.ended or agent.rounds != rounds:
+            if not agent.has_ended() or agent.rounds != rounds:
                 ended_at, rounds = math.inf, agent.rounds
-            if agent.ended:
+            if agent.has_ended():
                 ended_at = min(ended_at, engine.now)
                 if engine.now - ended_at >= silence * (0.25 if agent.finished else 0.75):
                     break
@@ -130,7 +130,7 @@ class Alone:
         """The neighbours that it has heard before, but for too long not. Those of an agent that has ended may leave."""
         settings, heard_at = self._bundle.agent.settings, self._post.heard_at
         since = time.monotonic() - _SILENT_BEATS * settings.heartbeat
-        if agent.ended or not (silent := [name for name, at in heard_at.items() if at < since]):
+        if agent.has_ended() or not (silent := [name for name, at in heard_at.items() if at < since]):
             return []
         trips = {link.peer: link.round_trip or 0.0 for link in agent.report(full=True).links if link.state != "down"}
         return sorted(name for name in silent if name in trips and heard_at[name] < since - _SILENT_TRIPS * trips[name])
@@ -158,7 +158,7 @@ class Alone:
             self._say(
                 f"waiting for {some(names)}" + f"; {refused} connections were refused for their keys" * bool(refused)
             )
-        elif not agent.ended:
+        elif not agent.has_ended():
             self._say(f"round {report.rounds}" if report.rounds else "waiting for agents further away")
 
 

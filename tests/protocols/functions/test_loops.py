@@ -34,6 +34,9 @@ def test_the_loops_equal_the_formulas(sizes, seed, scale, rank):
     pairs, betas = draw.normal(size=(count, 2, width)), np.exp(draw.normal(size=(count, 2)))
     same("pair_gaps", pairs, betas)
     same("share_moves", pairs, betas, points[:, :1])
+    rows, targets = draw.normal(size=(count, rank, width)), draw.normal(size=(count, 1, rank))
+    for matrices in (rows, rows[0]):
+        same("ridge_steps", pairs[:, :1], betas[:, :1], matrices, targets, targets**2, cuts[:, :, None] / scale)
     same(
         "logistic_newton",
         points[-1] / scale,

@@ -141,7 +141,7 @@ def test_scale_and_spread_multiply_the_costs():
         ({"l1": -1}, "problem.l1"),
         ({"l2": float("nan")}, "problem.l2"),
         ({"weight": 1}, "weight"),
-        ({"dimension": 2000, "samples": 100_000}, "limit is 60,000,000"),
+        ({"dimension": 2000, "samples": 100_000}, "limit is 100,000,000"),
         ({"kind": "robust-pca", "dimension": 2000, "frames": 100}, "limit is 100,000"),
         ({"kind": "allocation", "budgets": [{"clique": [1, 2], "total": 1}] * 2}, "listed twice"),
         ({"kind": "formation", "dynamics": {"A": [[1, 0]], "B": [[1]]}}, "dynamics.A is 1 x 2"),
