@@ -1,4 +1,4 @@
-"""The tasks runtime beside tvopt, and its costs by layout and dimension."""
+"""The tasks runtime beside tvopt and decent-bench, and its costs by layout and dimension."""
 
 import os
 import time
@@ -10,7 +10,8 @@ import numpy as np
 
 from testbed.planning.plan import Plan
 from testbed.scenario.files import load
-from tests.benchmarks.measure import apart, finish, rounds_needed, show
+from tests.benchmarks import decent_bench_admm
+from tests.benchmarks.measure import ACCURACY, apart, finish, rounds_needed, show
 
 NETWORK = {"latency": "10ms", "jitter": "3ms"}
 PAPER = {"seed": 1, "topology": {"generator": "erdos-renyi", "n": 50, "p": 0.1}, "network": NETWORK}
@@ -48,21 +49,30 @@ def _warm_default_run():
 
 def steps(repeats):
     """Agent steps a second, on the paper's problem"""
-    figures, peer = defaultdict(list), tvopt_admm(plan_of())
-    for _ in range(3 * repeats):
-        figures["tvopt, which emulates no network"].append(50 * 100 / peer(100)[1])
-        figures["ours, a whole default run with its handshake"].append(steps_a_second(plan_of()))
-        figures["ours, 500 rounds"].append(steps_a_second(plan_of(run=LONG)))
-        figures["ours, async"].append(steps_a_second(plan_of(algorithm={"schedule": "async"})))
-        figures["ours, 500 rounds with 10% loss"].append(
-            steps_a_second(plan_of(network=NETWORK | {"loss": 0.1}, run=LONG))
-        )
-        with mock.patch.dict(os.environ, TESTBED_COMPILED="0"):
-            figures["ours, a whole default run, not compiled"].append(apart(_warm_default_run))
+    plan, lossy = plan_of(), "ours, 500 rounds with 10% loss"
+    figures, tvopt, peer, by_loss = defaultdict(list), [], tvopt_admm(plan), defaultdict(list)
+    with decent_bench_admm.started(plan.graph, plan.data) as decent:
+        for _ in range(3 * repeats):
+            tvopt.append(50 * 100 / peer(100)[1])
+            figures["ours, a whole default run with its handshake"].append(steps_a_second(plan_of()))
+            figures["ours, 500 rounds"].append(steps_a_second(plan_of(run=LONG)))
+            if decent:
+                for share in (0, 0.1):
+                    by_loss[share].append(50 * 30 / decent(30, loss=share)[0])
+            figures["ours, async"].append(steps_a_second(plan_of(algorithm={"schedule": "async"})))
+            figures[lossy].append(steps_a_second(plan_of(network=NETWORK | {"loss": 0.1}, run=LONG)))
+            with mock.patch.dict(os.environ, TESTBED_COMPILED="0"):
+                figures["ours, a whole default run, not compiled"].append(apart(_warm_default_run))
+    show({"tvopt, which emulates no network": tvopt})
+    show({f"decent-bench, with {share:.0%} loss and no latency": theirs for share, theirs in by_loss.items()})
     show(figures)
     print("  over tvopt's run of the same repeat:")
-    theirs = figures.pop("tvopt, which emulates no network")
-    show({label: np.divide(ours, theirs) for label, ours in figures.items()})
+    show({label: np.divide(ours, tvopt) for label, ours in figures.items()})
+    if decent:
+        print("  over decent-bench's run of the same repeat, at the same loss:")
+        show({label: np.divide(ours, by_loss[0.1 if label == lossy else 0]) for label, ours in figures.items()})
+    else:
+        print(f"  {decent_bench_admm.MISSING}")
 
 
 def answer(repeats):
@@ -70,23 +80,44 @@ def answer(repeats):
     plan = plan_of(problem={})
     best, peer = plan.problem.optimum(list(plan.data.values())), tvopt_admm(plan)
 
+    def is_accurate(points):
+        return np.abs(points - best).max() <= ACCURACY * np.abs(best).max()
+
     def peer_rounds(*parameters):
         low, high = 0, 256
         while high - low > 1:
             middle = (low + high) // 2
-            reached = np.abs(peer(middle, *parameters)[0] - best).max() <= 1e-6 * np.abs(best).max()
+            reached = is_accurate(peer(middle, *parameters)[0])
             low, high = (low, middle) if reached else (middle, high)
         return high
 
+    def decent_rounds(penalty, most=70):
+        _, history = decent(most, penalty=penalty, relaxation=0.9, every_round=True)
+        return next((number for number, points in enumerate(history, 1) if is_accurate(points)), most)
+
     tuned = min((peer_rounds(penalty, 0.9), penalty, 0.9) for penalty in (0.2, 0.3, 0.45, 0.7))
     plain, ours = (peer_rounds(1.0, 0.5), 1.0, 0.5), rounds_needed(plan_of(problem={}, run={"tolerance": 0}))
-    figures = defaultdict(list)
-    for _ in range(repeats):
-        for run in (plain, tuned):
-            figures["tvopt, {} rounds at penalty {} and relaxation {}".format(*run)].append(peer(*run)[1])
-        exact = plan_of(problem={}, run={"tolerance": 0, "max_rounds": ours})
-        figures[f"ours, {ours} rounds with no tuning by hand"].append(finish(exact).wall_time)
+    figures, our_label = defaultdict(list), f"ours, {ours} rounds with no tuning by hand"
+    with decent_bench_admm.started(plan.graph, plan.data) as decent:
+        if decent:
+            rounds, penalty = min((decent_rounds(penalty), penalty) for penalty in (0.6, 0.7, 0.8, 1.0))
+            decent_label = f"decent-bench, {rounds} rounds at penalty {penalty} and relaxation 0.9"
+        for _ in range(repeats):
+            for run in (plain, tuned):
+                figures["tvopt, {} rounds at penalty {} and relaxation {}".format(*run)].append(peer(*run)[1])
+            if decent:
+                seconds, points = decent(rounds, penalty=penalty, relaxation=0.9)
+                assert is_accurate(points), "decent-bench did not reach the optimum"
+                figures[decent_label].append(seconds)
+            exact = plan_of(problem={}, run={"tolerance": 0, "max_rounds": ours})
+            figures[our_label].append(finish(exact).wall_time)
     show(figures)
+    if decent:
+        show(
+            {"our seconds over decent-bench's in the same repeat": np.divide(figures[our_label], figures[decent_label])}
+        )
+    else:
+        print(f"  {decent_bench_admm.MISSING}")
 
 
 def layouts(repeats):
