@@ -95,7 +95,7 @@ def answer(repeats):
         _, history = decent(most, penalty=penalty, relaxation=0.9, every_round=True)
         return next((number for number, points in enumerate(history, 1) if is_accurate(points)), most)
 
-    tuned = min((peer_rounds(penalty, 0.9), penalty, 0.9) for penalty in (0.2, 0.3, 0.45, 0.7))
+    tuned = min((peer_rounds(penalty, 0.9), penalty, 0.9) for penalty in (0.3, 0.45, 0.6, 0.8, 1.0))
     plain, ours = (peer_rounds(1.0, 0.5), 1.0, 0.5), rounds_needed(plan_of(problem={}, run={"tolerance": 0}))
     figures, our_label = defaultdict(list), f"ours, {ours} rounds with no tuning by hand"
     with decent_bench_admm.started(plan.graph, plan.data) as decent:
