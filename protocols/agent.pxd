@@ -35,6 +35,7 @@ cdef class Agent:
     cpdef receive(self, list arrivals)
     cpdef double deadline(self) except? -1
     cpdef Py_ssize_t awaited(self) except -1
+    cpdef double slack(self) except? -1
     cpdef bint has_ended(self) except -1
     cpdef bint has_work(self, double now) except -1
     @cython.locals(routine=Py_ssize_t)

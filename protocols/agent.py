@@ -4,7 +4,7 @@
     agent.poll(now)                                once `agent.deadline()` is reached; returns [(neighbour, frame)]
 
 Frames may be handed over one by one. It is cheaper to let `routine` ones wait, as a socket's low-water mark does:
-until `awaited` of them have come, or any other frame, or the deadline.
+until `awaited` of them have come, or the first has waited for the `slack`, or any other frame or the deadline comes.
 
 An agent is built from its name, its share of the problem, the run's settings and its links. It joins three parts:
 its links, its algorithm and the detection of termination. `states` has the states that it goes through.
@@ -79,7 +79,7 @@ class Agent:
         self.hook = NumberHook(settings.bits, settings.lockstep) if settings.bits < FULL_BITS else None
         """Acts on the algorithm's variables, as they go out and as they come in."""
         self.routine = False
-        """Whether all that its last poll sent were a step's messages, neither the first of an epoch nor the last."""
+        """Whether all that its last poll sent were lone acks, or a step's messages but an epoch's first or last."""
 
     def _make_solver(self) -> None:
         self._solver = make_solver(self.name, self._share, self._rule, self._settings, self._algorithm, self._detector)
@@ -143,7 +143,11 @@ class Agent:
     def awaited(self) -> int:
         """How many routine frames it takes, at the least, to bring `deadline` closer."""
         awaited = self._schedule.awaited
-        return 1 if awaited < 1 or self._timers.acking or not self._lifecycle.may_step else awaited
+        return 1 if awaited < 1 or not self._lifecycle.may_step else awaited
+
+    def slack(self) -> float:
+        """How long a routine frame may lie unread, before its ack is due."""
+        return self._timers.slack
 
     def has_work(self, now: float) -> bool:
         """Whether a poll would run its algorithm or its problem's code, and not only tend its links."""
@@ -160,7 +164,7 @@ class Agent:
         if self._schedule.step_at <= now >= self._free_at and self._lifecycle.may_step:
             routine = self._step(now, out)
         if self._timers.due_at <= now:
-            links.check(now, out)
+            routine += links.check(now, out)
         if links.owed:
             links.answer(now, out)
         self.routine = routine == len(out)

@@ -17,7 +17,11 @@ cdef enum:
 
 
 cdef inline bint _is_plain(array, int kind) noexcept:
-    return cnp.PyArray_Check(array) and cnp.PyArray_TYPE(array) == kind and cnp.PyArray_ISCARRAY_RO(array)
+    return (
+        cnp.PyArray_Check(array)
+        and cnp.PyArray_TYPE(<cnp.ndarray> array) == kind
+        and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray> array)
+    )
 
 
 cdef inline object _plain(array):
@@ -31,16 +35,17 @@ cdef inline Py_ssize_t _size(array) except -1:
     if not _is_plain(array, cnp.NPY_FLOAT64):
         raise ValueError("a C-ordered array of float64 is needed")
     cdef Py_ssize_t size = 1
+    cdef cnp.npy_intp *lengths = cnp.PyArray_DIMS(<cnp.ndarray> array)
     cdef int axis
-    for axis in range(cnp.PyArray_NDIM(array)):
-        size *= cnp.PyArray_DIM(array, axis)
+    for axis in range(cnp.PyArray_NDIM(<cnp.ndarray> array)):
+        size *= lengths[axis]
     return size
 
 
 cdef inline double *_read(array, Py_ssize_t size) except NULL:
     if _size(array) != size:
         raise ValueError(f"an array of {size} numbers is needed, not one of shape {array.shape}")
-    return <double *> cnp.PyArray_DATA(array)
+    return <double *> cnp.PyArray_DATA(<cnp.ndarray> array)
 
 
 cdef inline double *_write(array, Py_ssize_t size) except NULL:

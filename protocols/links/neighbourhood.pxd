@@ -45,8 +45,8 @@ cdef class Neighbourhood:
     cdef bint _exchanges_with(self, Peer peer) except -1
     @cython.locals(peer=Peer)
     cpdef answer(self, double now, list out)
-    @cython.locals(peer=Peer)
-    cpdef check(self, double now, list out)
+    @cython.locals(peer=Peer, acks=Py_ssize_t)
+    cpdef Py_ssize_t check(self, double now, list out) except -1
     @cython.locals(peer=Peer)
     cdef _repeat(self, double now, list out)
     @cython.locals(flags=cython.longlong)

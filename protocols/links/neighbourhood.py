@@ -205,8 +205,9 @@ class Neighbourhood:
         flags = self._started if peer.state is UP else self._started | URGENT
         out.append((peer.name, peer.frame(flags, self.epoch, b"", b"", now)))
 
-    def check(self, now: float, out: Outbox) -> None:
-        """Act on the timers that have run out."""
+    def check(self, now: float, out: Outbox) -> int:
+        """Act on the timers that have run out. Gives how many lone acks that sent."""
+        acks = 0
         if self.timers.scan_at <= now:
             self.timers.scan(now, self._lifecycle.sent_last, self._chase, out)
         if not self._lockstep:
@@ -215,7 +216,9 @@ class Neighbourhood:
             for peer in self._all:
                 if peer.loss and peer.received > peer.ack_sent and not (self.owed and peer.name in self.owed):
                     self._ping(peer, now, out)
+                    acks += 1
         self.timers.renew()
+        return acks
 
     def _repeat(self, now: float, out: Outbox) -> None:
         for peer in self.timers.reminders(now):

@@ -17,26 +17,25 @@ cdef class Reminder:
 @cython.final
 cdef class Timers:
     cdef public double due_at
-    cdef public bint acking
     cdef list _peers
     cdef bint _lockstep
     cdef double _grain, _heartbeat, _remind_at
     cdef Schedule _schedule
-    cdef readonly double scan_at, ack_at
+    cdef readonly double scan_at, ack_at, slack
     cdef double _handshake_at, _shortest_wait
     cdef list _reminders
     cdef dict _by_name
 
     cpdef scan_soon(self, double at)
     cpdef card_sent(self, Peer peer)
-    @cython.locals(at=double)
+    @cython.locals(at=double, delay=double)
     cpdef ack_soon(self, Peer peer, double now)
     cpdef bint acks_due(self, double now) except -1
     @cython.locals(overdue=double, schedule=Schedule)
     cpdef stepped(self, double now, bint last)
     @cython.locals(reminder=Reminder, reminders=list, peers=list)
     cpdef list reminders(self, double now)
-    @cython.locals(peer=Peer, soonest=double, handshake=double, shortest=double, wait=double, lossy=bint)
+    @cython.locals(peer=Peer, soonest=double, handshake=double, shortest=double, wait=double, slack=double)
     @cython.locals(timeout=double, due=double, riding=double, count=Py_ssize_t)
     cpdef scan(self, double now, bint idle, chase, list out)
     cdef double _ack_delay(self, Peer peer) except? -1

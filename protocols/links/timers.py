@@ -30,8 +30,8 @@ class Timers:
         self._lockstep, self._grain, self._heartbeat = settings.lockstep, settings.grain, settings.heartbeat
         self.due_at = now
         """When a timer may next run out."""
-        self.acking = False
-        """Whether some link loses frames, so that a message that comes over it starts the timer of its ack."""
+        self.slack = inf
+        """How long an ack may wait on the quickest link that loses frames. On other links, acks never go alone."""
         self.scan_at, self.ack_at = now, inf
         self._handshake_at = now  # the first timer of a link that is not up, or of a card
         self._shortest_wait = 0.0
@@ -53,8 +53,10 @@ class Timers:
 
     def ack_soon(self, peer: Peer, now: float) -> None:
         """On a lossy link, an ack that finds no message to ride on goes alone. All that are owed then go together."""
-        self.acking = True
-        at = now + self._ack_delay(peer)
+        delay = self._ack_delay(peer)
+        if self.slack == inf:
+            self.slack = delay
+        at = now + (self.slack if delay < 2.0 * self.slack else delay)
         if at < self.ack_at:
             self.ack_at = at
         if at < self.due_at:
@@ -115,14 +117,14 @@ class Timers:
 
     def scan(self, now: float, idle: bool, chase: Chase, out: Outbox) -> None:
         """Chase the peers that are overdue, and find the next."""
-        soonest = handshake = shortest = inf
+        soonest = handshake = shortest = slack = inf
         # On a link that loses nothing, an ack rides on the next step's message. One step is all that it is given:
         # a wait for a resend lengthens the pace, so with more, each loss would cost more than the last.
-        riding, lossy = self._schedule.pace, False
+        riding = self._schedule.pace
         for peer in self._peers:
             wait = timeout = peer.timeout()
-            if peer.loss:
-                lossy = True
+            if peer.loss and self._lockstep:
+                slack = min(slack, self._ack_delay(peer))
             if not idle:
                 wait += self._ack_delay(peer) if peer.loss else riding
             due = self._due(peer, timeout, wait, idle)
@@ -135,8 +137,7 @@ class Timers:
                 shortest = wait
             if due < handshake and (peer.state is not UP or peer.card_unacked):
                 handshake = due
-        self._handshake_at, self._shortest_wait = handshake, shortest
-        self.acking = lossy and self._lockstep
+        self._handshake_at, self._shortest_wait, self.slack = handshake, shortest, slack
         count = len(self._peers)
         self.scan_at = max(soonest, now + max(SCAN_TIME * count, shortest / 8 if count > MANY_LINKS else 0.0))
 

@@ -11,11 +11,15 @@ cdef class TrafficCounter:
 @cython.final
 cdef class Link:
     cdef public object conditions
-    cdef object _delivered, _departures, _fates, _random
+    cdef object _delivered, _departures, _random
+    cdef double[::1] _fates
     cdef TrafficCounter _counter
     cdef Py_ssize_t _next
     cdef str _source
-    cdef bint _in_burst, _plain
+    cdef bint _in_burst
+    cdef readonly bint is_plain
 
+    @cython.locals(delay=double)
+    cpdef double delay_of(self, Py_ssize_t size) except? -2
     @cython.locals(delay=double)
     cpdef tuple carry(self, bytes frame, double now)

@@ -91,10 +91,10 @@ class Link:
         "_fates",
         "_in_burst",
         "_next",
-        "_plain",
         "_random",
         "_source",
         "conditions",
+        "is_plain",
     )
 
     def __init__(self, source: str, target: str, seed: int, conditions: Conditions, counter: TrafficCounter) -> None:
@@ -106,32 +106,35 @@ class Link:
 
     def configure(self, conditions: Conditions) -> None:
         self.conditions = conditions
-        self._plain = not (conditions.duplicate or conditions.corrupt or conditions.bandwidth or conditions.deliveries)
+        self.is_plain = not any((conditions.duplicate, conditions.corrupt, conditions.bandwidth, conditions.deliveries))
         self._in_burst = bool(conditions.burst) and self._random.random() < conditions.loss
         self._fates = array("d")  # packed: as a list of floats, the blocks of a few hundred links fill the cache
         self._next = _BLOCK
 
-    def carry(self, frame: bytes, now: float) -> Arrivals:
-        """When the frame arrives and as what: not at all, once, or twice."""
+    def delay_of(self, size: int) -> float:
+        """Count a frame, and give its delay, which is negative if it is lost. On a plain link that is all."""
         counter = self._counter
         counter.sent += 1
-        counter.bytes += len(frame)
+        counter.bytes += size
         if self._next == _BLOCK:
             self._draw()
         delay = self._fates[self._next]
         self._next += 1
-        if not self._plain:
+        counter.dropped += delay < 0.0
+        return delay
+
+    def carry(self, frame: bytes, now: float) -> Arrivals:
+        """When the frame arrives and as what: not at all, once, or twice."""
+        delay = self.delay_of(len(frame))
+        if not self.is_plain:
             return self._mistreat(frame, now, delay)
-        if delay < 0.0:
-            counter.dropped += 1
-            return ()
-        return ((now + delay, self._source, frame),)
+        return () if delay < 0.0 else ((now + delay, self._source, frame),)
 
     def _mistreat(self, frame: bytes, now: float, delay: float) -> Arrivals:
         conditions, counter = self.conditions, self._counter
         departure = self._transmit(len(frame), now) if conditions.bandwidth or conditions.deliveries else now
         if departure is None or delay < 0:
-            counter.dropped += 1
+            counter.dropped += delay >= 0
             return ()
         damage, twice = self._random.random(2).tolist()
         if damage < conditions.corrupt:

@@ -22,7 +22,7 @@ cdef class Heap:
     cdef long long _added
 
     cpdef push(self, double at, Py_ssize_t number)
-    cpdef Py_ssize_t pop(self) except -1
+    cpdef Py_ssize_t pop(self) except? -1
 
 
 @cython.final
@@ -30,7 +30,7 @@ cdef class Inbox:
     cdef Letter *_letters
     cdef Py_ssize_t _count, _room
 
-    cpdef add(self, tuple arrival)
+    cpdef add(self, double at, str sender, bytes frame)
     cpdef double time_of(self, Py_ssize_t count) noexcept
     cpdef list peek(self, double now)
     cpdef list take(self, double now)

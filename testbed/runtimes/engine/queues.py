@@ -44,8 +44,8 @@ class Inbox:
     def __init__(self) -> None:
         self._arrivals: list[Arrival] = []
 
-    def add(self, arrival: Arrival) -> None:
-        insort(self._arrivals, arrival, key=_TIME)
+    def add(self, at: float, sender: str, frame: bytes) -> None:
+        insort(self._arrivals, (at, sender, frame), key=_TIME)
 
     def time_of(self, count: int) -> float:
         """When so many will have arrived, or infinity if there are fewer."""

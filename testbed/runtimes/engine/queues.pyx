@@ -43,7 +43,7 @@ cdef class Heap:
         self._count += 1
         self.first = entries[0].at
 
-    cpdef Py_ssize_t pop(self) except -1:
+    cpdef Py_ssize_t pop(self) except? -1:
         if not self._count:
             raise IndexError("the heap is empty")
         self._count -= 1
@@ -70,11 +70,7 @@ cdef class Inbox:
         self._drop(self._count)
         PyMem_Free(self._letters)
 
-    cpdef add(self, tuple arrival):
-        cdef double at
-        cdef str sender
-        cdef bytes frame
-        at, sender, frame = arrival
+    cpdef add(self, double at, str sender, bytes frame):
         if self._count == self._room:
             self._letters = <Letter *> _grow(self._letters, &self._room, sizeof(Letter))
         cdef Py_ssize_t place = self._arrived(at)

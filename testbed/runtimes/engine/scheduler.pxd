@@ -25,5 +25,5 @@ cdef class Engine:
     cdef bint _play(self, double until, long long last_step) except -1
     @cython.locals(now=double, seat=Seat, agent=Agent, real=bint)
     cdef Seat _next_turn(self, double until)
-    @cython.locals(now=double, link=Link, target=Seat, arrivals=tuple, rounds=cython.longlong, agent=Agent, other=str, frame=bytes)
+    @cython.locals(now=double, delay=double, link=Link, target=Seat, arrivals=tuple, rounds=cython.longlong, agent=Agent, other=str, frame=bytes)
     cdef _take_turn(self, Seat seat)

@@ -87,7 +87,8 @@ class Engine:
             self._stop(self._seat(name))
         for name, start in change.start.items():
             seat = self._seat(name)
-            seat.agent = self._build(name, list(start.links), start.life, now)
+            others = [self._seat(other).name for other in start.links]  # one object a name is quicker to look up
+            seat.agent = self._build(name, others, start.life, now)
             self._set_links(seat, start.links, now)
             if seat.task is None:
                 seat.task = self._loop.create_task(self._live(seat), name=f"agent {name}")
@@ -122,7 +123,8 @@ class Engine:
     def _set_links(self, seat: Seat, links: dict[str, Conditions], now: float) -> None:
         for other, conditions in links.items():
             if other not in seat.links:
-                seat.links[other] = Link(seat.name, other, self._seed, conditions, self._counter), self._seat(other)
+                target = self._seat(other)
+                seat.links[target.name] = Link(seat.name, other, self._seed, conditions, self._counter), target
             elif seat.links[other][0].conditions != conditions:
                 seat.links[other][0].configure(conditions)
             if seat.agent:
@@ -143,9 +145,11 @@ class Engine:
     def _wait(self, seat: Seat, now: float) -> None:
         agent = seat.agent
         if agent is None or seat.held is not None:
-            self._timetable.wait(seat, inf, 1, now)
+            self._timetable.wait(seat, inf, 1, inf, now)
         else:
-            self._timetable.wait(seat, agent.deadline(), agent.awaited() if self._clock is None else 1, now)
+            self._timetable.wait(
+                seat, agent.deadline(), agent.awaited() if self._clock is None else 1, agent.slack(), now
+            )
 
     def _read(self, seat: Seat, now: float) -> None:
         """Hand over the frames that have arrived."""
@@ -167,7 +171,7 @@ class Engine:
         if seat is None or seat.task is None:
             self._former.rejected += 1
         else:
-            self._timetable.post(seat, (self.now, sender, frame), True)
+            self._timetable.post(seat, self.now, sender, frame, True)
 
     def nudge(self) -> None:
         self._attention = True
@@ -274,9 +278,13 @@ class Engine:
         rounds = agent.rounds
         for other, frame in agent.poll(now):
             link, target = seat.links[other]
+            if link.is_plain and self._tracer is None:
+                if (delay := link.delay_of(len(frame))) >= 0.0:
+                    self._timetable.post(target, now + delay, seat.name, frame, agent.routine)
+                continue
             arrivals = link.carry(frame, now)
-            for arrival in arrivals:
-                self._timetable.post(target, arrival, agent.routine)
+            for at, sender, data in arrivals:
+                self._timetable.post(target, at, sender, data, agent.routine)
             if self._tracer is not None:
                 _trace(self._tracer, now, seat.name, other, frame, arrivals)
         self.steps += agent.rounds - rounds

@@ -17,7 +17,7 @@ cdef class Seat:
     cdef public object held, task
     cdef public bint working
     cdef public Py_ssize_t awaited, number
-    cdef public double bell, hurry, alarm
+    cdef public double bell, slack, alarm
 
 
 @cython.final
@@ -28,9 +28,9 @@ cdef class Timetable:
     cdef list _seats
 
     cpdef double next_time(self) except? -1
-    cpdef post(self, Seat seat, tuple arrival, bint routine)
-    cpdef wait(self, Seat seat, double deadline, Py_ssize_t awaited, double now)
+    cpdef post(self, Seat seat, double at, str sender, bytes frame, bint routine)
+    cpdef wait(self, Seat seat, double deadline, Py_ssize_t awaited, double slack, double now)
     @cython.locals(at=double)
     cdef _set_bell(self, Seat seat)
-    @cython.locals(at=double, seat=Seat)
+    @cython.locals(at=double, seat=Seat, number=Py_ssize_t)
     cpdef Seat take(self, double until)

@@ -2,7 +2,8 @@
 
 A frame on its way lies in its target's inbox, in the order of arrival. The heap holds no frames, but each seat's
 alarm, for its agent's deadline, and its bell, for the moment when the frames that the agent awaits are there. So
-a round of lockstep costs an agent one entry, however many neighbours it has.
+a round of lockstep costs an agent one entry, however many neighbours it has. A frame that is not routine rings for
+itself, with an entry that holds −1 − the seat's number.
 """
 
 from __future__ import annotations
@@ -31,10 +32,8 @@ class Seat:
         self.held: deque[Arrival] | None = None
         """The frames that wait for it, if it is paused."""
         self.inbox = Inbox()
-        self.awaited = 1
-        """How many frames of the inbox must have arrived before they are read."""
-        self.hurry = -inf
-        """Until this time a frame that is not routine is on its way, and each frame is read as it arrives."""
+        self.awaited, self.slack = 1, inf
+        """Routine frames are read once so many have arrived, or once the first has waited so long."""
         self.alarm = self.bell = inf
 
 
@@ -55,23 +54,24 @@ class Timetable:
     def next_time(self) -> float:
         return self._heap.first
 
-    def post(self, seat: Seat, arrival: Arrival, routine: bool) -> None:
-        seat.inbox.add(arrival)
-        if not routine:
-            seat.awaited, seat.hurry = 1, max(seat.hurry, arrival[0])
-        self._set_bell(seat)
+    def post(self, seat: Seat, at: float, sender: str, frame: bytes, routine: bool) -> None:
+        seat.inbox.add(at, sender, frame)
+        if routine:
+            self._set_bell(seat)
+        else:
+            self._heap.push(at, -1 - seat.number)
 
-    def wait(self, seat: Seat, deadline: float, awaited: int, now: float) -> None:
-        """A seat needs a look at its deadline, or once so many routine frames have arrived."""
+    def wait(self, seat: Seat, deadline: float, awaited: int, slack: float, now: float) -> None:
         if deadline < seat.alarm:
             seat.alarm = max(deadline, now)
             self._heap.push(seat.alarm, seat.number)
-        seat.awaited = awaited if seat.hurry <= now else 1
+        seat.awaited, seat.slack = awaited, slack
         self._set_bell(seat)
 
     def _set_bell(self, seat: Seat) -> None:
-        at = seat.inbox.time_of(seat.awaited)
-        if at < seat.bell:
+        """One that is later than the alarm can be set after that."""
+        at = min(seat.inbox.time_of(seat.awaited), seat.inbox.time_of(1) + seat.slack)
+        if at < seat.bell and at <= seat.alarm:
             seat.bell = at
             self._heap.push(at, seat.number)
 
@@ -79,14 +79,15 @@ class Timetable:
         """The next seat that is due by this time. An entry that an earlier one has replaced is passed over."""
         heap = self._heap
         while (at := heap.first) <= until and at < inf:
-            seat = self._seats[heap.pop()]
-            self.rang = at == seat.bell
-            if self.rang:
-                seat.bell = inf
-            elif at == seat.alarm:
-                seat.alarm = inf
-            else:
-                continue
+            number = heap.pop()
+            seat, self.rang = self._seats[number if number >= 0 else -1 - number], True
+            if number >= 0:
+                if at == seat.bell:
+                    seat.bell = inf
+                elif at == seat.alarm:
+                    seat.alarm, self.rang = inf, False
+                else:
+                    continue
             self.time = at
             return seat
         return None

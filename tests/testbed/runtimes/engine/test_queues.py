@@ -34,7 +34,7 @@ def test_the_inbox_gives_frames_in_their_order_of_arrival(form, moves):
     inbox, model = form.Inbox(), []
     for number, (adds, at) in enumerate(moves):
         if adds:
-            inbox.add(arrival := (at, str(number), bytes([number])))
+            inbox.add(*(arrival := (at, str(number), bytes([number]))))
             model = sorted([*model, arrival], key=itemgetter(0))
         else:
             arrived = [arrival for arrival in model if arrival[0] <= at]
@@ -48,7 +48,7 @@ def test_the_inbox_lets_go_of_its_frames(form):
     inbox, frame = form.Inbox(), bytes(100)
     holders = sys.getrefcount(frame)
     for at in range(20):
-        inbox.add((float(at), "a", frame))
+        inbox.add(float(at), "a", frame)
     inbox.take(4.5)
     assert sys.getrefcount(frame) == holders + 15
     del inbox
