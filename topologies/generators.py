@@ -33,10 +33,11 @@ def generate(name: str, seed: int, **settings: object) -> Topology:
         if unknown := [key for key in given if key not in known]:
             raise InputError(f"{quoted(unknown[0])} is not one of its settings. It takes {', '.join(known)}.")
         drawn = build(Random(seed), **{key: _checked(key, value) for key, value in given.items()})
-    graph = nx.Graph()
+    graph, names = nx.Graph(), {node: str(node) for node in drawn}  # one object a name is quicker to look up
     for node, pos in sorted(drawn.nodes(data="pos")):
-        graph.add_node(str(node), **({} if pos is None else {"pos": (float(pos[0]), float(pos[1]))}))
-    graph.add_edges_from((str(a), str(b)) for a, b in sorted(map(sorted, drawn.edges)))
+        graph.add_node(names[node], **({} if pos is None else {"pos": (float(pos[0]), float(pos[1]))}))
+    later = ((a, b) for a, near in sorted(drawn.adjacency()) for b in sorted(near) if a < b)
+    graph.add_edges_from((names[a], names[b]) for a, b in later)
     return Topology(graph, source=kind)
 
 

@@ -158,16 +158,19 @@ class World:
         for fault in self.in_force.values():
             by_kind.get(fault.kind, set()).update(fault.agents)
         absent = self._late - by_kind["join"]
-        starting: list[str] = []
+        starting: dict[str, None] = {}
         for name in dict.fromkeys(names):
             state = self.agents[name]
             running = name not in by_kind["crash"] and name not in absent
             if running != state.running:
-                (starting if running else change.stop).append(name)
+                if running:
+                    starting[name] = None
+                else:
+                    change.stop.append(name)
                 state.running, state.paused, state.step_time, state.lie = running, False, 0.0, None
             if running:
                 self._update_pace(name, name in by_kind["pause"], change)
-            self._update_numbers(name, name in starting[-1:], change)
+            self._update_numbers(name, name in starting, change)
         rules = [(fault, _Reach(fault)) for fault in self.in_force.values() if fault.kind in _LINK_KINDS]
         for a, b in dict.fromkeys(touched):
             links = self.agents[a].links
@@ -175,11 +178,11 @@ class World:
                 conditions = self._conditions((a, b), rules)
                 if b not in links or conditions != links[b] or (conditions is BLOCKED) != (links[b] is BLOCKED):
                     links[b] = conditions
-                    change.links.setdefault(a, {})[b] = conditions
+                    if a not in starting:
+                        change.links.setdefault(a, {})[b] = conditions
         for name in starting:
             state = self.agents[name]
             state.lives += 1
-            change.links.pop(name, None)
             change.start[name] = Start(state.lives * _LIFE, dict(state.links))
         return change
 

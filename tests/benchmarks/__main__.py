@@ -12,11 +12,10 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
 from protocols import compiled  # noqa: E402
-from tests.benchmarks import applications, processes, scale, tables, tasks, tuning  # noqa: E402
+from tests.benchmarks import applications, cluster, processes, scale, tables, tasks, tuning  # noqa: E402
 
-PARTS = {
-    part.__name__: part for module in (tasks, applications, tuning, tables, scale, processes) for part in module.PARTS
-}
+MODULES = tasks, applications, tuning, tables, scale, processes, cluster
+PARTS = {part.__name__: part for module in MODULES for part in module.PARTS}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)

@@ -132,7 +132,8 @@ class Host:
                 orders.append(message)
         if orders:
             self._obeyed += len(orders)
-            await self._tell(asked=True, reports=orders != [Poll(reports=False)], full=Poll(full=True) in orders)
+            reports = any(order.reports if isinstance(order, Poll) else isinstance(order, Apply) for order in orders)
+            await self._tell(asked=True, reports=reports, full=Poll(full=True) in orders)
 
     async def _carry_out(self, order: Order) -> None:
         match order:

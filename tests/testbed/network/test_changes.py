@@ -202,6 +202,15 @@ def test_a_lasting_lie_is_named_in_the_verdict(size, status):
     assert status == "diverged" or result.error > 0.01
 
 
+def test_after_a_lie_that_threw_x_along_a_flat_direction_the_agents_start_again():
+    """With two rows for three features, only the coupling's bounded slope draws x back, over thousands of rounds."""
+    lie = {"at": "2s", "kind": "lie", "agents": [2], "size": 100.0, "duration": "75ms"}
+    tables = {"seed": 2, "faults": [lie], "problem": {"kind": "multi-task", "dimension": 3, "samples": 2}}
+    settings = {"algorithm.state": "hosted", "algorithm.schedule": "async", "run.max_rounds": 1500}
+    result = testbed.run(tables, graph=nx.lollipop_graph(3, 2), settings=settings)
+    assert result.converged, result.reason
+
+
 def test_a_liar_that_crashes_leaves_no_absurd_value_behind():
     lie = {"kind": "lie", "agents": [0], "size": 1e40, "duration": "10s"}
     assert_optimal(run(lie, {"kind": "crash", "agents": [0], "at": "1s"}), ["12345"])

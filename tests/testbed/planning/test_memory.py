@@ -30,6 +30,13 @@ def test_too_many_agents_for_a_containers_memory_are_refused(runtime, monkeypatc
         memory.check_memory(load({"run": {"runtime": runtime}}), Many())
 
 
+def test_a_large_graph_that_would_not_fit_is_never_drawn(monkeypatch):
+    monkeypatch.setattr(room, "free_memory", lambda: 2**34)
+    monkeypatch.setattr(nx, "cycle_graph", None)
+    with pytest.raises(testbed.InputError, match="1,000,000 agents and at least 999,999 links"):
+        testbed.run({"topology": {"generator": "ring", "n": 1_000_000}})
+
+
 def test_agents_that_run_elsewhere_are_not_counted(monkeypatch):
     monkeypatch.setattr(room, "free_memory", lambda: 2**30)
     memory.check_memory(as_deployed(load({})), Many())

@@ -1,0 +1,52 @@
+"""Large runs on a local Dask cluster. Each has a launcher of its own, whose time includes Python's start."""
+
+import os
+import resource
+import sys
+import time
+from collections import defaultdict
+
+import testbed
+from tests.benchmarks.measure import apart, show
+
+
+def _run(agents):
+    started = time.perf_counter()
+    topology = {"generator": "regular", "n": agents, "degree": 6}
+    result = testbed.run({"seed": 1, "topology": topology, "run": {"runtime": "dask", "workers": 2}})
+    assert result.converged and not result.notes, (result.reason, result.notes[:3])
+    times, mib = os.times(), 2**20 if sys.platform == "darwin" else 2**10
+    launcher, workers = times.user + times.system, times.children_user + times.children_system
+    return {
+        "seconds in all": time.perf_counter() - started,
+        "seconds of the agents' run": result.wall_time,
+        "rounds": result.rounds,
+        "error": result.error,
+        "frames an agent and round": result.messages.sent / agents / result.rounds,
+        "processor seconds, the workers": workers,
+        "processor seconds, the launcher": launcher,
+        "the launcher's share, %": 100 * launcher / (launcher + workers),
+        "peak MiB, the launcher": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / mib,
+        "peak MiB, the larger worker": resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / mib,
+    }
+
+
+def _show(agents, repeats):
+    figures = defaultdict(list)
+    for _ in range(repeats):
+        for label, value in apart(_run, agents).items():
+            figures[label].append(value)
+    show(figures)
+
+
+def launcher(repeats):
+    """20,000 agents of degree 6 on two Dask workers, from reading the scenario to the verdict"""
+    _show(20_000, repeats)
+
+
+def largest(repeats):
+    """The same with 100,000 agents. It runs once, and needs 10 GiB"""
+    _show(100_000, 1)
+
+
+PARTS = (launcher, largest)
