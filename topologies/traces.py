@@ -10,6 +10,7 @@ import numpy as np
 
 from topologies._draft import Draft
 from topologies.errors import InputError, quoted, suggestion
+from topologies.limits import LONGEST_TIME
 from topologies.reading import npz, timed, units, workbook
 from topologies.reading.rows import lookalikes, whole_names
 from topologies.reading.tables import Table, parse_table, read_table
@@ -24,7 +25,6 @@ _CONDITIONS = {
     "loss": (("loss",), units.probability),
     "bandwidth": (("bandwidth",), units.bandwidth),
 }
-_LONGEST_DELAY = 1e7  # seconds
 
 Direction = tuple[str, str]
 
@@ -159,7 +159,7 @@ def _conditions(table: Table, rows: list[int]) -> dict[str, np.ndarray]:
     if not values:
         raise InputError(f"{table.source}: no column gives a condition. Add latency, jitter, loss, pdr or bandwidth.")
     for key, each in values.items():
-        if (wild := np.flatnonzero(each < 1 if key == "bandwidth" else each > _LONGEST_DELAY)).size:
+        if (wild := np.flatnonzero(each < 1 if key == "bandwidth" else each > LONGEST_TIME)).size:
             raise InputError(f"{table.place(rows[wild[0]])}: the {key} is out of range. Check its unit.")
     return values
 

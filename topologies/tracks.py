@@ -12,6 +12,7 @@ import numpy as np
 
 from topologies._draft import check_size
 from topologies.errors import InputError, quoted
+from topologies.limits import LONGEST_TIME
 from topologies.reading import timed
 from topologies.reading.rows import lookalikes
 from topologies.reading.tables import read_table
@@ -20,7 +21,6 @@ from topologies.topology import Topology
 MOST_AGENTS = 5_000
 MOST_MOVES = 100_000  # links made and broken
 MOST_WAYPOINTS = 1_000_000
-LONGEST_TIME = 1e7  # seconds
 _MOST_LOOKS = 2_000  # at all agents, to find the pairs that ever come near
 _KNOWN = frozenset({"time", "agent", "x", "y"})
 

@@ -26,6 +26,7 @@ from testbed.cli import (
     watch,
 )
 from testbed.cli.common import INTERRUPTED, REFUSED, complain
+from testbed.processors import ONE_THREAD
 from topologies.errors import InputError
 
 app = typer.Typer(
@@ -67,9 +68,8 @@ def _options(
 
 
 def main() -> None:
-    # The agents' matrices are small, and a pool of BLAS threads only slows them down.
-    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
+    for variable, value in ONE_THREAD.items():
+        os.environ.setdefault(variable, value)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Protocol
 
 from msgspec import Struct
+from msgspec.structs import asdict
 
 from protocols.problem import Clique
 from protocols.report import LinkReport, Report
@@ -142,8 +143,7 @@ _WORDS = {
 
 
 def entry_of(event: TimedEvent) -> Entry:
-    h = event
-    text = _WORDS[h.kind].format(agent=h.agent, peer=h.peer, before=h.before, after=h.after, detail=h.detail)
-    if h.kind == "regrouped" and h.before == h.after:
-        text = f"{h.agent}: cliques changed"
-    return Entry(time=h.time, kind=h.kind, text=text, agent=h.agent, peer=h.peer)
+    text = _WORDS[event.kind].format_map(asdict(event))
+    if event.kind == "regrouped" and event.before == event.after:
+        text = f"{event.agent}: cliques changed"
+    return Entry(time=event.time, kind=event.kind, text=text, agent=event.agent, peer=event.peer)

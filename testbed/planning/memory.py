@@ -6,12 +6,12 @@ user's own functions are not known yet, so a run that passes may still need more
 
 from __future__ import annotations
 
-import os
 import sys
 from typing import TYPE_CHECKING, NamedTuple
 
 from testbed.planning import room
 from testbed.problems.options import OPTIONS, RegressionOptions
+from testbed.processors import cores
 from testbed.scenario.schema import Scenario
 from topologies import limits
 from topologies.errors import InputError
@@ -45,8 +45,7 @@ def memory_needed(scenario: Scenario, agents: int, links: int) -> Need:
         return Need(planned + running + agents * PROCESS, planned)
     if keys.scheduler:
         return Need(planned, planned)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    workers = max(min(keys.workers or cores, agents), 1)
+    workers = max(min(keys.workers or cores(), agents), 1)
     return Need(planned + running + workers * WORKER, max(planned, running / workers))
 
 

@@ -89,7 +89,6 @@ class Model:
 
     def piece(self, names: Sequence[str]) -> Piece:
         """A whole component, built here."""
-        self.members  # noqa: B018 (the profiles refuse what is not a share)
         costs = {name: self.costs[name] for name in names}
         terms = [self.terms[clique] for clique in self._cliques_among(names)]
         return Piece({name: self.shares[name] for name in names}, costs, terms)
@@ -111,7 +110,7 @@ class Model:
 
     def check(self) -> None:
         """Raise ProblemError if any cost or coupling has the wrong shape."""
-        self.components  # noqa: B018 (building them is the check)
+        dict(self._profiles), self.components
         self.known_x()
 
     def known_x(self) -> Point | None:

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct, field
 
 from topologies.formats import Format
+from topologies.limits import LONGEST_TIME
 
 FORMAT = 1
-LONGEST_TIME = 1e7  # seconds. Past this, a float could not tell two microseconds apart in a sum of delays
 
 Duration = Annotated[float, Meta(ge=0, le=LONGEST_TIME, extra={"unit": "duration"})]
 Interval = Annotated[float, Meta(ge=1e-6, le=LONGEST_TIME, extra={"unit": "duration"})]
@@ -154,7 +154,7 @@ class Scenario(_Table, frozen=True, kw_only=True):
     seed: Seed = 0
     topology: TopologyKeys = TopologyKeys()
     problem: dict[str, Any] = field(default_factory=dict)
-    """`kind`, `data`, `folder`, and the keys of that kind, which `applications.options` defines."""
+    """`kind`, `data`, `folder`, and the keys of that kind, which `problems.options` defines."""
     algorithm: AlgorithmKeys = field(default_factory=AlgorithmKeys)
     agents: dict[Name, PinKeys] = field(default_factory=dict)
     network: NetworkKeys = NetworkKeys()

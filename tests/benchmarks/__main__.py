@@ -19,13 +19,13 @@ PARTS = {part.__name__: part for module in MODULES for part in module.PARTS}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all")
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; by default all but largest")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"there is no part {unknown.pop()!r}")
     print(f"Python {platform.python_version()} on {platform.system()} {platform.machine()}, {os.cpu_count()} cores")
     print("The install is", "compiled" if compiled.is_active() else "not compiled")
-    for name in arguments.parts or PARTS:
+    for name in arguments.parts or [name for name in PARTS if name != "largest"]:
         print(f"\n{name}: {PARTS[name].__doc__}", flush=True)
         PARTS[name](arguments.repeats)

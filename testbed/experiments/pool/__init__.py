@@ -6,7 +6,6 @@ again in each child.
 
 from __future__ import annotations
 
-import os
 import queue
 import sys
 import threading
@@ -19,6 +18,7 @@ from typing import Any, TypeVar
 import cloudpickle
 
 from testbed.experiments.pool.worker import Failure, Worker, pack
+from testbed.processors import cores
 from topologies.errors import InputError, quoted
 
 __all__ = ["Failure", "check_pool", "cores", "run_all"]
@@ -32,11 +32,6 @@ LOOK_PERIOD = 1.0  # seconds between looks at whether a cluster has workers
 
 _children: dict[tuple[str, int], Worker] = {}
 """In a Dask worker: the child process of each of its threads, by the batch of jobs that it serves."""
-
-
-def cores() -> int:
-    """Those that this process may use, which a batch system may have narrowed."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def check_pool(workers: int | None, scheduler: str | None) -> None:

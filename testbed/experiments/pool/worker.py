@@ -25,11 +25,9 @@ import cloudpickle
 import psutil
 
 from testbed import plugins
+from testbed.processors import ONE_THREAD
 from topologies.errors import InputError
 
-_ONE_THREAD = dict.fromkeys(
-    ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
 FROZEN = 10.0  # seconds for which a process may be stopped while its parent is not
 
 
@@ -108,7 +106,7 @@ def _start() -> subprocess.Popen[bytes]:
         [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=os.environ | _ONE_THREAD | {"PYTHONPATH": path},
+        env=os.environ | ONE_THREAD | {"PYTHONPATH": path},
         # Out of the terminal's reach, so that Ctrl-C goes to the parent alone.
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),

@@ -153,7 +153,9 @@ class BaseStudy(Generic[Found]):
                 f"The problem, its data or the algorithm cannot be sent to another process: {error}."
             ) from error
         manifest = describe(self._grid, pickled)
-        folder = folder.expanduser() if folder else default_folder(self._grid, manifest, self.contents.parent)
+        folder = (
+            Path(os.path.expanduser(folder)) if folder else default_folder(self._grid, manifest, self.contents.parent)
+        )
         self._store = Store(folder, manifest, fresh, self.contents)
         seeds, points = set(self._grid.seeds), range(len(self._grid.points))
         self.runs = {key: run for key, run in self._store.finished.items() if run.point in points and run.seed in seeds}

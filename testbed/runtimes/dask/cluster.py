@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from protocols.errors import ProblemError
 from testbed.planning.memory import WORKER as WORKER_MEMORY
 from testbed.planning.room import free_memory
+from testbed.processors import cores
 from testbed.runtimes.remote.helper import Helper
 from testbed.runtimes.transport.security import Contact
 from topologies.errors import quoted
@@ -26,8 +27,7 @@ class Opened(NamedTuple):
 
 def start_local(workers: int | None, agents: int) -> Helper:
     """By default a worker for each core."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    count, room = min(workers or cores, agents), int(max(free_memory(), 0) // WORKER_MEMORY)
+    count, room = min(workers or cores(), agents), int(max(free_memory(), 0) // WORKER_MEMORY)
     if not hasattr(os, "fork"):
         raise ProblemError("a local cluster needs Linux or macOS. Start one yourself, and name it as run.scheduler.")
     if count > room:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from protocols.errors import ProblemError
 from testbed.planning import room
 from testbed.planning.memory import PROCESS
+from testbed.processors import cores
 
 if TYPE_CHECKING:
     from testbed.planning.plan import Plan
@@ -50,9 +51,8 @@ def _needs(plan: Plan, transport: str) -> list[Need]:
     # The launcher has a listener and a line for each agent, and for a moment the line's other end. An agent has a
     # socket and two connections for each neighbour, of which there are fewer than agents.
     files = 3 * count + SPARE_FILES
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return [
-        Need("processes", count, PER_CORE * cores),
+        Need("processes", count, PER_CORE * cores()),
         Need("threads (ulimit -u)", THREADS * count, room.free_threads()),
         Need("MiB of memory", memory / 2**20, room.free_memory() / 2**20),
         Need("open files (ulimit -n)", files, room.allow_files(files)),

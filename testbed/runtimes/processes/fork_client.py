@@ -28,7 +28,7 @@ class ForkClient:
         self._loop.add_reader(self._channel, self._hear)
         self.open = True
 
-    def bear(self, number: int, line: socket.socket, listener: socket.socket) -> None:
+    def fork(self, number: int, line: socket.socket, listener: socket.socket) -> None:
         """Start a process with these two sockets. `line` is closed here once it has gone over."""
         self._requests.append((RECORD.pack(number, BIRTH), [line, listener]))
         self._flush()

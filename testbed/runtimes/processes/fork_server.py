@@ -52,9 +52,9 @@ class Server:
                 if not record:
                     return
                 number, request = RECORD.unpack(record)
-                self._kill(number) if request == KILL else self._bear(number, descriptors)
+                self._kill(number) if request == KILL else self._fork(number, descriptors)
 
-    def _bear(self, number: int, descriptors: list[int]) -> None:
+    def _fork(self, number: int, descriptors: list[int]) -> None:
         try:
             self._numbers[self._family.fork(partial(_live, *descriptors), (self._bell, self._clapper))] = number
         except OSError:

@@ -59,7 +59,7 @@ class Processes(Launcher):
                 self.order(remote, Meet(self._contacts(links)))
         for name, part in split(change, home=str).items():
             if part.start:
-                self._bear(name, part)
+                self._start_process(name, part)
             elif remote := self._remote(name):
                 self.order(remote, Apply(part))
 
@@ -70,7 +70,7 @@ class Processes(Launcher):
     def _contacts(self, names: Iterable[str]) -> dict[str, Contact]:
         return {name: Contact(address_of(self._listeners[name]), self._keys[name].public) for name in names}
 
-    def _bear(self, name: str, change: Change) -> None:
+    def _start_process(self, name: str, change: Change) -> None:
         if not (self._fork_client and self._fork_client.open):
             self.report_failed([name], "the process that starts the agents is gone.")
             return
@@ -78,7 +78,7 @@ class Processes(Launcher):
         ours.setblocking(False)
         number = self._present[name] = next(self._numbers)
         remote = self._lives[number] = Remote(f"agent {name}", PipeLine(ours), {name})
-        self._fork_client.bear(number, theirs, self._listeners[name])
+        self._fork_client.fork(number, theirs, self._listeners[name])
         self.attach(remote)
         remote.line.send(write((name, self._keys[name])))
         setup = Setup(

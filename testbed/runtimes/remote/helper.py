@@ -17,7 +17,8 @@ from contextlib import suppress
 from types import TracebackType
 from typing import NoReturn
 
-_ONE_THREAD = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+from testbed.processors import ONE_THREAD
+
 _STANDARD_ERROR = 2
 
 
@@ -33,7 +34,7 @@ class Helper:
                 stdin=subprocess.DEVNULL,
                 stdout=_STANDARD_ERROR,  # what a user's code prints must not get into a JSON result
                 pass_fds=[theirs.fileno()],
-                env=os.environ | dict.fromkeys(_ONE_THREAD, "1") | {"PYTHONPATH": paths},
+                env=os.environ | ONE_THREAD | {"PYTHONPATH": paths},
                 start_new_session=True,
             )
         self.channel.setblocking(False)
