@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 # Bytes for an agent, for one end of a link, and for a number: in the plan, and in the agents that run.
 PLANNED, PLANNED_END, PLANNED_NUMBER = 3_200, 200, 16
 RUNNING, RUNNING_END, RUNNING_NUMBER = 11_000, 7_200, 32
+REPORTED_END, JUDGED_END = 1_300, 2_000  # more on Dask: in the launcher, and in workers that judge their own cliques
 LIBRARIES, LIBRARIES_MAPPED = 25 * 2**20, 145 * 2**20  # of those that a run has yet to load
 PROCESS = 12 * 2**20  # an agent's own, with a margin over what docs/deployment.md measures
 ALONE = 5_000  # agents. Of a larger run on Dask, the launcher leaves the costs and couplings to the workers
@@ -43,6 +44,8 @@ def memory_needed(scenario: Scenario, agents: int, links: int) -> Need:
         return Need(planned + running, planned + running)
     if keys.runtime == "processes":
         return Need(planned + running + agents * PROCESS, planned)
+    running += planned + 2 * links * JUDGED_END if agents > ALONE else 0
+    planned += 2 * links * REPORTED_END
     if keys.scheduler:
         return Need(planned, planned)
     workers = max(min(keys.workers or cores(), agents), 1)
