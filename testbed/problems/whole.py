@@ -110,7 +110,7 @@ class Model:
 
     def check(self) -> None:
         """Raise ProblemError if any cost or coupling has the wrong shape."""
-        dict(self._profiles), self.components
+        _ = dict(self._profiles), self.components  # building them is the check
         self.known_x()
 
     def known_x(self) -> Point | None:
