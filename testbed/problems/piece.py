@@ -189,6 +189,11 @@ class Piece:
         return _envelope(differences, features or 1), general
 
 
+def whole_cost(name: str, share: Share) -> Function:
+    """An agent's f_i, checked, and with a prox of all of it."""
+    return parts(share.cost, share.dimension, False, f"agent {name}")[0]
+
+
 def _pull_and_gap(
     terms: CliqueTerms, joined: Vector, y: Vector, u: Vector, short: float, units: Vector | None
 ) -> tuple[Vector, float, float]:

@@ -11,13 +11,12 @@ import numpy as np
 from protocols.errors import ProblemError
 from protocols.functions.base import Function, Vector
 from protocols.problem import Clique, Member, Share
-from protocols.problem.costs import parts
 from protocols.problem.guards import as_vector, attempt
 from protocols.problem.terms import CliqueTerms
 from protocols.problem.view import View, as_member
 from protocols.wire import Profile
 from testbed.problems.component import Component, Point
-from testbed.problems.piece import Piece, Pieces
+from testbed.problems.piece import Piece, Pieces, whole_cost
 from testbed.problems.problem import Data, Problem
 from topologies.cliques import maximal_cliques
 
@@ -67,7 +66,6 @@ class Model:
 
     @cached_property
     def costs(self) -> dict[str, Function]:
-        """Each f_i, whole and with a prox."""
         return {name: whole_cost(name, self.shares[name]) for name in self.graph}
 
     @cached_property
@@ -158,7 +156,3 @@ class Model:
         """Terms that add up to the objective, with none that cancel within one. None if some y_l is unknown."""
         found = [part.values(x, y or {}) for part in self.components]
         return None if None in found else [value for values in filter(None, found) for value in values]
-
-
-def whole_cost(name: str, share: Share) -> Function:
-    return parts(share.cost, share.dimension, False, f"agent {name}")[0]

@@ -12,9 +12,8 @@ from protocols.problem import Share
 from protocols.problem.terms import CliqueTerms
 from protocols.problem.view import as_member
 from testbed.planning.blueprint import Blueprint
-from testbed.problems.piece import Piece
+from testbed.problems.piece import Piece, whole_cost
 from testbed.problems.problem import Problem
-from testbed.problems.whole import whole_cost
 from testbed.runtimes.remote.orders import Answer, Ask, Describe, Hold, Question, pack, unpack, write
 
 
