@@ -31,6 +31,7 @@ _HEAD = struct.Struct("<?IIf")
 _AVERAGED = (2, 3, 4, 8, 16, 32, 64)
 _AVERAGED_LONGER = tuple(sorted({*(2**k for k in range(1, 15)), *(3 * 2**k for k in range(13))}))
 _RESERVE = 0.1  # of a root
+_KEPT_ALONE = 1e-3  # of the old matrix. A few rows can be fitted so well that their Hessian falls by 10¹² or more
 _L1_FLOOR = 0.1  # of the curvature at which an l1 term moves x by its own size
 _SLOW = 100  # rounds, after which agents compare their rows in any case
 _HOPELESS = 6  # times as many, after which rows that are too few to tell count as uneven
@@ -54,6 +55,8 @@ class Metric:
         """Whether it weighs with matrices. It never goes back."""
         self.shapes: dict[str, Shape] = {}
         """The newest matrix of itself and of each neighbour that has sent one in this epoch."""
+        self.is_alone = False
+        """Whether it has no neighbour, so that its matrix only holds x back."""
         self._changed = False
         self.wanted = False
         """Whether the rows around it call for matrices."""
@@ -104,7 +107,9 @@ class Metric:
     def _average(self, x: Vector, l1: float) -> None:
         roots = [self._mean()]
         if not self.constant and self._samples:
-            roots = [root * math.sqrt(0.5) for root in (*roots, self._cost.hessian_root(x), self._floor(x, l1))]
+            kept = _KEPT_ALONE if self.is_alone else 0.5
+            fresh = self._cost.hessian_root(x), self._floor(x, l1)
+            roots = [roots[0] * math.sqrt(kept), *(root * math.sqrt(1.0 - kept) for root in fresh)]
         root = add_roots(roots)
         fill = Spectrum(root).fill_for(l1, x) if l1 and self._rank < self._size else 1.0
         self.shapes[self._name] = Shape(root, float(np.float32(fill)))

@@ -72,6 +72,7 @@ class Weighing:
         self._stamps = None if self._lockstep else Stamps(self._view, self._learner.shapes)
 
     def restart(self, epoch: int) -> None:
+        self._learner.is_alone = not self._view.neighbours
         self._learner.restart(self.x)
         if self._learner.on:
             self._reweigh()
