@@ -14,7 +14,6 @@ from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar
 import numpy as np
 
 from protocols.functions.base import Function, Vector
-from protocols.functions.curvature import add_roots
 from protocols.problem import Clique, Share
 from protocols.problem.costs import curved_parts, first_x, parts
 from protocols.problem.guards import guard
@@ -110,7 +109,7 @@ class Piece:
     def root(self, x: Point | Vector) -> Vector:
         """Of the sum of the Hessians, each at its agent's x or all at one."""
         points = x if isinstance(x, Mapping) else dict.fromkeys(self._curved, x)
-        return add_roots(smooth.hessian_root(points[name]) for name, (smooth, _) in self._curved.items())
+        return np.concatenate([smooth.hessian_root(points[name]) for name, (smooth, _) in self._curved.items()])
 
     def slope(self, x: Vector) -> Vector:
         return np.asarray(np.sum([smooth.gradient(x) for smooth, _ in self._curved.values()], axis=0))

@@ -8,13 +8,21 @@ import numpy as np
 
 from protocols.algorithms.building import profile_of
 from protocols.errors import ProblemError
+from protocols.functions.base import Vector
+from protocols.functions.curvature import add_roots
 from protocols.problem import Share
 from protocols.problem.terms import CliqueTerms
 from protocols.problem.view import as_member
 from testbed.planning.blueprint import Blueprint
-from testbed.problems.piece import Piece, whole_cost
+from testbed.problems.piece import Piece, Point, whole_cost
 from testbed.problems.problem import Problem
 from testbed.runtimes.remote.orders import Answer, Ask, Describe, Hold, Question, pack, unpack, write
+
+
+class _HeldPiece(Piece):
+    def root(self, x: Point | Vector) -> Vector:
+        """With no more rows than columns, since it must travel."""
+        return add_roots([super().root(x)])
 
 
 class Holdings:
@@ -51,4 +59,4 @@ class Holdings:
             costs = {name: whole_cost(name, share) for name, share in shares.items()}
             rule = self._problem.coupling
             terms = [CliqueTerms([members[name] for name in clique], rule, False, False) for clique in holding.cliques]
-            self._pieces[number] = Piece(shares, costs, terms)
+            self._pieces[number] = _HeldPiece(shares, costs, terms)
