@@ -2,12 +2,11 @@
 
 import os
 import resource
-import sys
 import time
 from collections import defaultdict
 
 import testbed
-from tests.benchmarks.measure import apart, show
+from tests.benchmarks.measure import apart, peak_mib, show
 
 
 def _run(agents):
@@ -15,7 +14,7 @@ def _run(agents):
     topology = {"generator": "regular", "n": agents, "degree": 6}
     result = testbed.run({"seed": 1, "topology": topology, "run": {"runtime": "dask", "workers": 2}})
     assert result.converged and not result.notes, (result.reason, result.notes[:3])
-    times, mib = os.times(), 2**20 if sys.platform == "darwin" else 2**10
+    times = os.times()
     launcher, workers = times.user + times.system, times.children_user + times.children_system
     return {
         "seconds in all": time.perf_counter() - started,
@@ -26,8 +25,8 @@ def _run(agents):
         "processor seconds, the workers": workers,
         "processor seconds, the launcher": launcher,
         "the launcher's share, %": 100 * launcher / (launcher + workers),
-        "peak MiB, the launcher": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / mib,
-        "peak MiB, the larger worker": resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / mib,
+        "peak MiB, the launcher": peak_mib(),
+        "peak MiB, the larger worker": peak_mib(resource.RUSAGE_CHILDREN),
     }
 
 

@@ -1,9 +1,13 @@
 """What the benchmarks share."""
 
 import asyncio
+import re
+import resource
 import statistics
+import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 
 from testbed.session import Session
 
@@ -22,6 +26,13 @@ def apart(function, *arguments):
     """Call it in a fresh process."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
+
+
+def peak_mib(who=resource.RUSAGE_SELF):
+    """On Linux, getrusage gives a process at least the peak of the one that started it."""
+    if sys.platform == "linux" and who == resource.RUSAGE_SELF:
+        return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 2**10
+    return resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def rounds_needed(plan, most=100_000):

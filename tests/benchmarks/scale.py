@@ -1,6 +1,5 @@
 """That nothing grows faster than the job. Each run has a process of its own, so that its memory is its own."""
 
-import resource
 import statistics
 import subprocess
 import sys
@@ -9,7 +8,7 @@ import time
 from collections import defaultdict
 
 import testbed
-from tests.benchmarks.measure import apart, show
+from tests.benchmarks.measure import apart, peak_mib, show
 
 NETWORK = {"latency": "10ms", "jitter": "3ms"}
 
@@ -21,12 +20,11 @@ def _run(scenario, record=False):
         result = testbed.run({"seed": 1, "network": NETWORK} | scenario, out=f"{folder}/run" if record else None)
         seconds = time.perf_counter() - started
     assert result.converged or scenario["run"]["tolerance"] == 0, result.reason
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     return {
         "seconds": seconds,
         "agents": result.wall_time,
         "rounds": result.rounds,
-        "MiB": peak,
+        "MiB": peak_mib(),
         "sent": result.messages.sent,
     }
 
