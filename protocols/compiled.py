@@ -37,6 +37,9 @@ MODULES = (
     "testbed.runtimes.engine.scheduler",
     "testbed.runtimes.engine.timetable",
     "testbed.runtimes.engine.waker",
+    "testbed.runtimes.transport.mesh",
+    "testbed.runtimes.transport.post",
+    "testbed.runtimes.wired",
 )
 ROOT = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import select
-import time
+from math import inf
 
 from testbed.network.link import Traffic
 from testbed.runtimes import Tracer
@@ -29,15 +29,11 @@ class WiredEngine(Engine):
         bell: int | None = None,
         share_of: Sharer | None = None,
     ) -> None:
-        self.origin: float | None = None
-        """The `time.monotonic` of time zero. Until it is set, the clock stands there."""
-        super().__init__(build, seed, clock=self._elapsed, forward=post.forward, tracer=tracer, share_of=share_of)
+        super().__init__(build, seed, real=True, forward=post.forward, tracer=tracer, share_of=share_of)
+        self.burst = inf  # nothing else waits for its event loop
         self._post, self._mesh, self._bell = post, post.mesh, bell
         self._inbox, self._gate = post.mesh.fileno(), post.mesh.gate.fileno()
         self._watched = [self._inbox, self._gate] + ([] if bell is None else [bell])
-
-    def _elapsed(self) -> float:
-        return 0.0 if self.origin is None else time.monotonic() - self.origin
 
     def block(self, seconds: float) -> bool:
         self.listen(seconds)

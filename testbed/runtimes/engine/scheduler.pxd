@@ -9,15 +9,20 @@ cdef double inf
 
 cdef class Engine:
     cdef public long long steps
-    cdef object _build, _share_of, _seed, _clock, _forward, _tracer, _loop, _nap, _error, _former
+    cdef object _build, _share_of, _seed, _forward, _tracer, _loop, _nap, _error, _former
     cdef TrafficCounter _counter
     cdef Timetable _timetable
     cdef dict _seats
     cdef list _events
     cdef long long _working, _brief_turns
     cdef double _time
-    cdef bint _attention
+    cdef public double burst
+    cdef public object origin
+    cdef bint _attention, _real
 
+    cpdef bint block(self, double seconds) except -1
+    cdef double _now(self) except? -1
+    cdef double _free_time(self, double until) except? -1
     @cython.locals(agent=Agent)
     cdef _wait(self, Seat seat, double now)
     cdef _read(self, Seat seat, double now)

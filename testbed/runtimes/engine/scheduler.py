@@ -45,14 +45,17 @@ class Engine:
         build: Builder,
         seed: int,
         *,
-        clock: Callable[[], float] | None = None,
+        real: bool = False,
         forward: Forward | None = None,
         tracer: Tracer | None = None,
         share_of: Sharer | None = None,
     ) -> None:
-        """Without a `clock`, time is virtual. Without `share_of`, no change may carry data."""
+        """Time is virtual unless it is `real`. Without `share_of`, no change may carry data."""
         self._share_of = share_of
-        self._build, self._seed, self._clock, self._forward, self._tracer = build, seed, clock, forward, tracer
+        self._build, self._seed, self._real, self._forward, self._tracer = build, seed, real, forward, tracer
+        self.origin: float | None = None
+        """The `time.monotonic` of a real clock's zero. Until it is set, the clock stands there."""
+        self.burst = BURST
         self._loop = asyncio.get_running_loop()
         self._seats: dict[str, Seat] = {}
         self._timetable = Timetable()
@@ -68,14 +71,20 @@ class Engine:
 
     @property
     def now(self) -> float:
-        return self._clock() if self._clock else self._time
+        return self._now()
+
+    def _now(self) -> float:
+        return self._time if self.origin is None else monotonic() - self.origin
 
     @property
     def quiet(self) -> bool:
         return not self._working
 
     async def start(self, change: Change) -> None:
+        """A real clock starts once these first agents are built."""
         await self.apply(change)
+        if self._real:
+            self.origin = monotonic()
 
     async def apply(self, change: Change) -> None:
         now = self.now
@@ -147,9 +156,7 @@ class Engine:
         if agent is None or seat.held is not None:
             self._timetable.wait(seat, inf, 1, inf, now)
         else:
-            self._timetable.wait(
-                seat, agent.deadline(), agent.awaited() if self._clock is None else 1, agent.slack(), now
-            )
+            self._timetable.wait(seat, agent.deadline(), 1 if self._real else agent.awaited(), agent.slack(), now)
 
     def _read(self, seat: Seat, now: float) -> None:
         """Hand over the frames that have arrived."""
@@ -160,7 +167,7 @@ class Engine:
             seat.held.extend(arrived)
         elif seat.agent is not None:
             # On a real clock, the time that this computer kept a frame waiting is part of its delay.
-            seat.agent.receive(arrived if self._clock is None else _as_of(now, arrived))
+            seat.agent.receive(_as_of(now, arrived) if self._real else arrived)
         elif self._forward and seat.task is None:
             for _, sender, frame in arrived:
                 self._forward(sender, seat.name, frame)
@@ -171,7 +178,7 @@ class Engine:
         if seat is None or seat.task is None:
             self._former.rejected += 1
         else:
-            self._timetable.post(seat, self.now, sender, frame, True)
+            self._timetable.post(seat, self._now(), sender, frame, True)
 
     def nudge(self) -> None:
         self._attention = True
@@ -188,7 +195,7 @@ class Engine:
                 played = self._loop.create_future()
                 self._loop.call_soon(self._play_on, played, until, last_step)
                 await played
-                if not self._clock or self._attention or self.steps >= last_step or self.now >= until:
+                if not self._real or self._attention or self.steps >= last_step or self.now >= until:
                     return
                 self._nap = self._loop.create_future()
                 timer = self._loop.call_later(min(self._free_time(until), 3600.0), self._end_nap)
@@ -200,7 +207,7 @@ class Engine:
             self._attention = False
 
     def _free_time(self, until: float) -> float:
-        return min(self._timetable.next_time(), until) - self.now
+        return min(self._timetable.next_time(), until) - self._now()
 
     def block(self, seconds: float) -> bool:
         """Wait this long at most by blocking the thread. False for an engine that shares its event loop."""
@@ -221,7 +228,7 @@ class Engine:
 
     def _play(self, until: float, last_step: int) -> bool:
         """Give turns for one burst. True if `advance` has no more to give for now."""
-        stop_at, is_late = monotonic() + BURST, False
+        stop_at, is_late = monotonic() + self.burst, False
         while not is_late:
             if self._error is not None:
                 raise self._error
@@ -230,9 +237,9 @@ class Engine:
                 return True
             seat = self._next_turn(until)
             if seat is None:
-                if self._clock is None or self.now >= until or not self.block(self._free_time(until)):
+                if not self._real or self._now() >= until or not self.block(self._free_time(until)):
                     return True
-            elif self._clock is None and seat.agent is not None and not seat.agent.has_work(self._time):
+            elif not self._real and seat.agent is not None and not seat.agent.has_work(self._time):
                 self._take_turn(seat)  # as a kernel acks for a process that sleeps
                 self._brief_turns += 1
                 if self._brief_turns & 63:  # reading the clock would be a good part of such a turn
@@ -244,9 +251,8 @@ class Engine:
 
     def _next_turn(self, until: float) -> Seat | None:
         """Deliver what is due until it is some agent's turn."""
-        timetable, real, now = self._timetable, self._clock is not None, self._time
+        timetable, real, now = self._timetable, self._real, self._now()
         if real:
-            now = self.now
             until = min(now, until)
         while (seat := timetable.take(until)) is not None:
             if not real and timetable.time > now:
@@ -274,8 +280,7 @@ class Engine:
     def _take_turn(self, seat: Seat) -> None:
         agent = seat.agent
         assert agent is not None
-        now = self._time if self._clock is None else self._clock()
-        rounds = agent.rounds
+        now, rounds = self._now(), agent.rounds
         for other, frame in agent.poll(now):
             link, target = seat.links[other]
             if link.is_plain and self._tracer is None:

@@ -92,7 +92,6 @@ class Alone:
             life = (time.time_ns() // 10**6 + 1) << _SESSION_BITS
             try:
                 await engine.start(Change(start={name: Start(life, {n: e.link for n, e in bundle.neighbours.items()})}))
-                engine.origin = time.monotonic()
                 (agent,) = engine.agents()
                 ended_at = await self._work(engine, agent, mesh)
             finally:

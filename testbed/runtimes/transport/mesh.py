@@ -25,7 +25,9 @@ FILES_A_PEER = 3  # the outlet, its connection, and the peer's connection to the
 
 _DOOR = "data"
 _NO_WAIT = int(zmq.DONTWAIT)
-_send = zmq.backend.Socket.send  # without the checks for options that are not used here
+# pyzmq's own methods, without its checks for options that are not used here
+_send, _take, _property = zmq.backend.Socket.send, zmq.backend.Socket.recv, zmq.backend.Frame.get
+_poll = zmq.zmq_poll
 
 
 class Mesh:
@@ -42,6 +44,7 @@ class Mesh:
         self._names: dict[object, str] = {}
         self._outlets: dict[str, zmq.Socket] = {}
         self._redial_at: dict[str, float] = {}
+        self._wanted = [(self._inbox, int(zmq.POLLIN))]
         self.unread = True
         """Whether messages may wait that the descriptor will not signal."""
 
@@ -109,14 +112,12 @@ class Mesh:
 
     def receive(self) -> list[tuple[str, bytes]]:
         """The messages that wait, each with the name of the peer whose key sent it."""
-        messages, take, names = [], self._inbox.recv, self._names
-        try:
-            for _ in range(BURST):
-                message = take(_NO_WAIT, False)
-                messages.append((names[message.get("User-Id")], message.bytes))
-            self.unread = True
-        except zmq.Again:
-            self.unread = False
+        messages: list[tuple[str, bytes]] = []
+        # Asking first costs a fifth of the exception that a read of nothing raises.
+        while len(messages) < BURST and _poll(self._wanted, 0):
+            message = _take(self._inbox, _NO_WAIT, False)
+            messages.append((self._names[_property(message, b"User-Id")], message.bytes))
+        self.unread = len(messages) == BURST
         return messages
 
     def close(self) -> None:

@@ -110,7 +110,7 @@ def test_an_agent_that_raises_is_reported_with_its_error(tmp_path, monkeypatch):
 
 
 LEAVING = """
-from testbed.runtimes.transport.mesh import Mesh
+from testbed.runtimes.transport import mesh
 
 
 def fail(*arguments):
@@ -121,7 +121,7 @@ class Leaving:
     def __init__(self, context):
         self.x = context.x
         if context.name == "1":
-            Mesh.send = fail
+            mesh._send = fail
 
     def send(self):
         return self.x
