@@ -10,7 +10,7 @@ import networkx as nx
 
 from topologies import limits
 from topologies._attributes import Attributes, LinkReader, positions
-from topologies.errors import InputError, quoted
+from topologies.errors import InputError, counted, quoted
 from topologies.reading.rows import plain_text
 
 
@@ -125,10 +125,6 @@ def check_size(agents: int, links: float, source: str) -> None:
             raise InputError(
                 f"{source}: {round(count):,} {things} are more than the limit of {limit:,}. Use a smaller graph."
             )
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count} {thing}{'' if count == 1 else 's'}"
 
 
 def _lower_keys(attributes: Mapping[Any, Any]) -> Attributes:

@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The one error that bad input raises, and pieces of messages."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -29,6 +29,10 @@ def quoted(value: object) -> str:
 def quoted_list(values: Sequence[object], most: int = 12) -> str:
     """The first values, each quoted, and dots if there are more."""
     return ", ".join(map(quoted, values[:most])) + (", ..." if len(values) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from testbed.cli.common import AsJson, complain, exit_code, print_json
-from testbed.output.formatting import counted, plain, seconds
+from testbed.output.formatting import plain, seconds
 from testbed.output.streams import forgiving_output
-from topologies.errors import InputError, located
+from topologies.errors import InputError, counted, located
 
 if TYPE_CHECKING:
     import socket

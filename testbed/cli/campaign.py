@@ -14,8 +14,8 @@ import typer
 
 from testbed.cli.common import INTERRUPTED, NOT_CONVERGED, Scheduler, Settings, Workers, complain
 from testbed.cli.shrink import RUNS, Out, Runs
-from testbed.output.formatting import counted, plain
-from topologies.errors import InputError
+from testbed.output.formatting import plain
+from topologies.errors import InputError, counted
 
 if TYPE_CHECKING:
     from testbed.experiments.campaign.case import Case
@@ -52,7 +52,7 @@ def campaign(
     from testbed.experiments.pool import Failure, check_pool, run_all
     from testbed.output.files import make_folder
     from testbed.output.progress import progress_of
-    from testbed.scenario.files import parse_settings
+    from testbed.scenario.assignments import parse_settings
 
     check_pool(workers, scheduler)
     fixed = fixed_keys(scenario, parse_settings(settings or ()))

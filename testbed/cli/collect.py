@@ -23,7 +23,8 @@ def collect(
 
     Give the same --set options as to `testbed deploy`.
     """
-    from testbed.scenario.files import load, parse_settings
+    from testbed.scenario.assignments import parse_settings
+    from testbed.scenario.files import load
 
     loaded = load(scenario, parse_settings(settings or ()))
 

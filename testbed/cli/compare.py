@@ -50,7 +50,7 @@ def compare(
     from testbed.experiments.compare.run import ComparisonStudy, Rules
     from testbed.experiments.pool import check_pool
     from testbed.experiments.sweep.run import OwnInput
-    from testbed.scenario.files import parse_lists, parse_settings
+    from testbed.scenario.assignments import parse_lists, parse_settings
 
     check_pool(workers, scheduler)
     lists = [parse_lists([f"algorithms={text}"])["algorithms"] for text in algorithms or ()]

@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 
 from testbed.cli.common import Settings
-from testbed.output.formatting import counted, plain
+from testbed.output.formatting import plain
+from topologies.errors import counted
 
 _LISTED = 50  # agents
 
@@ -34,7 +35,8 @@ def deploy(
 
     Without addresses, all agents are on this computer's loopback. `testbed agent` runs a bundle.
     """
-    from testbed.scenario.files import load, parse_settings
+    from testbed.scenario.assignments import parse_settings
+    from testbed.scenario.files import load
 
     loaded = load(scenario, parse_settings(settings or ()))
 

@@ -21,6 +21,7 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
     """Write a commented scenario and its data, to start from."""
+    from testbed.output.files import writing
     from testbed.scenario.dotted import with_files
     from testbed.scenario.files import EXAMPLES, shipped
 
@@ -37,11 +38,9 @@ def init(
     with_files((), table, lambda _, file: files.append(file))
     if not force and (taken := [file for file in files if os.path.lexists(out / file)]):
         raise InputError(f"{out / taken[0]} exists already. Choose another folder with --out, or pass --force.")
-    try:
+    with writing(out):
         out.mkdir(parents=True, exist_ok=True)
         for file in files:
             (out / file).write_bytes((EXAMPLES / file).read_bytes())
-    except OSError as error:
-        raise InputError(f"{out}: cannot write here ({error.strerror}). Choose another folder with --out.") from None
     print(plain(f"Wrote {', '.join(str(out / file) for file in files)}."))
     print(plain(f"Run it with: testbed run {shlex.quote(str(out / files[0]))}"))

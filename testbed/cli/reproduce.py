@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from testbed.cli.common import INTERRUPTED, NOT_CONVERGED, Scheduler, Workers, complain
-from testbed.output.formatting import counted, plain
-from topologies.errors import InputError
+from testbed.output.formatting import plain
+from topologies.errors import InputError, counted
 
 MOST_SEEDS = 1000
 

@@ -32,7 +32,8 @@ def run(
     force: Annotated[bool, typer.Option("--force", help="Replace the recording that is in --out.")] = False,
 ) -> None:
     """Run a scenario, and say whether the agents reached the optimum."""
-    from testbed.scenario.files import load, parse_settings
+    from testbed.scenario.assignments import parse_settings
+    from testbed.scenario.files import load
 
     loaded = load(scenario, parse_settings(settings or ()))
 

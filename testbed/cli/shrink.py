@@ -36,7 +36,8 @@ def shrink(
     It drops faults, agents, links and settings while the failure stays, and prints what is left for `testbed run`.
     Ctrl-C prints the smallest so far. A scenario that does not fail is refused, with exit code 2.
     """
-    from testbed.scenario.files import load, parse_settings
+    from testbed.scenario.assignments import parse_settings
+    from testbed.scenario.files import load
 
     loaded = load(scenario, parse_settings(settings or ()))
     if not loaded.run.tolerance:

@@ -10,8 +10,9 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from testbed.output.formatting import counted, plain, seconds, size, small
+from testbed.output.formatting import plain, seconds, size, small
 from testbed.result import AgentResult, Recovery, Result
+from topologies.errors import counted
 
 STATUS_STYLES = {
     "converged": "green",

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from testbed.cli.common import INTERRUPTED, NOT_CONVERGED, AsJson, Scheduler, Settings, Workers, complain, print_json
-from testbed.output.formatting import counted, plain, seconds
+from testbed.output.formatting import plain, seconds
+from topologies.errors import counted
 
 if TYPE_CHECKING:
     from testbed.experiments.sweep.run import BaseStudy
@@ -49,7 +50,7 @@ def sweep(
     from testbed.experiments.pool import check_pool
     from testbed.experiments.sweep.grid import lay_out
     from testbed.experiments.sweep.run import OwnInput, Study
-    from testbed.scenario.files import parse_lists, parse_settings
+    from testbed.scenario.assignments import parse_lists, parse_settings
 
     check_pool(workers, scheduler)
     grid = lay_out(scenario, parse_lists(vary or ()), seeds, parse_settings(settings or ()))

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from testbed.cli.common import AsJson, complain, print_json
-from testbed.output.formatting import counted, plain
-from topologies.errors import InputError, located
+from testbed.output.formatting import plain
+from topologies.errors import InputError, counted, located
 from topologies.formats import FORMATS
 
 if TYPE_CHECKING:

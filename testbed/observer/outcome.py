@@ -21,8 +21,8 @@ from testbed.result import AgentResult, FaultResult, Recovery, Result
 from testbed.result.answer import agent_result, finite
 from testbed.runtimes import Runtime, TimedEvent
 from testbed.scenario.convert import to_table
-from testbed.scenario.files import dump_faults
 from testbed.scenario.schema import Fault
+from testbed.scenario.writing import dump_faults
 
 if TYPE_CHECKING:
     from testbed.planning.plan import Plan

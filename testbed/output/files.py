@@ -20,7 +20,9 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise InputError(f"{path}: cannot write here ({error.strerror}). Make room, or choose another --out.") from None
+        raise InputError(
+            f"{path}: cannot write here ({error.strerror}). Make room, or choose another folder."
+        ) from None
 
 
 def make_folder(folder: Path) -> None:

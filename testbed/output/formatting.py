@@ -32,7 +32,3 @@ def size(count: float) -> str:
 def small(value: float | None) -> str:
     """An error or a residual."""
     return "-" if value is None or not value < float("inf") else f"{value:.1e}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from msgspec import Struct
@@ -34,16 +34,17 @@ class Blueprint(Struct, frozen=True, kw_only=True):
 
     def build(self, problem: Problem, links: Iterable[str], life: int, now: float, built: Share | None = None) -> Agent:
         """`built` is the observer's share, if it has one here."""
-        share = built if built and may_be_lent(built) else self.share(problem)
+        share = lent(built) or self.share(problem)
         algorithm = plugins.load(self.algorithm, self.folder) if self.algorithm else None
         return Agent(self.name, share, problem.coupling, self.settings, links, now=now, life=life, algorithm=algorithm)
 
-    def told(self, common: Settings) -> Blueprint:
-        """With these settings, but for those that are the agent's own."""
-        own = self.settings
-        return replace(self, settings=replace(common, pins=own.pins, listed=own.listed, links=own.links))
+    def told(self, settings: Mapping[str, Any]) -> Blueprint:
+        return replace(self, settings=replace(self.settings, **settings))
 
 
-def may_be_lent(share: Share) -> bool:
-    """An agent needs functions of its own, since some keep a warm start. This one keeps none, and is slow to factor."""
-    return type(share.cost) is LeastSquares
+def lent(share: Share | None) -> Share | None:
+    """The observer's share, if an agent may use it too.
+
+    An agent needs functions of its own, since some keep a warm start. Least squares keeps none, and is slow to factor.
+    """
+    return share if share and type(share.cost) is LeastSquares else None

@@ -9,6 +9,7 @@ from __future__ import annotations
 import sys
 from typing import TYPE_CHECKING, NamedTuple
 
+from protocols.algorithms.catalogue import listing_of
 from testbed.planning import room
 from testbed.problems.options import OPTIONS, RegressionOptions
 from testbed.processors import cores
@@ -26,6 +27,7 @@ REPORTED_END, JUDGED_END = 1_300, 2_000  # more on Dask: in the launcher, and in
 LIBRARIES, LIBRARIES_MAPPED = 25 * 2**20, 145 * 2**20  # of those that a run has yet to load
 PROCESS = 12 * 2**20  # an agent's own, with a margin over what docs/deployment.md measures
 ALONE = 5_000  # agents. Of a larger run on Dask, the launcher leaves the costs and couplings to the workers
+QUICKLY_DRAWN = 5_000  # agents. A smaller graph is drawn first, so that the refusal can count its links
 WORKER = 100 * 2**20  # a local Dask worker before it has agents
 
 
@@ -36,6 +38,11 @@ class Need(NamedTuple):
     """In any one of them."""
 
 
+def is_for_workers(scenario: Scenario, agents: int) -> bool:
+    """A baseline's global constants need the whole problem in one place."""
+    return scenario.run.runtime == "dask" and agents > ALONE and listing_of(scenario.algorithm.name).is_admm
+
+
 def memory_needed(scenario: Scenario, agents: int, links: int) -> Need:
     keys, size, rows = scenario.run, *_generated_shape(scenario)
     planned = agents * (PLANNED + PLANNED_NUMBER * rows * size) + 2 * links * PLANNED_END
@@ -44,7 +51,7 @@ def memory_needed(scenario: Scenario, agents: int, links: int) -> Need:
         return Need(planned + running, planned + running)
     if keys.runtime == "processes":
         return Need(planned + running + agents * PROCESS, planned)
-    running += planned + 2 * links * JUDGED_END if agents > ALONE else 0
+    running += planned + 2 * links * JUDGED_END if is_for_workers(scenario, agents) else 0
     planned += 2 * links * REPORTED_END
     if keys.scheduler:
         return Need(planned, planned)
@@ -66,7 +73,7 @@ def check_memory_early(scenario: Scenario) -> None:
     """Before a large graph is drawn, which takes long. It will have at least the links of a tree."""
     keys = scenario.topology
     agents = keys.n or (keys.rows or 0) * (keys.columns or 0)
-    if ALONE < agents <= limits.AGENTS:
+    if QUICKLY_DRAWN < agents <= limits.AGENTS:
         _check(scenario, agents, max(agents * min(keys.degree or 0, 10) // 2, agents - 1), "at least ")
 
 

@@ -24,11 +24,11 @@ from testbed.garbage import collecting_seldom
 from testbed.network import faults
 from testbed.network.conditions import LinkTable
 from testbed.network.world import World
-from testbed.planning.blueprint import Blueprint, may_be_lent
+from testbed.planning.blueprint import Blueprint, lent
 from testbed.planning.global_facts import Facts
 from testbed.planning.later_data import later_rows
 from testbed.planning.link_values import link_values
-from testbed.planning.memory import ALONE, check_memory, check_memory_early
+from testbed.planning.memory import check_memory, check_memory_early, is_for_workers
 from testbed.planning.needs import check_needs
 from testbed.planning.on_demand import OnDemand
 from testbed.planning.own_algorithm import is_importable
@@ -83,7 +83,7 @@ class Plan:
             self.topology = load_topology(scenario) if graph is None else from_networkx(graph)
             self.graph = self.topology.graph
             check_memory(scenario, self.graph)
-            self.is_for_workers = scenario.run.runtime == "dask" and self._listing.is_admm and len(self.graph) > ALONE
+            self.is_for_workers = is_for_workers(scenario, len(self.graph))
             """If so, the costs and couplings are left to Dask's workers, which check them before any agent starts."""
             self.notes = list(self.topology.notes)
             with located(scenario.source):
@@ -222,7 +222,7 @@ class Plan:
         return World(self.links, self.faults, self._rows)
 
     def build_agent(self, name: str, links: Iterable[str], life: int, now: float) -> Agent:
-        share = self.shares[name] if may_be_lent(self.shares[name]) else self.share_of(name, self.data[name])
+        share = lent(self.shares[name]) or self.share_of(name, self.data[name])
         settings = self.settings(name)
         return Agent(name, share, self.problem.coupling, settings, links, now=now, life=life, algorithm=self._factory)
 

@@ -46,6 +46,11 @@ class Briefing:
         own = {"pins": self.pins.get(name, Pins()), "listed": tuple(self.listed.get(name, ()))}
         return msgspec.structs.replace(self.common, **own, links=self.links.get(name, {}))
 
+    def beyond(self, former: Briefing) -> dict[str, Any]:
+        """The common settings that differ from those."""
+        known = msgspec.structs.asdict(former.common)
+        return {key: value for key, value in msgspec.structs.asdict(self.common).items() if value != known[key]}
+
     def given(self, **settings: Any) -> Briefing:
         return replace(self, common=msgspec.structs.replace(self.common, **settings))
 

@@ -7,14 +7,14 @@ process, where its agents are.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, Concatenate, NamedTuple, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
 from protocols.functions.base import Function, Vector
-from protocols.problem import Clique, Share
+from protocols.problem import Clique, CouplingRule, Member, Share
 from protocols.problem.costs import curved_parts, first_x, parts
 from protocols.problem.guards import guard
 from protocols.problem.terms import CliqueTerms
@@ -188,9 +188,14 @@ class Piece:
         return _envelope(differences, features or 1), general
 
 
-def whole_cost(name: str, share: Share) -> Function:
-    """An agent's f_i, checked, and with a prox of all of it."""
-    return parts(share.cost, share.dimension, False, f"agent {name}")[0]
+def whole_costs(shares: Mapping[str, Share]) -> dict[str, Function]:
+    """Each agent's f_i, checked, and with a prox of all of it."""
+    return {name: parts(share.cost, share.dimension, False, f"agent {name}")[0] for name, share in shares.items()}
+
+
+def whole_terms(cliques: Iterable[Clique], members: Mapping[str, Member], rule: CouplingRule) -> list[CliqueTerms]:
+    """Each clique's g_l, likewise."""
+    return [CliqueTerms([members[name] for name in clique], rule, False, False) for clique in cliques]
 
 
 def _pull_and_gap(

@@ -16,7 +16,7 @@ from protocols.problem.terms import CliqueTerms
 from protocols.problem.view import View, as_member
 from protocols.wire import Profile
 from testbed.problems.component import Component, Point
-from testbed.problems.piece import Piece, Pieces, whole_cost
+from testbed.problems.piece import Piece, Pieces, whole_costs, whole_terms
 from testbed.problems.problem import Data, Problem
 from topologies.cliques import maximal_cliques
 
@@ -61,12 +61,11 @@ class Model:
 
     @cached_property
     def terms(self) -> dict[Clique, CliqueTerms]:
-        members, rule = self.members, self.problem.coupling
-        return {c: CliqueTerms([members[name] for name in c], rule, False, False) for c in self.cliques}
+        return {terms.clique: terms for terms in whole_terms(self.cliques, self.members, self.problem.coupling)}
 
     @cached_property
     def costs(self) -> dict[str, Function]:
-        return {name: whole_cost(name, self.shares[name]) for name in self.graph}
+        return whole_costs({name: self.shares[name] for name in self.graph})
 
     @cached_property
     def groups(self) -> list[list[str]]:

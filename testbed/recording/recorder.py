@@ -20,8 +20,8 @@ from testbed.recording.inputs import store_inputs
 from testbed.recording.layout import AGENTS, COLUMNS, EVENTS, MANIFEST, METRICS, RESULT, RUNNING, SCENARIO, TRACE
 from testbed.recording.rows import append, as_csv
 from testbed.runtimes import Passage
-from testbed.scenario.files import dumps
 from testbed.scenario.schema import Fault, Scenario
+from testbed.scenario.writing import dumps
 from topologies.errors import InputError
 
 if TYPE_CHECKING:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from testbed.output.formatting import counted, seconds, size, small
+from testbed.output.formatting import seconds, size, small
 from testbed.output.markup import html_paragraphs, html_table
-from topologies.errors import InputError, quoted
+from topologies.errors import InputError, counted, quoted
 
 if TYPE_CHECKING:
     from collections.abc import Mapping, Sequence

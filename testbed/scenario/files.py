@@ -1,16 +1,15 @@
-"""Reads scenarios from files, shipped names and Python dicts, applies `--set`, and writes them as TOML."""
+"""Reads scenarios from files, shipped names and Python dicts, and applies `--set`."""
 
 from __future__ import annotations
 
 import os
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import msgspec
-import tomli_w
 
 from testbed.scenario.checks import checked
 from testbed.scenario.convert import as_word, from_table, to_table
@@ -45,67 +44,6 @@ def load(source: Source = None, settings: Mapping[str, Any] | None = None) -> Sc
         lists = value_lists(scenario.sweep.vary, "sweep.vary")
         vary = {key: [anchored(split(key), value, folder) for value in values] for key, values in lists.items()}
         return msgspec.structs.replace(scenario, sweep=msgspec.structs.replace(scenario.sweep, vary=vary))
-
-
-def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
-    """Read `KEY=VALUE` pairs."""
-    texts = _pairs(assignments, "--set", "KEY=VALUE, such as network.loss=0.2")
-    return {key: parse_value(text) for key, text in texts.items()}
-
-
-def parse_lists(assignments: Iterable[str]) -> dict[str, list[Any]]:
-    """Read `KEY=A,B,C` pairs. The list may stand in brackets."""
-    lists = {}
-    for key, text in _pairs(assignments, "--vary", "KEY=A,B,C, such as network.loss=0,0.1,0.3").items():
-        values = parse_value(text if isinstance(parse_value(text), list) else f"[{text}]")
-        if not isinstance(values, list):
-            bare = text.strip()[1:-1] if re.fullmatch(r"\s*\[.*\]\s*", text) else text
-            values = [parse_value(item) for item in bare.split(",") if item.strip()]
-        lists[key] = values
-    return lists
-
-
-def _pairs(assignments: Iterable[str], option: str, form: str) -> dict[str, str]:
-    texts: dict[str, str] = {}
-    for assignment in assignments:
-        match = re.fullmatch(r"""((?:"[^"]*"|'[^']*'|[^="'])+)=(.*)""", assignment, re.DOTALL)
-        if not match:
-            raise InputError(f"{option} {quoted(assignment)} needs the form {form}.")
-        texts.pop(match[1].strip(), None)  # the last one wins, in its own place in the order
-        texts[match[1].strip()] = match[2]
-    return texts
-
-
-def parse_value(text: str) -> Any:
-    """A TOML value, or else the text itself."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (ValueError, RecursionError):
-        return {"true": True, "false": False}.get(text.strip().lower(), text.strip())
-
-
-def dumps(scenario: Scenario) -> str:
-    """TOML that reads back to the same scenario. Paths are written as they stand in it."""
-    table = to_table(scenario)
-    table["problem"].pop("folder", None)
-    faults = table.pop("faults", [])
-    text = tomli_w.dumps({key: value for key, value in table.items() if value != {}}, multiline_strings=True)
-    return text + "\n" + dump_faults(faults) if faults else text
-
-
-def dump_faults(faults: Iterable[Mapping[str, Any]]) -> str:
-    """Plain fault tables as `[[faults]]` sections, with each list on one line."""
-
-    def section(fault: Mapping[str, Any]) -> str:
-        return "".join(f"{key} = {_inline(value)}\n" for key, value in fault.items())
-
-    return "\n".join(f"[[faults]]\n{section(fault)}" for fault in faults)
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{', '.join(map(_inline, value))}]"
-    return tomli_w.dumps({"v": value})[len("v = ") : -1]
 
 
 def locate(source: str | os.PathLike[str] | None) -> tuple[Path, str]:

@@ -17,12 +17,12 @@ import tomli_w
 from testbed.experiments.campaign.case import Case, Table
 from testbed.experiments.campaign.shrinking import Shrunk
 from testbed.output.files import make_folder, write_csv, write_whole, writing
-from testbed.output.formatting import counted, plain
+from testbed.output.formatting import plain
 from testbed.output.progress import LINE_PERIOD
 from testbed.problems import registry
 from testbed.problems.data import arrays
 from testbed.problems.problem import Data
-from topologies.errors import InputError
+from topologies.errors import InputError, counted
 
 DEFAULT_FOLDER = Path("shrunk")
 

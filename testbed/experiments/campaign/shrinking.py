@@ -12,9 +12,8 @@ from typing import TypeVar
 from testbed.experiments.campaign import edits
 from testbed.experiments.campaign.case import Case
 from testbed.experiments.campaign.judging import Complaint, run_and_judge
-from testbed.output.formatting import counted
 from testbed.planning.plan import Plan
-from topologies.errors import InputError
+from topologies.errors import InputError, counted
 
 Part = TypeVar("Part")
 

@@ -13,9 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from testbed.experiments.compare.measures import ComparisonRun
-from testbed.output.formatting import counted, plain
+from testbed.output.formatting import plain
 from testbed.output.style import DASHES, INK, PALETTE, as_written, new_figure
 from testbed.result.display import label_axis
+from topologies.errors import counted
 
 MOST_ROWS = 12
 LOG_RATIO = 12  # of the longest line to the shortest, from which an axis is logarithmic

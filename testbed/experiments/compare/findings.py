@@ -14,8 +14,9 @@ from testbed.experiments.compare.measures import COSTS, ComparisonRun
 from testbed.experiments.sweep.findings import RUNS, SUMMARY, cells_of, failures, outcomes, shown_spread, spread_cells
 from testbed.experiments.sweep.measures import Spread, spread_of
 from testbed.output import markup
-from testbed.output.formatting import counted, plain, small
+from testbed.output.formatting import plain, small
 from testbed.output.tables import aligned
+from topologies.errors import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from testbed.experiments.paper.claims import FLOOR, MOST_ROUNDS, SETTINGS, Method
-from testbed.output.formatting import counted
 from testbed.output.style import PALETTE, new_figure
+from topologies.errors import counted
 
 Curves = Sequence[Sequence[float]]
 """One a seed."""

@@ -14,9 +14,10 @@ from testbed.experiments.paper.claims import CLAIMS, FIGURES, SETTINGS, Claim, F
 from testbed.experiments.paper.curves import Curve, follow, rounds_needed
 from testbed.experiments.pool import Failure, run_all
 from testbed.output.files import write_csv
-from testbed.output.formatting import counted, size
+from testbed.output.formatting import size
 from testbed.output.progress import progress_of
 from testbed.output.tables import aligned
+from topologies.errors import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -13,8 +13,9 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from testbed.experiments.sweep.grid import Grid, Value
 from testbed.experiments.sweep.measures import Measure, PointSummary
-from testbed.output.formatting import counted, plain
+from testbed.output.formatting import plain
 from testbed.output.style import as_written, new_figure
+from topologies.errors import counted
 
 LOG_RATIO = 25  # of the largest value to the smallest, from which an axis is logarithmic
 MOST_NAMED_LINES = 32

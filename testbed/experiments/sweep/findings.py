@@ -12,8 +12,9 @@ import msgspec
 
 from testbed.experiments.sweep.grid import Grid, Point
 from testbed.experiments.sweep.measures import MEASURES, Measure, PointSummary, Run, Spread, spread_of
-from testbed.output.formatting import counted, plain
+from testbed.output.formatting import plain
 from testbed.output.tables import aligned
+from topologies.errors import counted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -24,8 +24,8 @@ from testbed.experiments.sweep.measures import Run
 from testbed.output.files import make_folder, write_csv, write_whole, writing
 from testbed.scenario.convert import to_table
 from testbed.scenario.dotted import with_files
-from testbed.scenario.files import dumps
 from testbed.scenario.schema import Scenario
+from testbed.scenario.writing import dumps
 from topologies.errors import InputError
 
 if TYPE_CHECKING:

@@ -21,9 +21,9 @@ from protocols.functions.base import Vector
 from testbed.monitor.places import places
 from testbed.monitor.replay import damage_after
 from testbed.observer.samples import Sample
-from testbed.output.formatting import counted
 from testbed.output.style import INK, PALETTE, new_figure
 from testbed.recording.reader import Recording
+from topologies.errors import counted
 from topologies.tracks import MovingTopology
 
 NAMED_AGENTS, NAMED_FAULTS = 80, 8

@@ -12,7 +12,8 @@ from rich.text import Text
 from testbed.monitor.screen.look import AMBER, GREEN, INK, QUIET, RED, fit, state_look
 from testbed.monitor.snapshot import Snapshot, pair
 from testbed.observer.samples import AgentSample
-from testbed.output.formatting import counted, plain, seconds, small
+from testbed.output.formatting import plain, seconds, small
+from topologies.errors import counted
 
 
 class Column(NamedTuple):

@@ -50,33 +50,24 @@ class DaskRuntime(Launcher):
         self._homes = {name: worker for worker, group in groups.items() for name in group}
         if late := await self.until(lambda remote: getattr(remote.line, "connected", False), SILENCE):
             raise ProblemError(f"{late[0].title} cannot be reached. {_OPEN_PORTS}")
-        parts = {} if plan.is_for_workers else split(change, self._homes.__getitem__)
-        briefing = plan.stated if plan.is_for_workers else plan.briefing
         for worker, group in groups.items():
-            part = parts.get(worker, Change())
             setup = Setup(
                 node=worker,
                 seed=plan.scenario.seed,
                 trace=self.tracer is not None,
-                blueprints=[plan.blueprint(name, briefing) for name in group],
+                blueprints=[plan.blueprint(name, plan.stated) for name in group],
                 contacts={other: host.inbox for other, host in opened.items() if other != worker},
                 code=self.code,
-                homes=self._homes_for(part),
-                change=part,
+                grouped=True,
             )
-            self._workers[worker].running.update(part.start)
             self.order(self._workers[worker], setup)
-        if plan.is_for_workers:
-            await self._share_out(change)
-        await self.go(same_machine=self._local is not None, cure=_OPEN_PORTS)
-
-    async def _share_out(self, change: Change) -> None:
-        """The agents' settings follow from what the workers find, so only then can they start."""
         await self.ready(_OPEN_PORTS)
-        share_out(self, self.plan, {name: self._workers[worker] for name, worker in self._homes.items()})
+        if plan.is_for_workers:  # then the rest of the settings follow from what the workers find
+            share_out(self, plan, {name: self._workers[worker] for name, worker in self._homes.items()})
         for remote in self.remotes:
-            self.order(remote, Brief(self.plan.briefing.common))
+            self.order(remote, Brief(plan.briefing.beyond(plan.stated)))
         await self.apply(change)
+        await self.go(same_machine=self._local is not None, cure=_OPEN_PORTS)
 
     def _homes_for(self, part: Change) -> dict[str, str]:
         links = (*(start.links for start in part.start.values()), *part.links.values())

@@ -11,10 +11,9 @@ from protocols.errors import ProblemError
 from protocols.functions.base import Vector
 from protocols.functions.curvature import add_roots
 from protocols.problem import Share
-from protocols.problem.terms import CliqueTerms
 from protocols.problem.view import as_member
 from testbed.planning.blueprint import Blueprint
-from testbed.problems.piece import Piece, Point, whole_cost
+from testbed.problems.piece import Piece, Point, whole_costs, whole_terms
 from testbed.problems.problem import Problem
 from testbed.runtimes.remote.orders import Answer, Ask, Describe, Hold, Question, pack, unpack, write
 
@@ -56,7 +55,5 @@ class Holdings:
         members = {name: as_member(name, *known) for name, known in order.members.items()}
         for number, holding in order.holdings.items():
             shares = {name: self.shares[name] for name in holding.agents}
-            costs = {name: whole_cost(name, share) for name, share in shares.items()}
-            rule = self._problem.coupling
-            terms = [CliqueTerms([members[name] for name in clique], rule, False, False) for clique in holding.cliques]
-            self._pieces[number] = _HeldPiece(shares, costs, terms)
+            terms = whole_terms(holding.cliques, members, self._problem.coupling)
+            self._pieces[number] = _HeldPiece(shares, whole_costs(shares), terms)

@@ -50,7 +50,7 @@ def serve(line: Line, mesh: Mesh, orders: list[bytes]) -> bool:
 
     async def work() -> None:
         setup = read_setup(orders[0])
-        if setup.homes is not None:  # an agent's own process has inherited enough
+        if setup.grouped:  # an agent's own process has inherited enough
             allow_files(2 * FILES_A_PEER * len(setup.contacts))
         with Pinned(setup.code).use(), collecting_seldom(len(setup.blueprints)):
             async with aclosing(Host(line, mesh, setup)) as host:
@@ -75,8 +75,8 @@ class Host:
         self._blueprints = {blueprint.name: blueprint for blueprint in setup.blueprints}
         self._problem = build_problem(setup.blueprints[0].problem)
         self._passages: list[Passage] = []
-        self._holdings, self._homes = Holdings(self._problem, self._blueprints), dict(setup.homes or {})
-        post = SinglePost(mesh, setup.node) if setup.homes is None else GroupPost(mesh, setup.node, self._homes)
+        self._holdings, self._homes = Holdings(self._problem, self._blueprints), dict[str, str]()
+        post = GroupPost(mesh, setup.node, self._homes) if setup.grouped else SinglePost(mesh, setup.node)
         tracer = self._passages.append if setup.trace else None
         self._engine = WiredEngine(self._build, setup.seed, post, tracer, line.fileno(), self._share_of)
         self._obeyed, self._was_quiet = 1, False
@@ -89,7 +89,7 @@ class Host:
 
     async def run(self, orders: list[bytes]) -> None:
         engine, line = self._engine, self._line
-        steps = SLICE_STEPS if self._setup.homes is None else len(self._blueprints)
+        steps = len(self._blueprints) if self._setup.grouped else SLICE_STEPS
         await self._prepare(orders)
         await self._tell(asked=True, reports=True)
         while not line.broken:

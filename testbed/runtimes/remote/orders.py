@@ -10,7 +10,6 @@ from msgspec import Struct
 
 from protocols.problem import Clique
 from protocols.report import Report
-from protocols.settings import Settings
 from protocols.wire import Profile
 from testbed.network.change import Change
 from testbed.network.link import Traffic
@@ -30,9 +29,9 @@ class Setup(Struct, tag=True, kw_only=True):
     contacts: dict[str, Contact]
     code: list[Copy] = []
     """The user's own modules, as the launcher ran them."""
-    homes: dict[str, str] | None = None
-    """Where nodes hold groups: the node of each agent that the change links to."""
-    change: Change
+    grouped: bool = False
+    """Whether nodes hold groups of agents. Then `Apply` starts them, since it names their neighbours' nodes."""
+    change: Change = msgspec.field(default_factory=Change)
     origin: float | None = None
 
 
@@ -48,13 +47,13 @@ class Meet(Struct, tag=True):
 class Apply(Struct, tag=True):
     change: Change
     homes: dict[str, str] = {}
-    """As in `Setup`."""
+    """Where nodes hold groups: the node of each agent that the change links to."""
 
 
 class Brief(Struct, tag=True):
-    """The settings that all agents share, in place of those in their blueprints."""
+    """Fields of `Settings` that all agents share, in place of those in their blueprints."""
 
-    settings: Settings
+    settings: dict[str, Any]
 
 
 class Describe(Struct, tag=True):

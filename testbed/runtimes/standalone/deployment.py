@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
+from testbed.output.files import writing
 from testbed.plugins.sources import OWN_PACKAGES
 from testbed.runtimes.standalone.bundle import Bundle, Neighbour, encode_bundle
 from testbed.runtimes.standalone.hosts import Place
@@ -98,12 +99,10 @@ def write_bundles(plan: Plan, places: Mapping[str, Place], folder: Path, force: 
         raise InputError(f"{taken} exists already. Choose another folder, or pass --force to make new keys for all.")
     with located(plan.scenario.source):
         texts = {name: encode_bundle(bundle) for name, bundle in make_bundles(plan, places).items()}
-    try:
+    with writing(folder):
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         for name, path in paths.items():
             path.unlink(missing_ok=True)  # a file that exists would keep its permissions, and a link be followed
             with open(path, "xb", opener=lambda file, flags: os.open(file, flags, 0o600)) as file:
                 file.write(texts[name])
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write here ({error.strerror}). Choose another folder.") from None
     return paths

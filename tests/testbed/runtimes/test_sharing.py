@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 import testbed
 from testbed.observer.verdict import Judge
-from testbed.planning import plan as planning
+from testbed.planning import memory
 from testbed.planning.plan import Plan
 from testbed.scenario.files import load
 from tests.testbed.runtimes.support import OWN_PROBLEM, RUNS, advance_until, helpers_of, scenario, session_of
@@ -35,7 +35,7 @@ def stated(assessment):
 
 @pytest.fixture(autouse=True)
 def every_run_is_large(monkeypatch):
-    monkeypatch.setattr(planning, "ALONE", 0)
+    monkeypatch.setattr(memory, "ALONE", 0)
 
 
 @pytest.mark.parametrize(

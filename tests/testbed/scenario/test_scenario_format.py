@@ -10,7 +10,8 @@ import pytest
 from testbed.planning.plan import Plan
 from testbed.scenario import schema
 from testbed.scenario.convert import to_table
-from testbed.scenario.files import dumps, load, shipped
+from testbed.scenario.files import load, shipped
+from testbed.scenario.writing import dumps
 
 STORED = Path(__file__).with_name("format-1.toml")
 PAGE = Path(__file__).parents[3] / "docs" / "scenario.md"

@@ -3,8 +3,9 @@ import unicodedata
 
 import pytest
 
+from testbed.scenario.assignments import parse_lists, parse_settings
 from testbed.scenario.convert import to_table
-from testbed.scenario.files import load, parse_lists, parse_settings
+from testbed.scenario.files import load
 from topologies.errors import InputError
 
 CLEAN = """\
