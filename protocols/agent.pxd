@@ -1,6 +1,7 @@
 cimport cython
 
 from protocols.links.neighbourhood cimport Neighbourhood
+from protocols.links.outbox cimport Outbox
 from protocols.links.peer cimport Peer
 from protocols.links.schedules cimport Schedule
 from protocols.links.timers cimport Timers
@@ -32,17 +33,17 @@ cdef class Agent:
     cdef long long _max_rounds
     cdef bint _lockstep
 
-    cpdef receive(self, list arrivals)
+    cpdef take(self, double now, str sender, bytes frame)
     cpdef double deadline(self) except? -1
     cpdef Py_ssize_t awaited(self) except -1
     cpdef double slack(self) except? -1
     cpdef bint has_ended(self) except -1
     cpdef bint has_work(self, double now) except -1
     @cython.locals(routine=Py_ssize_t)
-    cpdef list poll(self, double now)
-    cdef _discover(self, double now, list out)
+    cpdef poll(self, double now, Outbox out)
+    cdef _discover(self, double now, Outbox out)
     @cython.locals(before=Py_ssize_t, progress=Progress, number=cython.longlong, level=double, curvature=double)
-    cdef Py_ssize_t _step(self, double now, list out) except -1
+    cdef Py_ssize_t _step(self, double now, Outbox out) except -1
     cdef _payloads(self, long long number)
     @cython.locals(peer=Peer, frame=Frame, missing_neighbour=bint, ending=cython.longlong)
     cdef _finish_exchange(self, double now)

@@ -1,9 +1,9 @@
 """One agent: bytes and the time go in; bytes to send and the next deadline come out.
 
-    agent.receive([(time, sender, frame), ...])    frames that have arrived, in their order
-    agent.poll(now)                                once `agent.deadline()` is reached; returns [(neighbour, frame)]
+    agent.take(time, sender, frame)    each frame that has arrived, in their order
+    agent.poll(now, outbox)            once `agent.deadline()` is reached
 
-Frames may be handed over one by one. It is cheaper to let `routine` ones wait, as a socket's low-water mark does:
+Frames may be handed over as they come. It is cheaper to let `routine` ones wait, as a socket's low-water mark does:
 until `awaited` of them have come, or the first has waited for the `slack`, or any other frame or the deadline comes.
 
 An agent is built from its name, its share of the problem, the run's settings and its links. It joins three parts:
@@ -20,6 +20,7 @@ from protocols.algorithms.building import make_solver, profile_of
 from protocols.algorithms.plugin import AlgorithmFactory
 from protocols.errors import ProblemError
 from protocols.links.neighbourhood import Neighbourhood
+from protocols.links.outbox import Outbox
 from protocols.links.peer import UP
 from protocols.problem import CouplingRule, Share
 from protocols.problem.view import View
@@ -27,7 +28,6 @@ from protocols.report import Event, LinkReport, Report, Work
 from protocols.settings import Settings
 from protocols.states import DIVERGED, GOING, SETTLED, SPENT, Lifecycle
 from protocols.termination import TerminationDetector
-from protocols.wire import Arrival, Outbox
 from protocols.wire.distortions import Distortions, Lie
 from protocols.wire.frames import Frame, write_summary
 from protocols.wire.hook import FULL_BITS, NumberHook
@@ -128,8 +128,8 @@ class Agent:
         """Plug in a link. Whether anyone is at the other end is for the handshake to find out."""
         self._links.add_link(name, now)
 
-    def receive(self, arrivals: list[Arrival]) -> None:
-        self._links.receive(arrivals)
+    def take(self, now: float, sender: str, frame: bytes) -> None:
+        self._links.take(now, sender, frame)
 
     def deadline(self) -> float:
         """When `poll` is next due. A time in the past means at once."""
@@ -155,10 +155,10 @@ class Agent:
             self._schedule.step_at <= now >= self._free_at and self._lifecycle.may_step
         )
 
-    def poll(self, now: float) -> Outbox:
+    def poll(self, now: float, out: Outbox) -> None:
+        """What `out` held before is dropped."""
         links = self._links
-        out: Outbox = []
-        routine = 0
+        routine = out.count = 0
         if links.discovery_due:
             self._discover(now, out)
         if self._schedule.step_at <= now >= self._free_at and self._lifecycle.may_step:
@@ -167,8 +167,7 @@ class Agent:
             routine += links.check(now, out)
         if links.owed:
             links.answer(now, out)
-        self.routine = routine == len(out)
-        return out
+        self.routine = routine == out.count
 
     def _discover(self, now: float, out: Outbox) -> None:
         view, former = self._links.discover(now, out), self._view
@@ -200,10 +199,10 @@ class Agent:
             number, self._schedule.lap & 255, ending,
             detector.hops, detector.tree, detector.reach, detector.scale, level, curvature,
         )  # fmt: skip
-        progress, before = solver.progress, len(out)
+        progress, before = solver.progress, out.count
         sent = number, now, summary, payloads, b"" if ending else solver.attachment
         self._links.broadcast(sent, ending, progress.movement < self._tolerance, solver.news, out)
-        return 0 if ending or number == 1 else len(out) - before
+        return 0 if ending or number == 1 else out.count - before
 
     def _begin_epoch(self) -> int:
         """Variables that have been thrown far off would take long to come back, so then all start from nothing."""

@@ -26,6 +26,7 @@ MODULES = (
     "protocols.kernels",
     "protocols.links.discovery",
     "protocols.links.neighbourhood",
+    "protocols.links.outbox",
     "protocols.links.peer",
     "protocols.links.schedules",
     "protocols.links.timers",

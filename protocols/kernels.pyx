@@ -70,10 +70,10 @@ cdef cnp.npy_intp *_places(places, list sizes, Py_ssize_t limit) except NULL:
     if not _is_plain(places, cnp.NPY_INTP) or cnp.PyArray_NDIM(places) != 1 or cnp.PyArray_DIM(places, 0) != total:
         raise ValueError("each number of the pieces needs a place")
     cdef cnp.npy_intp *place = <cnp.npy_intp *> cnp.PyArray_DATA(places)
-    cdef size_t largest = 0
+    cdef Py_ssize_t signs = 0  # unlike a maximum, this is taken of several places at once
     for k in range(total):
-        largest = max(largest, <size_t> place[k])
-    if total and largest >= <size_t> limit:
+        signs |= place[k] | (limit - 1 - place[k])
+    if signs < 0:
         raise IndexError("a place is out of range")
     return place
 

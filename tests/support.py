@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from protocols.agent import Agent
 from protocols.functions import Consensus, LeastSquares
+from protocols.links.outbox import Outbox
 from protocols.problem import Share
 from protocols.settings import Settings
 
@@ -61,9 +62,10 @@ class Post:
             if arrival <= self.now:
                 _, _, source, target, frame = heapq.heappop(self._flying)
                 if target in self.agents:
-                    self.agents[target].receive([(self.now, source, frame)])
+                    self.agents[target].take(self.now, source, frame)
                 continue
-            for target, frame in agent.poll(self.now):
+            agent.poll(self.now, out := Outbox())
+            for target, frame in zip(out.neighbours, out.frames, strict=True):
                 self._send(agent.name, target, frame)
             if after_poll:
                 after_poll(agent)

@@ -20,14 +20,14 @@ FLAGS += ["-fno-plt"] if sys.platform == "linux" else []  # most of the work is 
 
 
 def compile_one(module: str, scratch: str) -> None:
-    """Only loops gain from more than -O1. The rest mostly calls Python, and would just take longer to compile."""
+    """Only loops gain from more than -O2. The rest mostly calls Python, and would just take longer to compile."""
     import numpy
     from Cython.Build import cythonize
     from setuptools import Distribution, Extension
 
     with contextlib.chdir(ROOT):
         source = os.path.relpath(COMPILED["source_of"](module))
-        flags = FLAGS and [*FLAGS, "-O3" if source.endswith(".pyx") else "-O1"]
+        flags = FLAGS and [*FLAGS, "-O3" if source.endswith(".pyx") else "-O2"]
         extension = Extension(module, [source], [numpy.get_include()], extra_compile_args=flags)
         translated = cythonize([extension], quiet=True, build_dir=scratch, compiler_directives=DIRECTIVES)
         distribution = Distribution({"ext_modules": translated})

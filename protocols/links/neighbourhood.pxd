@@ -3,11 +3,12 @@ cimport cython
 from protocols.links.schedules cimport Schedule
 from protocols.links.discovery cimport Discovery
 from protocols.wire.frames cimport Frame, read_frame
+from protocols.links.outbox cimport Outbox
 from protocols.links.peer cimport Peer
 from protocols.links.timers cimport Timers
 from protocols.states cimport Lifecycle
 
-cdef long long CARD, STARTED, URGENT, VALUES, _USUAL, _LAST
+cdef long long CARD, MAX_EPOCH, STARTED, URGENT, VALUES, _USUAL, _LAST
 cdef str DOWN, EXPECTED, UP
 
 
@@ -27,8 +28,8 @@ cdef class Neighbourhood:
     cdef bint _lockstep
     cdef double _patience_ends
 
-    @cython.locals(peer=Peer, now=double, data=bytes)
-    cpdef receive(self, list arrivals)
+    @cython.locals(peer=Peer, frame=Frame)
+    cpdef take(self, double now, str sender, bytes data)
     @cython.locals(flags=cython.longlong, epoch=cython.longlong)
     cdef bint _read_head(self, Peer peer, Frame frame, bytes data, double now) except -1
     cdef bint _greet(self, Peer peer, Frame frame, double now) except -1
@@ -36,21 +37,21 @@ cdef class Neighbourhood:
     cdef _take_card(self, Peer peer, bytes data)
     cdef _changed(self, Peer peer, str event)
     @cython.locals(peer=Peer)
-    cpdef discover(self, double now, list out)
+    cpdef discover(self, double now, Outbox out)
     @cython.locals(peer=Peer)
     cpdef open_epoch(self, long long epoch)
     @cython.locals(peer=Peer, now=double, last=bint)
-    cpdef broadcast(self, tuple sent, long long ending, bint resting, news, list out)
-    cdef _send_values(self, Peer peer, long long flags, tuple sent, double now, list out)
+    cpdef broadcast(self, tuple sent, long long ending, bint resting, news, Outbox out)
+    cdef _send_values(self, Peer peer, long long flags, tuple sent, double now, Outbox out)
     cdef bint _exchanges_with(self, Peer peer) except -1
     @cython.locals(peer=Peer)
-    cpdef answer(self, double now, list out)
+    cpdef answer(self, double now, Outbox out)
     @cython.locals(peer=Peer, acks=Py_ssize_t)
-    cpdef Py_ssize_t check(self, double now, list out) except -1
+    cpdef Py_ssize_t check(self, double now, Outbox out) except -1
     @cython.locals(peer=Peer)
-    cdef _repeat(self, double now, list out)
+    cdef _repeat(self, double now, Outbox out)
     @cython.locals(flags=cython.longlong)
-    cdef _ping(self, Peer peer, double now, list out)
+    cdef _ping(self, Peer peer, double now, Outbox out)
     @cython.locals(count=Py_ssize_t, since=double)
-    cpdef _chase(self, Peer peer, double wait, double now, list out)
-    cdef _send_card(self, Peer peer, long long flags, double now, list out)
+    cpdef chase(self, Peer peer, double wait, double now, Outbox out)
+    cdef _send_card(self, Peer peer, long long flags, double now, Outbox out)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from protocols import wire
 from protocols.links.discovery import Discovery
+from protocols.links.outbox import Outbox
 from protocols.links.peer import DOWN, EXPECTED, UP, Peer
 from protocols.links.schedules import Async, Lockstep, Schedule, Sent
 from protocols.links.timers import Timers
@@ -13,7 +14,7 @@ from protocols.problem.view import View
 from protocols.report import Event
 from protocols.settings import Settings
 from protocols.states import Lifecycle, Trigger
-from protocols.wire import CARD, STARTED, URGENT, VALUES, Arrival, Outbox
+from protocols.wire import CARD, MAX_EPOCH, STARTED, URGENT, VALUES
 from protocols.wire.frames import Frame, read_frame
 
 _USUAL, _LAST = VALUES | STARTED, VALUES | STARTED | URGENT
@@ -64,25 +65,22 @@ class Neighbourhood:
         self._lifecycle.fire(Trigger.CHANGE)
         self.discovery_due = self.disturbed = True
 
-    def receive(self, arrivals: list[Arrival]) -> None:
+    def take(self, now: float, sender: str, data: bytes) -> None:
         """Most frames differ from the last of their link only in their counts and values, and need only those read."""
-        peers, schedule = self.peers, self.schedule
-        for now, sender, data in arrivals:
-            peer, frame = peers.get(sender), read_frame(data)
-            if peer is None or frame is None:
-                self._reject(peer, data)
-                continue
-            if peer.usual is None or frame.payload is None or not data.startswith(peer.usual):
-                if not self._read_head(peer, frame, data, now):
-                    continue
-                if frame.payload is None:
-                    self.rejected += 1
-                    continue
-            else:
-                peer.hear_usual(frame, now)
-            schedule.accept(peer, frame)
-            if peer.loss and self._lockstep:
-                self.timers.ack_soon(peer, now)
+        peer, frame = self.peers.get(sender), read_frame(data)
+        if peer is None or frame is None:
+            self._reject(peer, data)
+            return
+        if peer.usual is not None and frame.payload is not None and data.startswith(peer.usual):
+            peer.hear_usual(frame, now)
+        elif not self._read_head(peer, frame, data, now):
+            return
+        elif frame.payload is None:
+            self.rejected += 1
+            return
+        self.schedule.accept(peer, frame)
+        if peer.loss and self._lockstep:
+            self.timers.ack_soon(peer, now)
 
     def _reject(self, peer: Peer | None, data: bytes) -> None:
         self.rejected += 1
@@ -102,7 +100,7 @@ class Neighbourhood:
             self.owed[peer.name] = peer
         if flags & CARD:
             self._take_card(peer, data)
-        if self.epoch < epoch < wire.MAX_EPOCH:
+        if self.epoch < epoch < MAX_EPOCH:
             self.open_epoch(epoch)
         if epoch != self.epoch:
             return False
@@ -193,7 +191,7 @@ class Neighbourhood:
 
     def _send_values(self, peer: Peer, flags: int, sent: Sent, now: float, out: Outbox) -> None:
         attachment = self.schedule.attachment_for(peer, sent)
-        out.append((peer.name, peer.frame(flags, self.epoch, sent[2], sent[3][peer.slot], now, attachment)))
+        out.add(peer.name, peer.frame(flags, self.epoch, sent[2], sent[3][peer.slot], now, attachment))
 
     def answer(self, now: float, out: Outbox) -> None:
         """Ping those who asked for an answer and have had no frame since."""
@@ -203,13 +201,13 @@ class Neighbourhood:
 
     def _ping(self, peer: Peer, now: float, out: Outbox) -> None:
         flags = self._started if peer.state is UP else self._started | URGENT
-        out.append((peer.name, peer.frame(flags, self.epoch, b"", b"", now)))
+        out.add(peer.name, peer.frame(flags, self.epoch, b"", b"", now))
 
     def check(self, now: float, out: Outbox) -> int:
         """Act on the timers that have run out. Gives how many lone acks that sent."""
         acks = 0
         if self.timers.scan_at <= now:
-            self.timers.scan(now, self._lifecycle.sent_last, self._chase, out)
+            self.timers.scan(now, self._lifecycle.sent_last, self, out)
         if not self._lockstep:
             self._repeat(now, out)
         elif self.timers.acks_due(now):
@@ -231,26 +229,26 @@ class Neighbourhood:
     def _exchanges_with(self, peer: Peer) -> bool:
         return peer.state is UP and peer.slot >= 0 and not self.disturbed
 
-    def _chase(self, peer: Peer, wait: float, now: float, out: Outbox) -> None:
+    def chase(self, peer: Peer, wait: float, now: float, out: Outbox) -> None:
         """Resend what is unacked, or ping, or give the peer up."""
         if peer.state is not DOWN and (now >= self._patience_ends if peer.smoothed_rtt < 0 else peer.is_dead(now)):
             peer.give_up()
             self._changed(peer, "lost")
-        count = len(out)
+        count = out.count
         if peer.state is UP and peer.card_unacked:
             self._send_card(peer, URGENT, now, out)
         if self._exchanges_with(peer):
             for since, sent in self.schedule.unacked(peer):
                 if since + wait <= now:
                     self._send_values(peer, _USUAL | URGENT, sent, now, out)
-        self.resent += len(out) - count
-        if len(out) == count:
-            out.append((peer.name, peer.frame(self._started | URGENT, self.epoch, b"", b"", now)))
+        self.resent += out.count - count
+        if out.count == count:
+            out.add(peer.name, peer.frame(self._started | URGENT, self.epoch, b"", b"", now))
         self.owed.pop(peer.name, None)
         peer.note_asked(now, True)
 
     def _send_card(self, peer: Peer, flags: int, now: float, out: Outbox) -> None:
         body = wire.write_card(peer.card_sent)
-        out.append((peer.name, peer.frame(CARD | flags | self._started, self.epoch, b"", body, now)))
+        out.add(peer.name, peer.frame(CARD | flags | self._started, self.epoch, b"", body, now))
         peer.note_asked(now, False)
         self.owed.pop(peer.name, None)

@@ -1,6 +1,7 @@
 cimport cython
 
 from protocols.links.schedules cimport Schedule
+from protocols.links.outbox cimport Outbox
 from protocols.links.peer cimport Peer
 
 cdef double inf, SCAN_TIME
@@ -37,7 +38,7 @@ cdef class Timers:
     cpdef list reminders(self, double now)
     @cython.locals(peer=Peer, soonest=double, handshake=double, shortest=double, wait=double, slack=double)
     @cython.locals(timeout=double, due=double, riding=double, count=Py_ssize_t)
-    cpdef scan(self, double now, bint idle, chase, list out)
+    cpdef scan(self, double now, bint idle, chaser, Outbox out)
     cdef double _ack_delay(self, Peer peer) except? -1
     @cython.locals(quiet=double, due=double, rested=double, heartbeat=double, again=double)
     cdef double _due(self, Peer peer, double timeout, double wait, bint idle) except? -1

@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from math import inf
+from typing import Protocol
 
+from protocols.links.outbox import Outbox
 from protocols.links.peer import UP, Peer
 from protocols.links.schedules import Schedule
 from protocols.settings import Settings
-from protocols.wire import Outbox
-
-Chase = Callable[[Peer, float, float, Outbox], None]
-"""Takes a peer, how long an ack of its may take, the time, and where to put the frames."""
 
 # A scan takes in every link, so an agent with many must not scan once for each.
 SCAN_TIME = 2e-6  # seconds a link between two scans
 HEAVY_LOSS = 180  # 255ths. Past this, answers are rare, and it is our own pings that show us to be alive
 MANY_LINKS = 16  # past this, scans are also an eighth of a timeout apart
+
+
+class Chaser(Protocol):
+    def chase(self, peer: Peer, wait: float, now: float, out: Outbox) -> None:
+        """`wait` is how long an ack of this peer's may take."""
 
 
 class Reminder:
@@ -115,7 +117,7 @@ class Timers:
     def renew(self) -> None:
         self.due_at = min(self._remind_at, self.scan_at, self.ack_at)
 
-    def scan(self, now: float, idle: bool, chase: Chase, out: Outbox) -> None:
+    def scan(self, now: float, idle: bool, chaser: Chaser, out: Outbox) -> None:
         """Chase the peers that are overdue, and find the next."""
         soonest = handshake = shortest = slack = inf
         # On a link that loses nothing, an ack rides on the next step's message. One step is all that it is given:
@@ -129,7 +131,7 @@ class Timers:
                 wait += self._ack_delay(peer) if peer.loss else riding
             due = self._due(peer, timeout, wait, idle)
             if due <= now:
-                chase(peer, wait, now, out)
+                chaser.chase(peer, wait, now, out)
                 due = self._due(peer, peer.timeout(), wait, idle)
             if due < soonest:
                 soonest = due

@@ -47,17 +47,15 @@ cdef uint32_t _checksum(bytes data, Py_ssize_t size) except? 0:
     if size > SHORT:
         return zlib.crc32(memoryview(data)[:size])
     cdef uint8_t *start = <uint8_t *> PyBytes_AS_STRING(data)
-    cdef uint32_t total = 0xFFFFFFFFU
-    cdef uint64_t eight
+    cdef uint32_t total = 0xFFFFFFFFU, low, high
     cdef Py_ssize_t place
     for place in range(size // 8):
-        memcpy(&eight, start + 8 * place, 8)
-        eight ^= total
-        total = (
-            EFFECTS[7][eight & 255] ^ EFFECTS[6][eight >> 8 & 255] ^ EFFECTS[5][eight >> 16 & 255]
-            ^ EFFECTS[4][eight >> 24 & 255] ^ EFFECTS[3][eight >> 32 & 255] ^ EFFECTS[2][eight >> 40 & 255]
-            ^ EFFECTS[1][eight >> 48 & 255] ^ EFFECTS[0][eight >> 56]
-        )
+        memcpy(&low, start + 8 * place, WORD)
+        memcpy(&high, start + 8 * place + WORD, WORD)  # its effects need not wait for the total
+        high = EFFECTS[3][high & 255] ^ EFFECTS[2][high >> 8 & 255] ^ EFFECTS[1][high >> 16 & 255] ^ EFFECTS[0][high >> 24]
+        low ^= total
+        low = EFFECTS[7][low & 255] ^ EFFECTS[6][low >> 8 & 255] ^ EFFECTS[5][low >> 16 & 255] ^ EFFECTS[4][low >> 24]
+        total = low ^ high
     for place in range(size - size % 8, size):
         total = EFFECTS[0][(total ^ start[place]) & 255] ^ total >> 8
     return ~total

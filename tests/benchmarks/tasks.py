@@ -1,8 +1,11 @@
 """The tasks runtime beside tvopt and decent-bench, and its costs by layout and dimension."""
 
+import asyncio
+import math
 import os
 import time
 from collections import defaultdict
+from contextlib import AsyncExitStack
 from unittest import mock
 
 import networkx as nx
@@ -10,12 +13,14 @@ import numpy as np
 
 from testbed.planning.plan import Plan
 from testbed.scenario.files import load
+from testbed.session import Session
 from tests.benchmarks import decent_bench_admm
 from tests.benchmarks.measure import ACCURACY, apart, finish, rounds_needed, show
 
 NETWORK = {"latency": "10ms", "jitter": "3ms"}
 PAPER = {"seed": 1, "topology": {"generator": "erdos-renyi", "n": 50, "p": 0.1}, "network": NETWORK}
 LONG = {"tolerance": 0, "max_rounds": 500}
+TURN = 20  # rounds
 
 
 def plan_of(**settings):
@@ -43,6 +48,22 @@ def tvopt_admm(plan):
     return run
 
 
+async def _in_turns(peer, plans):
+    """Steps a second of tvopt and of these plans over 500 rounds. In turns of 20, all meet the same machine."""
+    seconds = np.zeros(1 + len(plans))
+    async with AsyncExitStack() as stack:
+        sessions = [await stack.enter_async_context(Session(plan)) for plan in plans]
+        for done in range(TURN, LONG["max_rounds"] + 1, TURN):
+            seconds[0] += peer(TURN)[1]
+            for k, session in enumerate(sessions, 1):
+                began = time.perf_counter()
+                while (missing := 50 * done - session.runtime.steps) and not session.runtime.quiet:
+                    await session.runtime.advance(math.inf, missing)
+                seconds[k] += time.perf_counter() - began
+        assert all(session.runtime.steps == 50 * done for session in sessions)
+    return 50 * done / seconds
+
+
 def _warm_default_run():
     return [steps_a_second(plan_of()) for _ in range(2)][-1]
 
@@ -53,14 +74,15 @@ def steps(repeats):
     figures, tvopt, peer, by_loss = defaultdict(list), [], tvopt_admm(plan), defaultdict(list)
     with decent_bench_admm.started(plan.graph, plan.data) as decent:
         for _ in range(3 * repeats):
-            tvopt.append(50 * 100 / peer(100)[1])
+            long_runs = plan_of(run=LONG), plan_of(network=NETWORK | {"loss": 0.1}, run=LONG)
+            speeds = asyncio.run(_in_turns(peer, long_runs))
+            for samples, speed in zip((tvopt, figures["ours, 500 rounds"], figures[lossy]), speeds, strict=True):
+                samples.append(speed)
             figures["ours, a whole default run with its handshake"].append(steps_a_second(plan_of()))
-            figures["ours, 500 rounds"].append(steps_a_second(plan_of(run=LONG)))
             if decent:
                 for share in (0, 0.1):
                     by_loss[share].append(50 * 30 / decent(30, loss=share)[0])
             figures["ours, async"].append(steps_a_second(plan_of(algorithm={"schedule": "async"})))
-            figures[lossy].append(steps_a_second(plan_of(network=NETWORK | {"loss": 0.1}, run=LONG)))
             with mock.patch.dict(os.environ, TESTBED_COMPILED="0"):
                 figures["ours, a whole default run, not compiled"].append(apart(_warm_default_run))
     show({"tvopt, which emulates no network": tvopt})

@@ -83,7 +83,7 @@ def test_a_restart_that_nobody_missed_is_told_from_the_former_life(state):
     post.agents["0"] = consensus_agent("0", rows["0"], ["1", "2"], keys, now=post.now, life=2**32)
     post.run(lambda: post.now > 0.4)
     for source, target, frame in former_life:
-        post.agents[target].receive([(post.now, source, frame)])
+        post.agents[target].take(post.now, source, frame)
     assert_optimal(post.run(), rows)
     assert [(event.kind, event.peer) for event in post.agents["1"].events] == [("reset", "0")]
 
@@ -102,7 +102,9 @@ def test_damaged_and_foreign_frames_are_counted_and_dropped():
     agent, frame = post.agents["1"], next(frame for source, _, frame in reversed(post.log) if source == "0")
     flipped = [frame[:k] + bytes([frame[k] ^ 1]) + frame[k + 1 :] for k in range(len(frame))]
     bad = [*flipped, b"", frame[:-1], wire.seal(b"\x01" + frame[1:-4]), wire.seal(frame[:-4] + bytes(wire.MAX_FRAME))]
-    agent.receive([*((post.now, "0", each) for each in bad), (post.now, "stranger", frame)])
+    for each in bad:
+        agent.take(post.now, "0", each)
+    agent.take(post.now, "stranger", frame)
     assert agent.rejected == len(bad) + 1
     assert [(event.kind, event.peer, event.after) for event in agent.events] == [("version", "0", 1)]
     assert_optimal(post.run(), rows)

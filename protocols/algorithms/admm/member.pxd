@@ -22,6 +22,8 @@ cdef class CliqueMember:
     cdef long long _gradients, _own_proxes
     cdef double _smoothness, _curvature, _coupling_smoothness, _done_below, _count, _load, _step, _stride, _start
 
+    cpdef send(self)
+    cpdef bint receive(self, payloads, list heard) except -1
     cpdef step_x(self)
     @cython.locals(size=double, dual=double, primal=double, change=double, residuals=Residuals, tuner=Tuner)
     cpdef bint end_round(self, list heard, waiting, double at_least) except -1

@@ -44,7 +44,7 @@ from protocols.wire.frames import Frame
 
 
 class CliqueMember:
-    """The layouts add `send` and `receive`, which move y and u."""
+    """The layouts give `send` and `receive`, which move y and u."""
 
     def __init__(
         self, name: str, share: Share, rule: CouplingRule, settings: Settings, matrix: MatrixWeights | None = None
@@ -90,6 +90,12 @@ class CliqueMember:
         self._smoothness = (self._smooth.smoothness or 0.0) if self._smooth and not self.matrix else 0.0
 
     # The step
+
+    def send(self) -> Sequence[bytes]:
+        raise NotImplementedError
+
+    def receive(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
+        raise NotImplementedError
 
     def step_x(self) -> None:
         """Under async there may have been no round since the last step, and then x stays."""

@@ -32,7 +32,8 @@ cdef class Inbox:
 
     cpdef add(self, double at, str sender, bytes frame)
     cpdef double time_of(self, Py_ssize_t count) noexcept
-    cpdef list peek(self, double now)
-    cpdef list take(self, double now)
-    cdef Py_ssize_t _arrived(self, double now) noexcept
-    cdef void _drop(self, Py_ssize_t count) noexcept
+    cpdef str sender_of(self, Py_ssize_t count)
+    cpdef bytes frame_of(self, Py_ssize_t count)
+    cpdef Py_ssize_t arrived(self, double now) noexcept
+    cpdef void drop(self, Py_ssize_t count) noexcept
+    cdef Letter *_letter(self, Py_ssize_t count) except NULL

@@ -51,11 +51,16 @@ class Inbox:
         """When so many will have arrived, or infinity if there are fewer."""
         return self._arrivals[count - 1][0] if 0 < count <= len(self._arrivals) else inf
 
-    def peek(self, now: float) -> list[Arrival]:
-        """Those that have arrived."""
-        return self._arrivals[: bisect(self._arrivals, now, key=_TIME)]
+    def sender_of(self, count: int) -> str:
+        """Of the frame that makes so many."""
+        return self._arrivals[count - 1][1]
 
-    def take(self, now: float) -> list[Arrival]:
-        arrived = self.peek(now)
-        del self._arrivals[: len(arrived)]
-        return arrived
+    def frame_of(self, count: int) -> bytes:
+        return self._arrivals[count - 1][2]
+
+    def arrived(self, now: float) -> int:
+        return bisect(self._arrivals, now, key=_TIME)
+
+    def drop(self, count: int) -> None:
+        """The first so many."""
+        del self._arrivals[:count]

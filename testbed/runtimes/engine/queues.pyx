@@ -67,13 +67,13 @@ cdef class Inbox:
     """It owns a reference to each sender and frame. Those are str and bytes, so they make no cycle."""
 
     def __dealloc__(self):
-        self._drop(self._count)
+        self.drop(self._count)
         PyMem_Free(self._letters)
 
     cpdef add(self, double at, str sender, bytes frame):
         if self._count == self._room:
             self._letters = <Letter *> _grow(self._letters, &self._room, sizeof(Letter))
-        cdef Py_ssize_t place = self._arrived(at)
+        cdef Py_ssize_t place = self.arrived(at)
         memmove(self._letters + place + 1, self._letters + place, (self._count - place) * sizeof(Letter))
         Py_INCREF(sender)
         Py_INCREF(frame)
@@ -83,17 +83,18 @@ cdef class Inbox:
     cpdef double time_of(self, Py_ssize_t count) noexcept:
         return self._letters[count - 1].at if 0 < count <= self._count else INFINITY
 
-    cpdef list peek(self, double now):
-        cdef Letter *letters = self._letters
-        cdef Py_ssize_t count = self._arrived(now), k
-        return [(letters[k].at, <object> letters[k].sender, <object> letters[k].frame) for k in range(count)]
+    cpdef str sender_of(self, Py_ssize_t count):
+        return <str> self._letter(count).sender
 
-    cpdef list take(self, double now):
-        arrived = self.peek(now)
-        self._drop(len(arrived))
-        return arrived
+    cpdef bytes frame_of(self, Py_ssize_t count):
+        return <bytes> self._letter(count).frame
 
-    cdef Py_ssize_t _arrived(self, double now) noexcept:
+    cdef Letter *_letter(self, Py_ssize_t count) except NULL:
+        if not 0 < count <= self._count:
+            raise IndexError("there are fewer frames")
+        return self._letters + count - 1
+
+    cpdef Py_ssize_t arrived(self, double now) noexcept:
         cdef Py_ssize_t low = 0, high = self._count, middle
         while low < high:
             middle = (low + high) // 2
@@ -103,8 +104,9 @@ cdef class Inbox:
                 low = middle + 1
         return low
 
-    cdef void _drop(self, Py_ssize_t count) noexcept:
+    cpdef void drop(self, Py_ssize_t count) noexcept:
         cdef Py_ssize_t k
+        count = min(count, self._count)
         for k in range(count):
             Py_XDECREF(self._letters[k].sender)
             Py_XDECREF(self._letters[k].frame)

@@ -1,7 +1,9 @@
 cimport cython
 
 from protocols.agent cimport Agent
+from protocols.links.outbox cimport Outbox
 from testbed.network.link cimport Link, TrafficCounter
+from testbed.runtimes.engine.queues cimport Inbox
 from testbed.runtimes.engine.timetable cimport Seat, Timetable
 
 cdef double inf
@@ -12,6 +14,7 @@ cdef class Engine:
     cdef object _build, _share_of, _seed, _forward, _tracer, _loop, _nap, _error, _former
     cdef TrafficCounter _counter
     cdef Timetable _timetable
+    cdef Outbox _outbox
     cdef dict _seats
     cdef list _events
     cdef long long _working, _brief_turns
@@ -25,10 +28,12 @@ cdef class Engine:
     cdef double _free_time(self, double until) except? -1
     @cython.locals(agent=Agent)
     cdef _wait(self, Seat seat, double now)
+    @cython.locals(inbox=Inbox, agent=Agent, arrived=Py_ssize_t, k=Py_ssize_t)
     cdef _read(self, Seat seat, double now)
     @cython.locals(stop_at=double, is_late=bint, seat=Seat)
     cdef bint _play(self, double until, long long last_step) except -1
     @cython.locals(now=double, seat=Seat, agent=Agent, real=bint)
     cdef Seat _next_turn(self, double until)
-    @cython.locals(now=double, delay=double, link=Link, target=Seat, arrivals=tuple, rounds=cython.longlong, agent=Agent, other=str, frame=bytes)
+    @cython.locals(now=double, delay=double, link=Link, target=Seat, arrivals=tuple, rounds=cython.longlong)
+    @cython.locals(agent=Agent, other=str, frame=bytes, out=Outbox, k=Py_ssize_t)
     cdef _take_turn(self, Seat seat)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from math import inf
 from time import monotonic
 
@@ -18,6 +18,7 @@ from msgspec.structs import replace
 
 from protocols import wire
 from protocols.agent import Agent
+from protocols.links.outbox import Outbox
 from protocols.problem import Share
 from protocols.report import Report
 from testbed.network.change import Change
@@ -58,7 +59,7 @@ class Engine:
         self.burst = BURST
         self._loop = asyncio.get_running_loop()
         self._seats: dict[str, Seat] = {}
-        self._timetable = Timetable()
+        self._timetable, self._outbox = Timetable(), Outbox()
         self._time = 0.0
         self._working = self._brief_turns = 0
         self._attention = False
@@ -144,7 +145,8 @@ class Engine:
     def _pause(self, seat: Seat, paused: bool, now: float) -> None:
         held, seat.held = seat.held, deque(maxlen=HELD_FRAMES) if paused else None
         if seat.agent and not paused:
-            seat.agent.receive(_as_of(now, held or ()))
+            for sender, frame in held or ():
+                seat.agent.take(now, sender, frame)
 
     def _count(self, seat: Seat) -> None:
         working = seat.agent is not None and seat.held is None and not seat.agent.has_ended()
@@ -160,17 +162,18 @@ class Engine:
 
     def _read(self, seat: Seat, now: float) -> None:
         """Hand over the frames that have arrived."""
-        if seat.inbox.time_of(1) > now:
-            return
-        arrived = seat.inbox.take(now)
-        if seat.held is not None:
-            seat.held.extend(arrived)
-        elif seat.agent is not None:
-            # On a real clock, the time that this computer kept a frame waiting is part of its delay.
-            seat.agent.receive(_as_of(now, arrived) if self._real else arrived)
-        elif self._forward and seat.task is None:
-            for _, sender, frame in arrived:
+        inbox, agent = seat.inbox, seat.agent
+        arrived = inbox.arrived(now)
+        for k in range(1, arrived + 1):
+            sender, frame = inbox.sender_of(k), inbox.frame_of(k)
+            if seat.held is not None:
+                seat.held.append((sender, frame))
+            elif agent is not None:
+                # On a real clock, the time that this computer kept a frame waiting is part of its delay.
+                agent.take(now if self._real else inbox.time_of(k), sender, frame)
+            elif self._forward and seat.task is None:
                 self._forward(sender, seat.name, frame)
+        inbox.drop(arrived)
 
     def deliver(self, sender: str, target: str, frame: bytes) -> None:
         """Take a frame that has come from elsewhere."""
@@ -280,8 +283,10 @@ class Engine:
     def _take_turn(self, seat: Seat) -> None:
         agent = seat.agent
         assert agent is not None
-        now, rounds = self._now(), agent.rounds
-        for other, frame in agent.poll(now):
+        now, rounds, out = self._now(), agent.rounds, self._outbox
+        agent.poll(now, out)
+        for k in range(out.count):
+            other, frame = out.neighbours[k], out.frames[k]
             link, target = seat.links[other]
             if link.is_plain and self._tracer is None:
                 if (delay := link.delay_of(len(frame))) >= 0.0:
@@ -305,7 +310,8 @@ class Engine:
         for name, seat in self._seats.items():
             if seat.agent:
                 reports[name] = report = seat.agent.report(full)
-                if report.waiting_for and (unread := {sender for _, sender, _ in seat.inbox.peek(now)}):
+                if report.waiting_for and (arrived := seat.inbox.arrived(now)):
+                    unread = {seat.inbox.sender_of(k) for k in range(1, arrived + 1)}
                     reports[name] = replace(report, waiting_for=[n for n in report.waiting_for if n not in unread])
         return reports
 
@@ -330,10 +336,6 @@ class Engine:
             self._stop(seat)
             seat.links.clear()
         self._seats, self._timetable = {}, Timetable()
-
-
-def _as_of(now: float, arrivals: Iterable[wire.Arrival]) -> list[wire.Arrival]:
-    return [(now, sender, frame) for _, sender, frame in arrivals]
 
 
 def _trace(tracer: Tracer, now: float, source: str, target: str, frame: bytes, arrivals: Arrivals) -> None:

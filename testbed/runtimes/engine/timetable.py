@@ -13,7 +13,6 @@ from collections import deque
 from math import inf
 
 from protocols.agent import Agent
-from protocols.wire import Arrival
 from testbed.network.link import Link
 from testbed.runtimes.engine.queues import Heap, Inbox
 from testbed.runtimes.engine.waker import Waker
@@ -29,8 +28,8 @@ class Seat:
         self.agent: Agent | None = None
         self.working = False
         self.links: dict[str, tuple[Link, Seat]] = {}
-        self.held: deque[Arrival] | None = None
-        """The frames that wait for it, if it is paused."""
+        self.held: deque[tuple[str, bytes]] | None = None
+        """The frames that wait for it, with their senders, if it is paused."""
         self.inbox = Inbox()
         self.awaited, self.slack = 1, inf
         """Routine frames are read once so many have arrived, or once the first has waited so long."""

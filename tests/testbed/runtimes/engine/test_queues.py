@@ -38,7 +38,9 @@ def test_the_inbox_gives_frames_in_their_order_of_arrival(form, moves):
             model = sorted([*model, arrival], key=itemgetter(0))
         else:
             arrived = [arrival for arrival in model if arrival[0] <= at]
-            assert inbox.peek(at) == arrived == inbox.take(at)
+            counts = range(1, inbox.arrived(at) + 1)
+            assert [(inbox.time_of(k), inbox.sender_of(k), inbox.frame_of(k)) for k in counts] == arrived
+            inbox.drop(len(arrived))
             del model[: len(arrived)]
         times = [inbox.time_of(count) for count in range(len(model) + 2)]
         assert times == [math.inf, *(at for at, _, _ in model), math.inf]
@@ -49,7 +51,9 @@ def test_the_inbox_lets_go_of_its_frames(form):
     holders = sys.getrefcount(frame)
     for at in range(20):
         inbox.add(float(at), "a", frame)
-    inbox.take(4.5)
+    inbox.drop(5)
     assert sys.getrefcount(frame) == holders + 15
+    with pytest.raises(IndexError):
+        inbox.frame_of(16)
     del inbox
     assert sys.getrefcount(frame) == holders
