@@ -19,7 +19,7 @@ class Event(Struct, frozen=True, array_like=True):
     after: int = 0
 
 
-class LinkReport(Struct, frozen=True, array_like=True):
+class LinkReport(Struct, frozen=True, array_like=True, gc=False):
     peer: str
     state: str
     round_trip: float | None
@@ -27,7 +27,7 @@ class LinkReport(Struct, frozen=True, array_like=True):
     """Of the frames that come in."""
 
 
-class Held(Struct, frozen=True, array_like=True):
+class Held(Struct, frozen=True, array_like=True, gc=False):
     """y and u of one clique, as float64 bytes: the agent's own slices, or under Theorem 1 the whole."""
 
     clique: Clique
@@ -35,7 +35,7 @@ class Held(Struct, frozen=True, array_like=True):
     u: bytes
 
 
-class Work(Struct, frozen=True, array_like=True):
+class Work(Struct, frozen=True, array_like=True, gc=False):
     """Counts of evaluations."""
 
     clique_proxes: int = 0
@@ -49,7 +49,7 @@ class Work(Struct, frozen=True, array_like=True):
         )
 
 
-class Report(Struct, frozen=True, array_like=True):
+class Report(Struct, frozen=True, array_like=True, gc=False):
     name: str
     phase: str
     """`handshake`, `solving`, or how it ended: `idle`, `spent` or `diverged`."""

@@ -62,10 +62,10 @@ class Session:
         self._sampled_steps = 0
 
     async def __aenter__(self) -> Session:
-        module = importlib.import_module(f"testbed.runtimes.{self.plan.scenario.run.runtime}")
-        self.runtime: Runtime = module.open_runtime(self.plan, self._tracer)
         async with AsyncExitStack() as stack:
             stack.enter_context(collecting_seldom(len(self.plan.graph)))
+            module = importlib.import_module(f"testbed.runtimes.{self.plan.scenario.run.runtime}")
+            self.runtime: Runtime = module.open_runtime(self.plan, self._tracer)
             stack.push_async_callback(self.runtime.close)
             with refusing(self.plan.scenario.source):
                 await self.runtime.start(self.world.start())

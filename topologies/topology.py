@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from numbers import Real
 from typing import Any
 
@@ -30,9 +31,14 @@ class Topology:
     not_numbers: Mapping[str, str] = field(default_factory=dict)
     """The links' attributes that hold something else than numbers, with one such value of each."""
 
+    def attributes(self) -> list[str]:
+        """The names of the links' numeric attributes."""
+        links = chain.from_iterable(near.values() for _, near in self.graph.adjacency())
+        return list(dict.fromkeys(chain.from_iterable(links)))
+
     def unused(self, used: Collection[str] = ()) -> list[str]:
         """The note on the links' attributes that are neither in `used` nor a length, latency or loss, if any."""
-        numeric = dict.fromkeys(name for *_, values in self.graph.edges(data=True) for name in values)
+        numeric = self.attributes()
         idle = [name for name in numeric if name not in used and not meaning(name)]
         names = [quoted(name) for name in idle]
         for name, value in self.not_numbers.items():

@@ -72,6 +72,11 @@ class LinkTable:
     def playback(self) -> Playback | None:
         return Playback(self._trace, self._network) if self._trace else None
 
+    @cached_property
+    def uniform(self) -> Conditions | None:
+        """Those of every link, if all are alike until a fault."""
+        return None if self._single or self._trace or self.topology.attributes() else self._common
+
     def conditions(
         self, direction: Direction, faults: Iterable[LinkKeys] = (), playback: Playback | None = None
     ) -> Conditions:

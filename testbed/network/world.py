@@ -60,7 +60,12 @@ class World:
 
     def start(self) -> Change:
         """The network before any fault."""
-        return self._update(self.agents, directions(self.graph.edges))
+        uniform, every = self._table.uniform, directions(self.graph.edges)
+        if uniform is None or self._late:
+            return self._update(self.agents, every)
+        for a, b in every:
+            self.agents[a].links[b] = uniform
+        return self._update(self.agents, ())
 
     def begin(self, number: int, fault: Fault) -> Change:
         self.in_force[number] = fault

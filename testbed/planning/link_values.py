@@ -16,7 +16,7 @@ def link_values(
 ) -> dict[str, dict[str, dict[str, float]]]:
     """By agent and neighbour. A user's own problem gets all, and a shipped one only its `link_weights`."""
     graph = topology.graph
-    known = {key for _, _, values in graph.edges(data=True) for key in values}
+    known = set(topology.attributes())
     if ":" in keys["kind"]:
         notes += topology.unused(known)  # a coupling rule may read any
         return {name: {other: dict(values) for other, values in near.items()} for name, near in graph.adjacency()}

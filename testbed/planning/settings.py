@@ -57,9 +57,9 @@ class Briefing:
 
 def check_handshake(graph: nx.Graph, cliques: str | Sequence[Clique]) -> None:
     """Each link carries a list of neighbours, which on a dense graph takes time in the cube of the agents."""
-    if cliques == "edges" or 2 * len(graph.edges) * len(graph) <= MOST_NAMES:
+    degrees = {name: len(near) for name, near in graph.adjacency()}
+    if cliques == "edges" or sum(degree * degree for degree in degrees.values()) <= MOST_NAMES:
         return
-    degrees = dict(graph.degree)
     if (names := sum(2 * min(degrees[a], degrees[b]) for a, b in graph.edges)) > MOST_NAMES:
         raise InputError(
             f"the graph is so dense that the handshake would carry {names:,} names, and the limit is {MOST_NAMES:,}. "
