@@ -33,7 +33,7 @@ $(BIN)/python:
 # The compiler works while pip does. Byte code is written at a module's first import, which saves most of pip's time.
 PIP = $(BIN)/python -m pip --quiet --disable-pip-version-check install --no-compile
 define install
-@echo "Installing into $(VENV), and compiling the busiest modules. The first time, this takes about a minute."
+@echo "Installing into $(VENV), and compiling the busiest modules. The first time, this takes a minute or two."
 @$(PIP) "cython>=3.1" "hatchling>=1.25" editables "numpy>=2" "setuptools>=70"
 @$(BIN)/python tools/compile_modules.py & \
 	TESTBED_COMPILED=0 $(PIP) --no-build-isolation --editable "$(1)"; status=$$?; wait; exit $$status

@@ -2,6 +2,7 @@
 
 import os
 
+import networkx as nx
 import pytest
 from msgspec.structs import replace
 
@@ -10,6 +11,7 @@ from testbed.observer.verdict import Judge
 from testbed.planning import memory
 from testbed.planning.plan import Plan
 from testbed.scenario.files import load
+from tests.support import dealt, least_squares, raw_table
 from tests.testbed.runtimes.support import OWN_PROBLEM, RUNS, advance_until, helpers_of, scenario, session_of
 
 GENERAL = """
@@ -62,6 +64,15 @@ async def test_the_workers_sums_give_the_same_assessment(problem, tmp_path, monk
             assert found.optimal is is_optimal
             assert stated(found) == pytest.approx(stated(wanted), rel=1e-6, abs=1e-12)
     assert (result.error is not None) == has_optimum and (has_optimum or "No centralised" in result.reason)
+
+
+def test_a_raw_table_on_uneven_links_gives_numpys_fit():
+    graph, (features, target) = nx.cycle_graph(6), raw_table(1, 60, 4)
+    network = {"links": [{"between": [0, 1], "latency": "3ms", "loss": 0.3}]}
+    tables = {"problem": {"intercept": True}, "network": network, "run": RUNS["dask"]}
+    result = testbed.run(tables, graph=graph, data=dealt(graph, features, target))
+    assert result.converged
+    assert result.x["3"] == pytest.approx(least_squares(features, target), rel=1e-3)
 
 
 async def test_the_launcher_judges_alone_when_asked_to_solve_and_once_a_worker_is_gone():
