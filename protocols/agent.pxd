@@ -1,5 +1,6 @@
 cimport cython
 
+from protocols.algorithms.solver cimport Solver
 from protocols.links.neighbourhood cimport Neighbourhood
 from protocols.links.outbox cimport Outbox
 from protocols.links.peer cimport Peer
@@ -21,7 +22,8 @@ cdef class Agent:
     cdef public long long rounds
     cdef public bint routine
     cdef public double step_time
-    cdef object _solver, _error_left, _settings, _view, _share, _new_share, _rule, _algorithm, _past_work
+    cdef Solver _solver
+    cdef object _error_left, _settings, _view, _share, _new_share, _rule, _algorithm, _past_work
     cdef long long _past_rejected, _generation
     cdef Lifecycle _lifecycle
     cdef Neighbourhood _links
@@ -42,10 +44,10 @@ cdef class Agent:
     @cython.locals(routine=Py_ssize_t)
     cpdef poll(self, double now, Outbox out)
     cdef _discover(self, double now, Outbox out)
-    @cython.locals(before=Py_ssize_t, progress=Progress, number=cython.longlong, level=double, curvature=double)
+    @cython.locals(before=Py_ssize_t, solver=Solver, progress=Progress, number=cython.longlong, level=double, curvature=double)
     cdef Py_ssize_t _step(self, double now, Outbox out) except -1
     cdef _payloads(self, long long number)
     @cython.locals(peer=Peer, frame=Frame, missing_neighbour=bint, ending=cython.longlong)
     cdef _finish_exchange(self, double now)
-    @cython.locals(progress=Progress, new_lap=bint, moved=bint, converged=bint, done=bint)
+    @cython.locals(solver=Solver, progress=Progress, new_lap=bint, moved=bint, converged=bint, done=bint)
     cdef _take_round(self, double now, list payloads, list heard, bint missing_neighbour)

@@ -22,6 +22,7 @@ MODULES = (
     "protocols.algorithms.admm.step_sizes",
     "protocols.algorithms.admm.tuning",
     "protocols.algorithms.admm.weighing",
+    "protocols.algorithms.solver",
     "protocols.functions.loops",
     "protocols.kernels",
     "protocols.links.discovery",

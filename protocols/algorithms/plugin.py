@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from protocols.algorithms.counting import Counter
+from protocols.algorithms.solver import Solver
 from protocols.errors import ProblemError
 from protocols.functions.base import Vector
 from protocols.problem import Clique, CouplingRule, Member, Share
@@ -72,7 +73,7 @@ class Algorithm(Protocol):
 AlgorithmFactory = Callable[[Context], Algorithm]
 
 
-class Plugged:
+class Plugged(Solver):
     """Makes an `Algorithm` a solver."""
 
     def __init__(
@@ -82,12 +83,7 @@ class Plugged:
         self.take_share(share)
         self._settings, self._factory = settings, factory
         self._owner = f"agent {name}"
-        self.x = first_x(name, share)
-        self.progress = Progress()
-        self.note: tuple[float, ...] | None = None
-        self.news: Sequence[bool] | None = None
-        self.attachment, self.metric = b"", "scalar"
-        self.rejected = 0
+        super().__init__(first_x(name, share), Progress())
         self._algorithm: Any = None
 
     def take_share(self, share: Share) -> None:
@@ -170,7 +166,7 @@ class Plugged:
         inbox, shifts = Inbox(), self._shifts
         for slot, (name, payload) in enumerate(zip(self._view.neighbours, payloads, strict=True)):
             if payload is None or len(payload) % 8:
-                self.rejected += payload is not None
+                self.malformed += payload is not None
                 continue
             vector = np.frombuffer(payload)
             inbox[name] = vector + shifts[slot] if shifts and len(shifts[slot]) == len(vector) else vector
@@ -206,9 +202,6 @@ class Plugged:
         size = len(self.x) if outgoing else self._view.profiles[self._view.neighbours[slot]].dimension
         return ((0, count),) if count % size or count > _MOST_VECTORS * size else ((0, size),) * (count // size)
 
-    def bases(self, heard: list[Frame]) -> None:
-        return None
-
     @property
     def work(self) -> Work:
         return Work(0, self._counter.gradients, self._counter.proxes)
@@ -230,6 +223,3 @@ class Plugged:
     def parameters(self) -> dict[str, float]:
         given = getattr(self._algorithm, "parameters", {})
         return attempt(self._owner, "reading its parameters", lambda: {str(k): float(v) for k, v in given.items()})
-
-    def held(self) -> None:
-        return None

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Protocol
 
 from protocols.functions.base import Vector
 from protocols.problem import Share
@@ -11,47 +10,74 @@ from protocols.problem.view import View
 from protocols.report import Held, Work
 from protocols.termination import Drift, Progress
 from protocols.wire.frames import Frame
-from protocols.wire.hook import Carrier
+from protocols.wire.variables import Basis, Runs
 
 
-class Solver(Carrier, Protocol):
-    """`send` and `receive` alternate. Payloads are in the order of the view's neighbours."""
+class Solver:
+    """`send` and `receive` alternate. Payloads are in the order of the view's neighbours.
 
-    x: Vector
-    progress: Progress
-    note: tuple[float, ...] | None
-    """Two numbers for the neighbours' tuning."""
-    attachment: bytes
-    """What is to reach every neighbour for sure, with the payloads of the last `send`."""
-    news: Sequence[bool] | None
-    """For each neighbour, whether the last `receive` moved a clique that holds it. None if that is not known."""
+    It is a base class and not a protocol, so that a compiled agent reaches it without looking names up.
+    """
+
+    def __init__(self, x: Vector, progress: Progress) -> None:
+        self.x, self.progress = x, progress
+        self.malformed = 0
+        """How many payloads had the wrong size."""
+        self.note: tuple[float, ...] | None = None
+        """Two numbers for the neighbours' tuning."""
+        self.attachment = b""
+        """What is to reach every neighbour for sure, with the payloads of the last `send`."""
+        self.news: Sequence[bool] | None = None
+        """For each neighbour, whether the last `receive` moved a clique that holds it. None if that is not known."""
 
     @property
-    def metric(self) -> str: ...
+    def metric(self) -> str:
+        return "scalar"
 
     @property
-    def work(self) -> Work: ...
+    def work(self) -> Work:
+        raise NotImplementedError
 
     @property
-    def rejected(self) -> int: ...
+    def rejected(self) -> int:
+        return self.malformed
 
     def take_share(self, share: Share) -> None:
         """Take a new cost of the same dimension, and keep the variables. `arrange` follows."""
+        raise NotImplementedError
 
     def arrange(self, view: View) -> None:
         """Take up new cliques, and keep what can be kept."""
+        raise NotImplementedError
 
     def restart(self, epoch: int) -> None:
         """Begin an epoch: the next call is `send`."""
+        raise NotImplementedError
 
-    def send(self) -> Sequence[bytes]: ...
+    def send(self) -> Sequence[bytes]:
+        raise NotImplementedError
 
     def receive(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
         """True when this completes a round. A payload of None stands for a neighbour not heard yet."""
+        raise NotImplementedError
 
     def error_left(self, drift: Drift) -> float:
         """An estimate of x's relative error. It is asked for only now and then, once the residual is small."""
+        raise NotImplementedError
 
-    def parameters(self) -> dict[str, float]: ...
+    def parameters(self) -> dict[str, float]:
+        raise NotImplementedError
 
-    def held(self) -> list[Held] | None: ...
+    def held(self) -> list[Held] | None:
+        return None
+
+    # As a `wire.hook.Carrier`
+
+    def variables(self, slot: int, outgoing: bool, count: int) -> Runs:
+        raise NotImplementedError
+
+    def bases(self, heard: list[Frame]) -> tuple[Basis | None, Sequence[Basis | None]] | None:
+        return None
+
+    def take_rounding(self, exact: Sequence[bytes], rounded: Sequence[bytes]) -> None:
+        """Most need not know: a dual that lives in one place is not led astray by errors that die out."""

@@ -56,7 +56,7 @@ class Array(Struct, frozen=True, array_like=True):
     data: bytes
 
     def __post_init__(self) -> None:
-        if not self.shape and len(self.data) == 8:
+        if 0 < len(self.data) == 8 * math.prod(self.shape) <= MAX_FRAME:
             return
         if 8 * math.prod(self.shape) != len(self.data) or math.prod(n or 1 for n in self.shape) > MAX_FRAME:
             raise ValueError("the shape does not fit the data")

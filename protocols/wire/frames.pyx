@@ -16,6 +16,7 @@ cdef int VERSION = wire.VERSION, VALUES = wire.VALUES
 
 cdef enum:
     WORD = 4  # bytes of a layout, of an attachment's length, and of a checksum
+    BLOCK = 16  # bytes that one carry-less step takes
     SHORT = 1024  # bytes, up to which a call to zlib costs more than the checksum itself
 
 
@@ -42,23 +43,59 @@ for zeros in range(8):
         EFFECTS[zeros][byte] = zlib.crc32(bytes([byte]) + bytes(zeros)) ^ zlib.crc32(bytes(zeros + 1))
 
 
+cdef extern from *:
+    """
+    #if defined(__x86_64__) && defined(__GNUC__)
+    #include <wmmintrin.h>
+    #define can_fold() __builtin_cpu_supports("pclmul")
+    __attribute__((target("pclmul"))) static void fold(const uint8_t *start, Py_ssize_t blocks, uint8_t *out) {
+        const __m128i shifts = _mm_set_epi64x(0x0CCAA009E, 0x1751997D0);  /* x^96 and x^160 modulo the polynomial */
+        __m128i sum = _mm_loadu_si128((const __m128i *) start) ^ _mm_cvtsi32_si128(-1);
+        while (--blocks) {
+            __m128i next = _mm_loadu_si128((const __m128i *) (start += 16));
+            sum = _mm_clmulepi64_si128(sum, shifts, 0x00) ^ _mm_clmulepi64_si128(sum, shifts, 0x11) ^ next;
+        }
+        _mm_storeu_si128((__m128i *) out, sum);
+    }
+    #else
+    #define can_fold() 0
+    #define fold(start, blocks, out)
+    #endif
+    """
+    bint can_fold()
+    void fold(const uint8_t *start, Py_ssize_t blocks, uint8_t *out)
+
+
+cdef bint FOLDS = can_fold()
+
+
 cdef uint32_t _checksum(bytes data, Py_ssize_t size) except? 0:
     """The CRC-32 of the first so many bytes."""
     if size > SHORT:
         return zlib.crc32(memoryview(data)[:size])
     cdef uint8_t *start = <uint8_t *> PyBytes_AS_STRING(data)
-    cdef uint32_t total = 0xFFFFFFFFU, low, high
+    cdef uint8_t folded[BLOCK]
+    if not FOLDS or size < BLOCK:
+        return ~_go_on(0xFFFFFFFFU, start, size)
+    # Carry-less products turn all whole blocks into one that leaves the same remainder.
+    fold(start, size // BLOCK, folded)
+    return ~_go_on(_go_on(0, folded, BLOCK), start + size - size % BLOCK, size % BLOCK)
+
+
+cdef inline uint32_t _go_on(uint32_t total, uint8_t *start, Py_ssize_t size) noexcept:
+    cdef uint64_t eight
     cdef Py_ssize_t place
     for place in range(size // 8):
-        memcpy(&low, start + 8 * place, WORD)
-        memcpy(&high, start + 8 * place + WORD, WORD)  # its effects need not wait for the total
-        high = EFFECTS[3][high & 255] ^ EFFECTS[2][high >> 8 & 255] ^ EFFECTS[1][high >> 16 & 255] ^ EFFECTS[0][high >> 24]
-        low ^= total
-        low = EFFECTS[7][low & 255] ^ EFFECTS[6][low >> 8 & 255] ^ EFFECTS[5][low >> 16 & 255] ^ EFFECTS[4][low >> 24]
-        total = low ^ high
+        memcpy(&eight, start + 8 * place, 8)
+        eight ^= total
+        total = (
+            EFFECTS[7][eight & 255] ^ EFFECTS[6][eight >> 8 & 255] ^ EFFECTS[5][eight >> 16 & 255]
+            ^ EFFECTS[4][eight >> 24 & 255] ^ EFFECTS[3][eight >> 32 & 255] ^ EFFECTS[2][eight >> 40 & 255]
+            ^ EFFECTS[1][eight >> 48 & 255] ^ EFFECTS[0][eight >> 56]
+        )
     for place in range(size - size % 8, size):
         total = EFFECTS[0][(total ^ start[place]) & 255] ^ total >> 8
-    return ~total
+    return total
 
 
 @cython.final

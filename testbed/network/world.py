@@ -57,6 +57,7 @@ class World:
         self.in_force: dict[int, Fault] = {}
         """By their number in the schedule, in the order in which they began."""
         self._late = {name for fault in faults if fault.kind == "join" for name in fault.agents}
+        self._is_whole = False  # if true, it is known without a look that all agents and links work
 
     def start(self) -> Change:
         """The network before any fault."""
@@ -65,7 +66,9 @@ class World:
             return self._update(self.agents, every)
         for a, b in every:
             self.agents[a].links[b] = uniform
-        return self._update(self.agents, ())
+        change = self._update(self.agents, ())
+        self._is_whole = uniform.passes and not self.moving
+        return change
 
     def begin(self, number: int, fault: Fault) -> Change:
         self.in_force[number] = fault
@@ -124,6 +127,8 @@ class World:
 
         With `despite_settings`, a link counts even if the scenario's own settings or its trace make it lose everything.
         """
+        if self._is_whole:
+            return self.graph
         working = {name: state for name, state in self.agents.items() if state.running and not state.paused}
         if (
             not self.moving
@@ -158,7 +163,7 @@ class World:
         return directions(pair for pair in pairs if fault.kind != "partition" or pair[1] not in near)
 
     def _update(self, names: Iterable[str], touched: Iterable[Direction]) -> Change:
-        change = Change()
+        change, self._is_whole = Change(), False
         by_kind = {kind: set[str]() for kind in ("crash", "pause", "join")}
         for fault in self.in_force.values():
             by_kind.get(fault.kind, set()).update(fault.agents)

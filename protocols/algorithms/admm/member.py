@@ -29,6 +29,7 @@ from protocols.algorithms.admm.step_sizes import (
     starting_curvature,
 )
 from protocols.algorithms.admm.tuning import Tuner
+from protocols.algorithms.solver import Solver
 from protocols.errors import ProblemError
 from protocols.functions import Zero
 from protocols.functions.base import Vector
@@ -39,12 +40,12 @@ from protocols.problem.terms import CliqueTerms
 from protocols.problem.view import View
 from protocols.report import Held, Work
 from protocols.settings import Settings
-from protocols.termination import Drift, Progress
+from protocols.termination import Drift
 from protocols.wire.frames import Frame
 
 
-class CliqueMember:
-    """The layouts give `send` and `receive`, which move y and u."""
+class CliqueMember(Solver):
+    """The layouts add `send` and `receive`, which move y and u."""
 
     def __init__(
         self, name: str, share: Share, rule: CouplingRule, settings: Settings, matrix: MatrixWeights | None = None
@@ -52,7 +53,8 @@ class CliqueMember:
         """With a `matrix`, γ, u and every norm are relative to the cliques' curvature matrices."""
         self.name, self.settings, self.matrix = name, settings, matrix
         self._rule = rule
-        self.x = self._v = first_x(name, share)
+        self._v, self._residuals = first_x(name, share), Residuals()
+        Solver.__init__(self, self._v, self._residuals)
         self._read_share(share)
         self.alpha = self.beta = self._step = math.nan
         self.relaxation, self._x_is_due = settings.relaxation, True
@@ -62,12 +64,7 @@ class CliqueMember:
         self._tuner: Tuner | None = None
         self._done_below = settings.tolerance / 100
         self._stride = 0.0  # times the residual: the most that log γ may move in a round. 0 sets no limit
-        self._residuals = Residuals()
-        self.progress: Progress = self._residuals
-        self.note: tuple[float, ...] | None = None
-        self.news: Sequence[bool] | None = None
-        self.attachment, self.metric = b"", "matrix" if matrix else "scalar"
-        self.proxes = self.rejected = self._gradients = self._own_proxes = 0
+        self.proxes = self._gradients = self._own_proxes = 0
         self.terms: list[CliqueTerms] = []
         self.cliques: tuple[Clique, ...] = ()
         self.y = self.u = np.zeros((0, share.dimension))
@@ -90,12 +87,6 @@ class CliqueMember:
         self._smoothness = (self._smooth.smoothness or 0.0) if self._smooth and not self.matrix else 0.0
 
     # The step
-
-    def send(self) -> Sequence[bytes]:
-        raise NotImplementedError
-
-    def receive(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
-        raise NotImplementedError
 
     def step_x(self) -> None:
         """Under async there may have been no round since the last step, and then x stays."""
@@ -260,11 +251,9 @@ class CliqueMember:
             error = max(error, own.cost_error(x, self.gap, self.move))
         return error
 
-    def bases(self, heard: list[Frame]) -> None:
-        return None
-
-    def take_rounding(self, exact: Sequence[bytes], rounded: Sequence[bytes]) -> None:
-        """A dual that lives in one place is not led astray by errors that die out."""
+    @property
+    def metric(self) -> str:
+        return "matrix" if self.matrix else "scalar"
 
     @property
     def work(self) -> Work:
@@ -283,6 +272,6 @@ class CliqueMember:
         read: list[Vector | None] = []
         for payload, size in zip(payloads, sizes, strict=True):
             fits = payload is not None and len(payload) == 8 * size
-            self.rejected += payload is not None and not fits
+            self.malformed += payload is not None and not fits
             read.append(np.frombuffer(payload) if payload is not None and fits else None)
         return read

@@ -75,7 +75,7 @@ def fill_gaps(
     waiting: set[int] = set()
     for payload, size, shared in zip(payloads, sizes, rows, strict=True):
         if payload is None or len(payload) != size:
-            member.rejected += payload is not None
+            member.malformed += payload is not None
             waiting.update(shared)
             payload = bytes(size)
         filled.append(payload)

@@ -1,13 +1,12 @@
 cimport cython
 
 from protocols.algorithms.admm.member cimport CliqueMember
+from protocols.algorithms.solver cimport Solver
 from protocols.termination cimport TerminationDetector
 from protocols.wire.frames cimport Frame
 
 
-@cython.final
-cdef class Weighing:
-    cdef public object x, attachment, progress, note, news
+cdef class Weighing(Solver):
     cdef object _make_layout, _learner, _view, _stamps, _name, _share, _past_work, _past_rejected, _bases
     cdef CliqueMember _layout
     cdef TerminationDetector _detector

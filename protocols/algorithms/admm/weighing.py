@@ -14,6 +14,7 @@ from protocols.algorithms.admm.metric import Metric
 from protocols.algorithms.admm.replicated import Replicated
 from protocols.algorithms.admm.sliced import Sliced
 from protocols.algorithms.admm.stamps import Stamps
+from protocols.algorithms.solver import Solver
 from protocols.problem import Share
 from protocols.problem.costs import must_be_curved
 from protocols.problem.view import View
@@ -25,7 +26,7 @@ from protocols.wire.variables import Basis, Runs
 Layout = Sliced | Hosted | Replicated
 
 
-class Weighing:
+class Weighing(Solver):
     def __init__(
         self,
         name: str,
@@ -41,7 +42,7 @@ class Weighing:
         self._past_work, self._past_rejected = Work(), 0
         self._bases: dict[str, tuple[Shape, Basis]] = {}
         self._lockstep = self._layout.settings.lockstep
-        self.x, self.attachment = self._layout.x, b""
+        Solver.__init__(self, self._layout.x, self._layout.progress)
         self._stamps: Stamps | None = None
         self._show()
 

@@ -115,7 +115,10 @@ class Mesh:
         messages: list[tuple[str, bytes]] = []
         # Asking first costs a fifth of the exception that a read of nothing raises.
         while len(messages) < BURST and _poll(self._wanted, 0):
-            message = _take(self._inbox, _NO_WAIT, False)
+            try:
+                message = _take(self._inbox, _NO_WAIT, False)
+            except zmq.Again:  # its connection has just gone
+                break
             messages.append((self._names[_property(message, b"User-Id")], message.bytes))
         self.unread = len(messages) == BURST
         return messages
