@@ -6,7 +6,8 @@ cdef class Mesh:
     cdef public object context, gate
     cdef public bint unread
     cdef object _keys, _resolver, _inbox
-    cdef dict _contacts, _names, _outlets, _redial_at
+    cdef dict _contacts, _names, _redial_at
+    cdef readonly dict _outlets
     cdef list _wanted
 
     cpdef send(self, str name, bytes message)
