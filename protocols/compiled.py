@@ -15,6 +15,7 @@ from zlib import crc32
 
 MODULES = (
     "protocols.agent",
+    "protocols.algorithms.admm.batched",
     "protocols.algorithms.admm.member",
     "protocols.algorithms.admm.residuals",
     "protocols.algorithms.admm.sliced",

@@ -44,7 +44,7 @@ class Logistic(Function):
         squares = np.linalg.svd(features, compute_uv=False) ** 2
         self.smoothness = float(squares.max(initial=0.0)) / 4.0 + self._l2
         self.curvature = float(squares.sum()) / (4.0 * self.size) + self._l2  # at x = 0
-        self._last = np.zeros(self.size)
+        self._last, self._ones = np.zeros(self.size), np.ones(self.size)
 
     def value(self, x: Vector) -> float:
         return float(np.logaddexp(0.0, self._rows.dot(x)).sum() + 0.5 * self._l2 * x.dot(x))
@@ -57,7 +57,7 @@ class Logistic(Function):
         return with_ridge(self._rows * (decay / (1.0 + decay * decay))[:, None], self._l2)  # √(σ (1 − σ))
 
     def prox(self, v: Vector, step: float) -> Vector:
-        return self._minimise(v / (1.0 + step * self._l2) if self._l2 else v, np.full(self.size, 1.0 / step + self._l2))
+        return self._minimise(v / (1.0 + step * self._l2) if self._l2 else v, self._ones * (1.0 / step + self._l2))
 
     def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
         return self._minimise(v / (1.0 + steps * self._l2), 1.0 / steps + self._l2)

@@ -14,6 +14,7 @@ cnp.import_array()
 cdef enum:
     SIDE = 32  # rows or columns, up to which a loop beats LAPACK
     CELLS = 1024
+    GROUP = 6  # matrices that are rotated side by side
     SWEEPS = 40
 
 
@@ -143,57 +144,81 @@ def onto_simplices(points, steps, totals):
     return out.array
 
 
-cdef void _orthogonalise(double *rows, Py_ssize_t count, Py_ssize_t width, double *squares) noexcept:
-    """Hestenes's rotations, which leave the rows as the singular values times the right singular vectors."""
-    cdef Py_ssize_t sweep, i, j, k
+cdef void _orthogonalise(double *rows, Py_ssize_t many, Py_ssize_t count, Py_ssize_t width, double *squares) noexcept:
+    """Hestenes's rotations, which leave the rows as the singular values times the right singular vectors.
+
+    One rotation is a chain of divisions and roots, so those of `many` matrices are worked out side by side.
+    """
+    cdef Py_ssize_t sweep, i, j, k, m, cells = count * width
     cdef double *a
     cdef double *b
-    cdef double inner, ratio, tangent, cosine, sine, kept, noise = 1e-30 * dot(rows, rows, count * width)
-    cdef bint turned
-    for sweep in range(SWEEPS):
-        turned = False
-        for i in range(count):
-            squares[i] = dot(rows + i * width, rows + i * width, width)
+    cdef double *own
+    cdef double ratio, cosine, sine, kept
+    cdef double noise[GROUP]
+    cdef double inner[GROUP]
+    cdef double tangent[GROUP]
+    cdef double cosines[GROUP]
+    cdef bint turned[GROUP]
+    cdef bint going[GROUP]
+    cdef bint some = True
+    for m in range(many):
+        noise[m], going[m] = 1e-30 * dot(rows + m * cells, rows + m * cells, cells), True
+    for sweep in range(SWEEPS + 1):
+        for k in range(many * count):
+            squares[k] = dot(rows + k * width, rows + k * width, width)
+        if sweep == SWEEPS or not some:
+            break
+        memset(turned, 0, sizeof(turned))
         for i in range(count):
             for j in range(i):
-                if squares[i] <= noise or squares[j] <= noise:
-                    continue
-                a, b = rows + j * width, rows + i * width
-                inner = dot(a, b, width)
-                if not inner * inner > 1e-30 * squares[i] * squares[j]:
-                    continue
-                turned = turned or inner * inner > 1e-18 * squares[i] * squares[j]  # a sweep squares what is left
-                ratio = (squares[i] - squares[j]) / (2.0 * inner)
-                tangent = copysign(1.0, ratio) / (fabs(ratio) + sqrt(1.0 + ratio * ratio))
-                cosine = 1.0 / sqrt(1.0 + tangent * tangent)
-                sine = cosine * tangent
-                for k in range(width):
-                    kept = a[k]
-                    a[k] = cosine * kept - sine * b[k]
-                    b[k] = sine * kept + cosine * b[k]
-                squares[j] -= tangent * inner
-                squares[i] += tangent * inner
-        if not turned:
-            break
-    for i in range(count):
-        squares[i] = dot(rows + i * width, rows + i * width, width)
-        if squares[i] <= noise:
-            squares[i] = 0.0
+                for m in range(many):
+                    own, inner[m] = squares + m * count, 0.0
+                    if going[m] and own[i] > noise[m] and own[j] > noise[m]:
+                        kept = dot(rows + m * cells + j * width, rows + m * cells + i * width, width)
+                        inner[m] = kept if kept * kept > 1e-30 * own[i] * own[j] else 0.0
+                        turned[m] |= kept * kept > 1e-18 * own[i] * own[j]  # a sweep squares what is left
+                for m in range(many):
+                    if inner[m]:
+                        ratio = (squares[m * count + i] - squares[m * count + j]) / (2.0 * inner[m])
+                        tangent[m] = copysign(1.0, ratio) / (fabs(ratio) + sqrt(1.0 + ratio * ratio))
+                        cosines[m] = 1.0 / sqrt(1.0 + tangent[m] * tangent[m])
+                for m in range(many):
+                    if inner[m]:
+                        a, b = rows + m * cells + j * width, rows + m * cells + i * width
+                        cosine, sine = cosines[m], cosines[m] * tangent[m]
+                        for k in range(width):
+                            kept = a[k]
+                            a[k] = cosine * kept - sine * b[k]
+                            b[k] = sine * kept + cosine * b[k]
+                        squares[m * count + j] -= tangent[m] * inner[m]
+                        squares[m * count + i] += tangent[m] * inner[m]
+        some = False
+        for m in range(many):
+            going[m] = turned[m]
+            some |= turned[m]
+    for k in range(many * count):
+        if squares[k] <= noise[k // count]:
+            squares[k] = 0.0
 
 
 def shrink_singular_values(matrices, thresholds):
     cdef _Numbers given = _read(matrices), cuts = _read(thresholds, given.first)
-    cdef Py_ssize_t count = given.second, width = given.third, cells = count * width, index, i, j, k
+    cdef Py_ssize_t count = given.second, width = given.third, cells = count * width, many, index, i, j, k
     cdef double total = dot(given.at, given.at, given.size), length, part
     if count > SIDE // 2 or cells > CELLS or not 1e-100 < total < 1e100:
         return formulas.shrink_singular_values(matrices, thresholds)
     cdef _Numbers out = _new(3, given.first, count, width)
-    cdef double rows[CELLS]
-    cdef double squares[SIDE]
+    cdef double all_rows[GROUP * CELLS]
+    cdef double all_squares[GROUP * SIDE]
+    cdef double *rows
+    cdef double *squares
     memset(out.at, 0, out.size * sizeof(double))
     for index in range(given.first):
-        memcpy(rows, given.at + index * cells, cells * sizeof(double))
-        _orthogonalise(rows, count, width, squares)
+        if not index % GROUP:
+            many = min(GROUP, given.first - index)
+            memcpy(all_rows, given.at + index * cells, many * cells * sizeof(double))
+            _orthogonalise(all_rows, many, count, width, all_squares)
+        rows, squares = all_rows + index % GROUP * cells, all_squares + index % GROUP * count
         for j in range(count):
             length = sqrt(squares[j])
             if length <= cuts.at[index]:

@@ -41,7 +41,7 @@ class Batched:
         self._runs = ((0, size),) * vectors + ((1, 0),)
         self._shape = count, most, size
         self._sent = np.zeros(vectors * count * size + count)
-        self._vectors, self._weight = self._sent[:-count].reshape(vectors, count, size), self._sent[-count:]
+        self._vectors, self._weight = list(self._sent[:-count].reshape(vectors, count, size)), self._sent[-count:]
 
         def places(members: int, chosen: list[tuple[int, int]]) -> np.ndarray:
             """Where these members' payload numbers lie, if all vectors come first, and then all weights."""
@@ -66,7 +66,7 @@ class Batched:
         if self._weighted:
             weighted_slices(self._vectors[0], member.x, member.y, member.u, pull, member.beta)
         else:
-            self._vectors[0] = member.y
+            self._vectors[0][...] = member.y
             weighted_slices(self._vectors[1], member.x, member.y, member.u, pull, math.inf)
         fill(self._weight, 1.0 / member.beta)
         payloads = gather(self._sent, self._out, self._sizes)
