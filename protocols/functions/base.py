@@ -15,6 +15,9 @@ from numpy.typing import NDArray
 
 Vector = NDArray[np.float64]
 
+ROUNDING = 4.0 * float(np.finfo(float).eps)
+"""What a few operations lose, as a share of their terms."""
+
 
 class Function:
     """A proper, closed, convex function. Subclass it and override what applies."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from protocols.functions import arguments
 from protocols.functions.active_set import solver_for
-from protocols.functions.base import Function, Vector
+from protocols.functions.base import ROUNDING, Function, Vector
 from protocols.functions.convex import Convex
 from protocols.functions.forms import NoForm, kind_of, program_of, write, writes
 from protocols.functions.losses import Hinge
@@ -25,7 +25,6 @@ from protocols.functions.sets import AffineSet, Box, Inequalities, Simplex
 
 _MOST_STEPS = 20_000
 _ILL_CONDITIONED, _NEWTON_SIZE = 100.0, 256  # past the first, and up to the second, Newton steps cost less
-_ROUNDING = 4.0 * float(np.finfo(float).eps)
 _POLYHEDRA = (AffineSet, Box, Inequalities, Simplex)
 _ITERATIVE = (Convex, Hinge)  # whose own prox is too slow to take in a loop
 
@@ -125,7 +124,7 @@ class Sum(Function):
             return self._remember(newton.solve(v, 1.0 / step, x))
         momentum = 1.0 - 2.0 / (math.sqrt(condition) + 1.0)
         # A move times the condition number bounds the distance to the answer.
-        tolerance = max(1e-13 / condition, _ROUNDING)
+        tolerance = max(1e-13 / condition, ROUNDING)
         reference = float(v.dot(v)) / condition**2
         # In 80 √condition steps the error falls by e⁻⁴⁰, so what is left is rounding.
         for _ in range(int(min(80.0 * math.sqrt(condition), _MOST_STEPS))):

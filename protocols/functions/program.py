@@ -16,6 +16,8 @@ from protocols.functions.base import Vector
 Places = NDArray[np.intp]
 """Positions in z."""
 
+Mask = NDArray[np.bool_]
+
 Block = tuple[Any, Places]
 """A matrix, dense or sparse, and the entries of z that it multiplies. A number or a vector stands for a diagonal."""
 
@@ -101,10 +103,27 @@ class Program:
     def c(self) -> Vector:
         return np.concatenate(self._offsets)
 
-    def rows_in(self, *kinds: Kind) -> NDArray[np.bool_]:
+    def rows_in(self, *kinds: Kind) -> Mask:
         """Which rows belong to cones of these kinds."""
         chosen = np.array([cone.kind in kinds for cone in self.cones], bool)
         return chosen.repeat(np.array([cone.rows for cone in self.cones], np.intp))
+
+    @property
+    def groups(self) -> Places:
+        """For each row, the first row of its cone. Linear rows stand alone."""
+        counts = np.array([cone.rows for cone in self.cones], np.intp)
+        starts = (counts.cumsum() - counts).repeat(counts)
+        return np.where(self.rows_in("zero", "nonnegative"), np.arange(self.rows), starts)
+
+    def constraints(self, rows: Mask, size: int) -> Program:
+        """These rows with no cost, on the first `size` variables and the others that they name."""
+        matrix = self.M.sparse(self.rows, self.size).tocsr()[rows]
+        used = np.flatnonzero((matrix.getnnz(axis=0) > 0) | (np.arange(self.size) < size))
+        counts = np.diff(np.append(0, rows.cumsum())[np.cumsum([0, *(cone.rows for cone in self.cones)])])
+        cones = [cone._replace(rows=int(count)) for cone, count in zip(self.cones, counts, strict=True) if count]
+        part = Program()
+        part.require(cones, self.c[rows], (matrix[:, used], part.variables(len(used))))
+        return part
 
 
 class NoSolution(ValueError):

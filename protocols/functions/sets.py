@@ -71,7 +71,7 @@ class AffineSet(Function):
 
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
         matrix, right = arguments.system("AffineSet", A, b, "Ab")
-        self.size = matrix.shape[1]
+        self._matrix, self._right, self.size = matrix, right, matrix.shape[1]
         # Rows of one length, so that an equation in small units is not mistaken for rounding.
         lengths = np.linalg.norm(matrix, axis=1)
         lengths[lengths == 0.0] = 1.0

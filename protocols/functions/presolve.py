@@ -1,0 +1,33 @@
+"""Which rows of a conic program restrict x, as against those that only define its other variables."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from protocols.functions.program import Mask, Program
+
+
+def restricting_rows(program: Program, size: int) -> Mask:
+    """A cone restricts nothing if another variable can meet it, and breaks no other by that. Such are epigraphs."""
+    entries, groups = program.M.sparse(program.rows, program.size).tocoo(), program.groups
+    others = (entries.col >= size) & (entries.data != 0.0)
+    rows, columns = entries.row[others], entries.col[others]
+    helps = np.sign(entries.data[others]) * _rising(program, entries)[rows]
+    equal, kept = program.rows_in("zero")[rows], np.ones(program.rows, bool)
+    while True:
+        live = kept[groups[rows]]
+        count, agreeing = (np.bincount(columns, each, program.size)[columns] for each in (live, live * helps))
+        met = live & ((np.abs(agreeing) == count) | (equal & (count == 1)))
+        if not met.any():
+            return kept[groups]
+        kept[groups[rows[met]]] = False
+
+
+def _rising(program: Program, entries: Any) -> Mask:
+    """The rows that meet their cone by rising far enough."""
+    place = np.arange(program.rows) - program.groups
+    positive = (np.bincount(entries.row, minlength=program.rows) == 0) & (program.c > 0.0)
+    exponential = program.rows_in("exponential") & (place == 2) & np.roll(positive, 1)
+    return (program.rows_in("nonnegative", "second-order") & (place == 0)) | exponential
