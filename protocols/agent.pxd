@@ -23,7 +23,7 @@ cdef class Agent:
     cdef public bint routine
     cdef public double step_time
     cdef Solver _solver
-    cdef object _error_left, _settings, _view, _share, _new_share, _rule, _algorithm, _past_work
+    cdef object _settings, _view, _share, _new_share, _rule, _algorithm, _past_work
     cdef long long _past_rejected, _generation
     cdef Lifecycle _lifecycle
     cdef Neighbourhood _links

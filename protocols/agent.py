@@ -83,7 +83,6 @@ class Agent:
 
     def _make_solver(self) -> None:
         self._solver = make_solver(self.name, self._share, self._rule, self._settings, self._algorithm, self._detector)
-        self._error_left = self._solver.error_left
         self.x = self._solver.x
         """As of its last whole round."""
         self._first_size = 0.0  # squared, of its first x that was not zero
@@ -197,7 +196,7 @@ class Agent:
         level, curvature = solver.note or _NO_NOTE
         summary = write_summary(
             number, self._schedule.lap & 255, ending,
-            detector.hops, detector.tree, detector.reach, detector.scale, level, curvature,
+            detector.hops, detector.tree, detector.reach, detector.scale, detector.span, level, curvature,
         )  # fmt: skip
         progress, before = solver.progress, out.count
         sent = number, now, summary, payloads, b"" if ending else solver.attachment
@@ -286,7 +285,7 @@ class Agent:
             return DIVERGED
         if not self._tolerance:
             return GOING
-        converged = detector.has_converged(progress, self.x, self._error_left)
+        converged = detector.has_converged(progress, self.x, solver)
         done = detector.update(converged, progress.size, heard, missing_neighbour or not schedule.delivered())
         return SETTLED if done else GOING
 

@@ -3,7 +3,7 @@ cimport cython
 from protocols.wire.frames cimport Frame
 
 cdef unsigned long long _LOW
-cdef double _FADING
+cdef double _FADING, _LONGEST
 
 
 cdef class Progress:
@@ -27,17 +27,17 @@ cdef class Drift:
 cdef class TerminationDetector:
     cdef readonly unsigned long long tree, reach
     cdef readonly long long hops, age
-    cdef readonly double scale
+    cdef readonly double scale, span
     cdef readonly Drift drift
     cdef object _name, _little_left
-    cdef double _tolerance
+    cdef double _tolerance, _own_span, _span_around
     cdef long long _unsettled
 
     cpdef restart(self)
     cpdef grow_older(self)
     @cython.locals(tolerance=double)
-    cpdef bint has_converged(self, Progress progress, x, error_left) except -1
-    @cython.locals(frame=Frame, around=double, height=cython.longlong, least=cython.longlong, nearest=cython.ulonglong)
+    cpdef bint has_converged(self, Progress progress, x, algorithm) except -1
+    @cython.locals(frame=Frame, around=double, span=double, height=cython.longlong, least=cython.longlong, nearest=cython.ulonglong)
     cpdef bint update(self, bint converged, double size, list heard, bint missing_neighbour) except -1
     @cython.locals(height=cython.longlong)
     cpdef bint is_far_from_stopping(self) except -1

@@ -1,9 +1,9 @@
 """Termination detection, among neighbours alone.
 
 An agent has converged locally when its own relative residuals are within the tolerance, and the error that it
-estimates to be left is well within the tolerance's square root. Its count of hops is 0 if it has not, and otherwise
-one more than the least count among itself and its neighbours. A count of m therefore says that, m rounds ago, every
-agent within m hops had converged locally.
+estimates to be left is well within the tolerance's square root: both of the size of x and of its `span`, which does not
+depend on where zero is. Its count of hops is 0 if it has not, and otherwise one more than the least count among itself
+and its neighbours. A count of m therefore says that, m rounds ago, every agent within m hops had converged locally.
 
 How far is far enough is learnt from the same messages. The agent with the least hash becomes the root, everyone
 learns its distance from the root, and the greatest distance h spreads back. A change in any of these resets the
@@ -16,11 +16,12 @@ lockstep the round at which each agent stops does not depend on the network.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from math import inf, sqrt
+from typing import Protocol
 from zlib import crc32
 
 from protocols.functions.base import Vector
+from protocols.functions.probing import DIGITS, ROUNDING
 from protocols.wire.frames import Frame
 
 FLOOR = 1e-6  # of the largest squared size so far: what residuals are relative to when the answer is zero
@@ -29,9 +30,11 @@ BOUNDLESS = 1e200  # a squared size that only a diverging run reaches
 NEAR = 1000.0  # times the tolerance: the residual below which the end is near, and x is watched
 
 _LEFT = 0.05  # of the tolerance's square root: the most that the estimated error may be
+_SPANS = 5.0  # times the way to its own optimum: the length that an error is measured against
+_LONGEST = 1e38  # that a frame can hold
 _HORIZON = 1e7  # rounds: the longest that a steady drift is taken to go on
 _LOW = 0xFFFFFFFF
-_FADING = 0.5  # of a scale, with each hop, so that an old one dies out
+_FADING = 0.5  # of a scale or a span, with each hop, so that an old one dies out
 
 
 class Progress:
@@ -52,6 +55,16 @@ class Progress:
     def extent(self) -> float:
         """The length against which an error in x is measured."""
         return sqrt(self.size + AMBIENT * self.scale + FLOOR * FLOOR * self.peak + 1e-300)
+
+
+class Estimates(Protocol):
+    """What an algorithm is asked now and then, once its residual is small."""
+
+    def error_left(self, drift: Drift) -> float: ...
+
+    def unrest(self) -> float: ...
+
+    def way_to_own_optimum(self) -> float: ...
 
 
 class Drift:
@@ -81,6 +94,10 @@ class Drift:
         self._x, self._at = x, number
         return True
 
+    def speed(self) -> float:
+        """The distance a round."""
+        return inf if self._velocity is None else sqrt(self._velocity.dot(self._velocity))
+
     def left(self, units: Vector | None) -> float:
         """The distance still to go, with each coordinate times its unit."""
         velocity, former = self._velocity, self._former
@@ -108,6 +125,8 @@ class TerminationDetector:
         self.reach = self.tree ^ (_LOW << 32)
         self.scale = 0.0
         """The squared size of the variables around here. An agent whose own are zero measures against it."""
+        self.span = self._own_span = self._span_around = 0.0
+        """How far the couplings hold x from its own optimum, here or nearby."""
         self.age = 0
         """The rounds of this epoch, or under async its laps."""
         self._unsettled = _LOW  # rounds since it had last converged locally
@@ -117,23 +136,33 @@ class TerminationDetector:
     def grow_older(self) -> None:
         self.age += 1
 
-    def has_converged(self, progress: Progress, x: Vector, error_left: Callable[[Drift], float]) -> bool:
-        """Locally. `error_left` is called once a window at the most, and only when the residual is small."""
+    def has_converged(self, progress: Progress, x: Vector, algorithm: Estimates) -> bool:
+        """Locally. The algorithm is asked once a window at the most, and only when the residual is small."""
         tolerance = self._tolerance
         if progress.residual <= NEAR * tolerance and self.drift.watch(x, self.age):
             self._little_left = None
         if not progress.residual <= tolerance:
             return False
         if self._little_left is None:
-            self._little_left = error_left(self.drift) <= _LEFT * sqrt(tolerance)
+            is_near = algorithm.error_left(self.drift) <= _LEFT * sqrt(tolerance)
+            self._little_left = is_near and self._is_near_wherever_zero_is(progress, x, algorithm)
         return self._little_left
+
+    def _is_near_wherever_zero_is(self, progress: Progress, x: Vector, algorithm: Estimates) -> bool:
+        """Where nothing holds any x from its own optimum, there is no span, and x must have all but its last digits."""
+        size, allowed, unrest = sqrt(x.dot(x)), sqrt(self._tolerance), algorithm.unrest()
+        self._own_span = min(max(_SPANS * algorithm.way_to_own_optimum(), DIGITS * size / allowed), _LONGEST)
+        is_zero = progress.size + progress.scale <= FLOOR * FLOOR * progress.peak
+        if is_zero or max(self.drift.speed(), unrest) <= ROUNDING * size:
+            return True
+        return max(self.drift.left(None), unrest) <= _LEFT * allowed * max(self._own_span, self._span_around)
 
     def update(self, converged: bool, size: float, heard: list[Frame], missing_neighbour: bool) -> bool:
         """Take in the neighbours' figures of one round. True when the whole component has converged.
 
         An agent that is missing some neighbour speaks for itself alone.
         """
-        least, nearest, around = self.hops, self.tree, 0.0
+        least, nearest, around, span = self.hops, self.tree, 0.0, 0.0
         for frame in heard:
             if frame.reach != self.reach:
                 missing_neighbour = True
@@ -145,6 +174,10 @@ class TerminationDetector:
                 least = frame.hops
             if frame.scale > around:
                 around = frame.scale
+            if span < frame.span <= _LONGEST:
+                span = frame.span
+        self._span_around = _FADING * span
+        self.span = max(self._own_span, self._span_around)
         around *= _FADING
         self.scale = around if size < around < BOUNDLESS else size
         if self.tree - nearest > 1:

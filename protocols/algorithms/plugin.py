@@ -13,6 +13,7 @@ from protocols.algorithms.counting import Counter
 from protocols.algorithms.solver import Solver
 from protocols.errors import ProblemError
 from protocols.functions.base import Vector
+from protocols.functions.probing import WayToOptimum
 from protocols.problem import Clique, CouplingRule, Member, Share
 from protocols.problem.costs import first_x
 from protocols.problem.guards import as_vector, attempt
@@ -88,6 +89,7 @@ class Plugged(Solver):
 
     def take_share(self, share: Share) -> None:
         self._share = replace(share, cost=self._counter.watching(share.cost))
+        self._way = WayToOptimum(share.cost)
 
     def arrange(self, view: View) -> None:
         self._view, self._near = view, frozenset(view.neighbours)
@@ -208,6 +210,9 @@ class Plugged(Solver):
 
     def error_left(self, drift: Drift) -> float:
         return drift.left(None) / self.progress.extent()
+
+    def way_to_own_optimum(self) -> float:
+        return self._way.from_point(self.x, 1.0 / (self._share.cost.curvature or 1.0))
 
     def _vector(self, what: str, numbers: Any, size: int | None) -> Vector:
         is_flat = type(numbers) is np.ndarray and numbers.dtype is _FLOAT and numbers.ndim == 1

@@ -65,6 +65,14 @@ class Solver:
         """An estimate of x's relative error. It is asked for only now and then, once the residual is small."""
         raise NotImplementedError
 
+    def unrest(self) -> float:
+        """How far x is from what its cliques would have it be, if the algorithm can tell."""
+        return 0.0
+
+    def way_to_own_optimum(self) -> float:
+        """How far x would go with no coupling, or 0 if that has no end."""
+        raise NotImplementedError
+
     def parameters(self) -> dict[str, float]:
         raise NotImplementedError
 

@@ -1,14 +1,14 @@
-"""Measures the curvature of a cost that states none, from its prox alone.
+"""Measures a cost from its prox alone: its curvature, and the way to its optimum.
 
 As the step t grows, the prox of a point travels from the nearest feasible point to a minimiser. For ½ h ‖x − c‖² it is
 halfway at t = 1/h. For any cost, one over the step at which it is halfway has the units of a curvature, and is
-multiplied by whatever multiplies the cost.
+multiplied by whatever multiplies the cost. The way that each entry travels has that entry's unit, and no origin.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -16,12 +16,65 @@ from protocols.functions.base import Function, Vector
 from protocols.functions.composite import split
 from protocols.functions.program import NoSolution
 
+ROUNDING = 1e-14  # of a number: what a few operations leave of it
+DIGITS = 1e-10  # of a number: no answer need be closer
+LADDER = tuple(1e3**rung for rung in range(9))  # times an ordinary step. Units 10¹² apart have curvatures 10²⁴ apart
+
 _DECADES = range(-16, 17)  # of the step
 _RADII = (0.0, 1.0, -1.0, 1e3, -1e3)  # of the points that are tried, until the cost moves one
 _NOISE = 1e-2  # of a point's size: a shorter path may be an inexact prox's error
 _SHORTEST = 1e-4  # the same, near zero. Too small a γ costs some rounds, but too large a one can freeze x
 _SLOWED = 1.5  # the growth of the path over a decade of steps, below which it is near its end
 _ENDLESS = 1e9  # times a point's size: a path this long is taken to have no end
+
+
+def travel(prox: Callable[[float], Vector], x: Vector) -> Vector:
+    """How far each entry goes until a longer step no longer doubles its way. 0 if it stays, or never stops.
+
+    `prox` takes a multiple of an ordinary step, and gives NaN where it fails.
+    """
+    ways, before, going = np.zeros(len(x)), np.zeros(len(x)), np.ones(len(x), bool)
+    for multiple in LADDER:
+        now = np.abs(prox(multiple) - x)
+        now[now <= ROUNDING * np.abs(x)] = 0.0
+        stopped = going & (now < 2.0 * before)
+        ways[stopped] = np.maximum(now, before)[stopped]
+        going &= ~stopped & np.isfinite(now)
+        if not going.any() or (ways.any() and not now[going].any()):
+            break
+        before = now
+    return ways
+
+
+class WayToOptimum:
+    """The distance from x to where one cost alone is least."""
+
+    def __init__(self, cost: Function) -> None:
+        self._cost = cost
+        self._known: tuple[Vector, float] | None = None
+
+    def from_point(self, x: Vector, step: float) -> float:
+        """It is measured again once x has gone half that far."""
+        if self._known is None or 2.0 * math.dist(x, self._known[0]) > self._known[1]:
+            with np.errstate(all="ignore"):
+                way = self._measure(x, step)
+            self._known = x, math.sqrt(way.dot(way)) if np.isfinite(way).all() else 0.0
+        return self._known[1]
+
+    def _measure(self, x: Vector, step: float) -> Vector:
+        cost = self._cost
+        if cost.smoothness and cost.offers("gradient"):
+            return tried(cost.gradient, x) / (cost.curvature or cost.smoothness)
+        prox = split(cost, linearise=False)[0].prox
+        return travel(lambda multiple: tried(prox, x, multiple * step), x)
+
+
+def tried(method: Callable[..., Vector], point: Vector, *steps: float) -> Vector:
+    """NaN if it fails. A user's code need not bear a probe, and if it also fails in the run, that is reported there."""
+    try:
+        return np.asarray(method(point.copy(), *steps), float).reshape(point.shape)
+    except Exception:
+        return np.full(len(point), math.nan)
 
 
 def measured_curvature(f: Function, size: int) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,7 @@ class CliqueTerms:
             self.rough = Consensus(len(self.clique))
         return self.l1 or 0.0
 
+    @cached_property
     def stiffness(self) -> float:
         """The curvature that g states, or else one measured from its prox, in the units of x. 0 if it has neither."""
         own = 0.0 if self.l1 == 0.0 else float(self.cost.curvature) or measured_curvature(self.cost, self.size)

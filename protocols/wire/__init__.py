@@ -21,7 +21,7 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-VERSION = 3
+VERSION = 4
 MAX_FRAME = 64 * 2**20  # bytes
 MAX_DIMENSION = 1_000_000
 MAX_EPOCH = 2**31  # leaves room to count on from any epoch that is accepted
@@ -35,8 +35,8 @@ STEADY = struct.Struct("<BBBQQII")
 """The start of the head, which seldom changes: version, flags, loss, session, heard session, card ack, epoch."""
 HEAD = struct.Struct(STEADY.format + "IIdd")
 """The whole of it, which adds packet_number, ack, stamp and echo."""
-SUMMARY = struct.Struct("<IBBIQQdff")
-"""number, lap, ending, hops, tree, reach, scale, and the two numbers of a tuning note (NaN if there is none)"""
+SUMMARY = struct.Struct("<IBBIQQdfff")
+"""number, lap, ending, hops, tree, reach, scale, span, and the two numbers of a tuning note (NaN if there is none)"""
 LAYOUT = struct.Struct("<II")
 """A digest of the cliques that the two ends share, which says how to read the numbers, and the attachment's bytes."""
 

@@ -41,6 +41,7 @@ class Frame(Struct, gc=False):
     tree: int = 2**64 - 1
     reach: int = 0
     scale: float = 0.0
+    span: float = 0.0
     level: float = math.nan
     curvature: float = math.nan
     layout: int = -1

@@ -33,7 +33,7 @@ cdef packed struct Summary:
     uint32_t hops
     uint64_t tree, reach
     double scale
-    float level, curvature
+    float span, level, curvature
 
 
 cdef Py_ssize_t HEAD = sizeof(Head), AFTER_HEAD = sizeof(Summary) + 2 * WORD
@@ -111,9 +111,9 @@ cdef class Frame:
 
 cpdef bytes write_summary(
     int64_t number, int64_t lap, int64_t ending, int64_t hops, uint64_t tree, uint64_t reach,
-    double scale, double level, double curvature,
+    double scale, double span, double level, double curvature,
 ):
-    cdef Summary summary = Summary(number, lap, ending, hops, tree, reach, scale, level, curvature)
+    cdef Summary summary = Summary(number, lap, ending, hops, tree, reach, scale, span, level, curvature)
     return PyBytes_FromStringAndSize(<char *> &summary, sizeof(Summary))
 
 
@@ -165,7 +165,7 @@ cpdef Frame read_frame(bytes data):
         memcpy(&summary, start + HEAD, sizeof(Summary))
         memcpy(&word, start + HEAD + sizeof(Summary), WORD)
         frame.number, frame.ending, frame.hops, frame.layout = summary.number, summary.ending, summary.hops, word
-        frame.tree, frame.reach, frame.scale = summary.tree, summary.reach, summary.scale
+        frame.tree, frame.reach, frame.scale, frame.span = summary.tree, summary.reach, summary.scale, summary.span
         frame.lap, frame.level, frame.curvature = summary.lap, summary.level, summary.curvature
         frame.payload = PyBytes_FromStringAndSize(start + HEAD + AFTER_HEAD, size - HEAD - AFTER_HEAD - attached)
     return frame

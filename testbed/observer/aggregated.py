@@ -71,7 +71,7 @@ class Aggregated:
         gamma = float(np.mean([share.cost.curvature for share in shares]))
         if not gamma:
             measured = [share.stiffness for share in shares if share.stiffness]
-            of_couplings = filter(None, (terms.stiffness() for terms in self._model.terms.values()))
+            of_couplings = filter(None, (terms.stiffness for terms in self._model.terms.values()))
             gamma = float(np.median(measured)) if measured else next(of_couplings, 1.0)
         return Iterate(np.zeros(self._f.size), np.zeros(self._g.size), np.zeros(len(self.c)), gamma)
 

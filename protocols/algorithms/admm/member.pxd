@@ -14,7 +14,7 @@ cdef class CliqueMember(Solver):
     cdef public double gamma, phi, alpha, beta, relaxation
     cdef public bint cliques_weigh
     cdef public long long proxes
-    cdef object _share, _rule, _own, _smooth, _prox, _asked_alpha, _pins, _v, _state, _flat
+    cdef object _share, _rule, _own, _way, _smooth, _prox, _asked_alpha, _pins, _v, _state, _flat
     cdef Residuals _residuals
     cdef Tuner _tuner
     cdef bint _tunes, _x_is_due, _has_prox

@@ -33,6 +33,7 @@ from protocols.algorithms.solver import Solver
 from protocols.errors import ProblemError
 from protocols.functions import Zero
 from protocols.functions.base import Vector
+from protocols.functions.probing import WayToOptimum
 from protocols.kernels import coupling_step, fill, squared_norms
 from protocols.problem import Clique, CouplingRule, Share
 from protocols.problem.costs import first_x, must_be_curved, parts
@@ -71,6 +72,7 @@ class CliqueMember(Solver):
 
     def _read_share(self, share: Share) -> None:
         self._share, self._own = share, OwnCurvature(self.name, share)
+        self._way = WayToOptimum(share.cost)
         self._split_cost(self.settings.linearise)
         self._curvature = 1.0 if self.matrix else float(share.cost.curvature)
         self._start = self._curvature or starting_curvature(share, self.settings)
@@ -212,7 +214,7 @@ class CliqueMember(Solver):
             # From the start, since a γ that suited a passing state of the network may be far off now.
             start, settings = self._start, self.settings
             if start == NO_STIFFNESS:  # the problem's costs may all be in its couplings
-                start = next(filter(None, (terms.stiffness() for terms in self.terms)), start)
+                start = next(filter(None, (terms.stiffness for terms in self.terms)), start)
             gamma, measured = opening(settings, start)[0], start not in (0.0, NO_STIFFNESS)
             self._tuner = tuner = Tuner(gamma, self._curvature, settings.lockstep, self.relaxation, measured)
             if self.matrix is not None:
@@ -250,6 +252,19 @@ class CliqueMember(Solver):
         if own.has_misfit and not precise and all(terms.l1 is not None for terms in self.terms):
             error = max(error, own.cost_error(x, self.gap, self.move))
         return error
+
+    def unrest(self) -> float:
+        gaps = self._flat[2]
+        return math.sqrt(gaps.dot(gaps) / self._count)
+
+    def way_to_own_optimum(self) -> float:
+        """With a matrix, u is that way already. An agent whose cost leads nowhere goes by its couplings' costs."""
+        if self.matrix is not None:
+            return float(np.linalg.norm(self.u.sum(axis=0)))
+        if way := self._way.from_point(self.x, self.alpha):
+            return way
+        pulls = zip(np.linalg.norm(self.u, axis=1).tolist(), (terms.stiffness for terms in self.terms), strict=True)
+        return max((pull / stiffness for pull, stiffness in pulls if stiffness), default=0.0)
 
     @property
     def metric(self) -> str:

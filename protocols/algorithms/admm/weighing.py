@@ -167,6 +167,12 @@ class Weighing(Solver):
     def error_left(self, drift: Drift) -> float:
         return self._layout.error_left(drift)
 
+    def unrest(self) -> float:
+        return self._layout.unrest()
+
+    def way_to_own_optimum(self) -> float:
+        return self._layout.way_to_own_optimum()
+
     def parameters(self) -> dict[str, float]:
         return self._layout.parameters()
 

@@ -25,7 +25,7 @@ HEAD = {
 }  # fmt: skip
 SUMMARY = {
     "number": bits(32), "lap": bits(8), "ending": bits(8), "hops": bits(32), "tree": bits(64), "reach": bits(64),
-    "scale": DOUBLE, "level": FLOAT, "curvature": FLOAT,
+    "scale": DOUBLE, "span": FLOAT, "level": FLOAT, "curvature": FLOAT,
 }  # fmt: skip
 
 
@@ -37,9 +37,9 @@ def sealed(content):
 @given(st.tuples(*HEAD.values()), st.tuples(*SUMMARY.values()), bits(32), PIECE, st.integers(0, 60), PIECE)
 def test_a_frame_has_the_documented_bytes_and_reads_back(form, head, summary, layout, piece, times, attachment):
     body, has_values = piece * times, head[0] & wire.VALUES
-    rest = struct.pack("<IBBIQQdffII", *summary, layout, len(attachment)) + body + attachment if has_values else body
+    rest = struct.pack("<IBBIQQdfffII", *summary, layout, len(attachment)) + body + attachment if has_values else body
     data = form.write_frame(*head, form.write_summary(*summary), layout, body, attachment)
-    assert data == sealed(struct.pack("<BBBQQIIIIdd", 3, *head) + rest)
+    assert data == sealed(struct.pack("<BBBQQIIIIdd", 4, *head) + rest)
     frame = form.read_frame(data)
     assert tuple(getattr(frame, field) for field in HEAD) == head
     assert frame.payload == (body if has_values else None)
@@ -50,14 +50,14 @@ def test_a_frame_has_the_documented_bytes_and_reads_back(form, head, summary, la
 
 @pytest.mark.parametrize("size", [0, 13, 1200])
 def test_any_flipped_or_missing_byte_is_noticed(form, size):
-    data = form.write_frame(wire.VALUES, *range(9), form.write_summary(*range(9)), 7, bytes(size), b"more")
+    data = form.write_frame(wire.VALUES, *range(9), form.write_summary(*range(10)), 7, bytes(size), b"more")
     for k in range(len(data)):
         assert form.read_frame(data[:k] + bytes([data[k] ^ 16]) + data[k + 1 :]) is None
         assert form.read_frame(data[:k]) is None
 
 
 def test_a_frame_cut_short_and_sealed_again_is_never_read_past_its_end(form):
-    content = form.write_frame(wire.VALUES, *range(9), form.write_summary(*range(9)), 7, b"", b"more")[:-4]
+    content = form.write_frame(wire.VALUES, *range(9), form.write_summary(*range(10)), 7, b"", b"more")[:-4]
     for size in range(len(content)):
         frame = form.read_frame(sealed(content[:size]))
         assert frame is None if size < wire.HEAD.size else frame.payload is None
@@ -65,8 +65,8 @@ def test_a_frame_cut_short_and_sealed_again_is_never_read_past_its_end(form):
 
 def test_another_version_and_a_frame_past_the_limit_are_refused(form):
     assert form.read_frame(sealed(b"\x01" + bytes(100))) is None
-    assert form.read_frame(sealed(b"\x03" + bytes(wire.MAX_FRAME - 5))) is not None
-    assert form.read_frame(sealed(b"\x03" + bytes(wire.MAX_FRAME - 4))) is None
+    assert form.read_frame(sealed(b"\x04" + bytes(wire.MAX_FRAME - 5))) is not None
+    assert form.read_frame(sealed(b"\x04" + bytes(wire.MAX_FRAME - 4))) is None
 
 
 def test_an_empty_frame_sways_nothing(form):
