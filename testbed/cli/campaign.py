@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import sys
-from collections import Counter
-from collections.abc import Sequence
 from contextlib import closing, redirect_stdout
 from functools import partial
 from pathlib import Path
@@ -32,6 +30,9 @@ def campaign(
     settings: Settings = None,
     trials: Annotated[int, typer.Option(metavar="N", min=1, max=10**7, help="How many trials.")] = 1000,
     first: Annotated[int, typer.Option(metavar="NUMBER", min=0, max=2**62, help="The first trial's number.")] = 0,
+    disguised: Annotated[
+        bool, typer.Option("--disguised", help="Draw only problems in other units and origins, to test the verdict.")
+    ] = False,
     shrink: Annotated[int, typer.Option(metavar="N", min=0, help="The most failures to shrink.")] = 3,
     no_shrink: Annotated[bool, typer.Option("--no-shrink", help="Print every failure as it was drawn.")] = False,
     runs: Runs = RUNS,
@@ -48,6 +49,7 @@ def campaign(
     from testbed.experiments.campaign.judging import Complaint
     from testbed.experiments.campaign.printing import account_of, publish
     from testbed.experiments.campaign.shrinking import Shrunk
+    from testbed.experiments.campaign.summary import summary
     from testbed.experiments.campaign.trials import run_trial, shrink_trial, worth_shrinking
     from testbed.experiments.pool import Failure, check_pool, run_all
     from testbed.output.files import make_folder
@@ -55,13 +57,13 @@ def campaign(
     from testbed.scenario.assignments import parse_settings
 
     check_pool(workers, scheduler)
-    fixed = fixed_keys(scenario, parse_settings(settings or ()))
+    fixed = fixed_keys(scenario, parse_settings(settings or ()), disguised)
     with redirect_stdout(sys.stderr):  # a user's own code may print
         draw_trial(first, fixed)  # keys that fit no draw are refused once, and not in every trial
     if out:
         make_folder(out)
 
-    verdicts: list[Verdict] = []
+    verdicts: dict[int, Verdict] = {}
     complaints: dict[int, Complaint] = {}
     broken: dict[int, str] = {}
     shrunk: dict[int, Shrunk] = {}
@@ -74,7 +76,7 @@ def campaign(
                 if isinstance(verdict, Failure):
                     broken[number] = verdict.reason
                     continue
-                verdicts.append(verdict)
+                verdicts[number] = verdict
                 if verdict.complaint:
                     complaints[number] = verdict.complaint
         if chosen := worth_shrinking(complaints, 0 if no_shrink else shrink):
@@ -97,7 +99,7 @@ def campaign(
                 print(publish(case, comments, f"trial-{number}", out))
             else:
                 _print_as_drawn(number, texts[number], fixed, out)
-    for line in _summary(verdicts, len(broken)):
+    for line in summary(verdicts, len(broken)):
         print(f"# {plain(line)}")
     raise typer.Exit(code or (NOT_CONVERGED if texts else 0))
 
@@ -113,15 +115,3 @@ def _print_as_drawn(number: int, complaint: str, fixed: Case, out: Path | None) 
         print(f"# Trial {number}: {plain(complaint)}\n")
     else:
         print(publish(case, [f"Trial {number}: {complaint}"], f"trial-{number}", out))
-
-
-def _summary(verdicts: Sequence[Verdict], broken: int) -> list[str]:
-    passed, faults = sum(not verdict.complaint for verdict in verdicts), sum(verdict.faults for verdict in verdicts)
-    lines = [f"{passed:,} of {counted(len(verdicts) + broken, 'trial')} passed, through {counted(faults, 'fault')}."]
-    if rounds := sorted(verdict.rounds for verdict in verdicts):
-        lines.append(f"Rounds: {rounds[len(rounds) // 2]:,} at the median, and {rounds[-1]:,} at most.")
-    if excused := sum(verdict.excused for verdict in verdicts):
-        lines.append(f"{excused:,} passed without converging, as raw data may under a model for each agent.")
-    for reason, count in Counter(verdict.unchecked for verdict in verdicts if verdict.unchecked).most_common():
-        lines.append(f"In {counted(count, 'trial')}, x had no independent check: {reason}.")
-    return lines

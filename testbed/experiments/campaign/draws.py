@@ -14,6 +14,9 @@ import networkx as nx
 from protocols.algorithms.catalogue import listing_of
 from testbed.experiments.campaign import changes
 from testbed.experiments.campaign.case import Case, Table, without
+from testbed.experiments.campaign.disguised import draws as disguised
+from testbed.experiments.campaign.disguised.keys import DISGUISES, KIND, is_disguised
+from testbed.experiments.campaign.disguised.problem import PAIRWISE
 from testbed.scenario.convert import as_word
 from testbed.scenario.dotted import anchored, assign_all, copied
 from testbed.scenario.files import Source, load, open_source
@@ -25,21 +28,27 @@ TOLERANCE = 1e-6
 MAX_ROUNDS = 50_000
 UNPROMISED_ROUNDS = 1_000
 """For a trial that need not converge, which would otherwise spend all of `MAX_ROUNDS`."""
+DISGUISED_ROUNDS = 600
 
 UNEVEN, LARGE, RAW = 0.35, 0.025, 0.15  # shares of the trials
 REDRAWS = 50
 
 NOTHING_FIXED = Case({})
+ONLY_DISGUISED = Case({"problem": {"kind": KIND}})
 
 _OWN_MODELS = ("network-lasso", "multi-task")
 _RAW_KEYS = ("units", "offset", "correlation")
 
 
-def fixed_keys(source: Source, settings: Mapping[str, Any]) -> Case:
+def fixed_keys(source: Source, settings: Mapping[str, Any], only_disguised: bool = False) -> Case:
     """The keys that a scenario and `--set` state, with no defaults filled in."""
     source = {} if source is None else source
-    scenario = load(source, settings)
     written, name, folder = open_source(source)
+    if only_disguised:
+        settings = {"problem.kind": KIND, **settings}
+    scenario = load(source, settings)
+    if only_disguised and {scenario.problem["kind"], written.get("problem", {}).get("kind", KIND)} != {KIND}:
+        raise InputError("--disguised draws its own problems. Remove problem.kind, or choose with problem.model.")
     stated = anchored((), copied(written), folder)
     assign_all(stated, settings)
     tables = without(_as_in_schema(stated), "sweep")
@@ -61,19 +70,21 @@ def _as_in_schema(table: Table) -> Table:
 
 
 def must_converge(tables: Table) -> bool:
-    """Raw data under a model for each agent is promised a true verdict, and no more."""
+    """A disguised problem, or raw data under a model for each agent, is promised a true verdict and no more."""
     problem = tables["problem"]
-    return not (problem["kind"] in _OWN_MODELS and any(key in problem for key in _RAW_KEYS))
+    return not (is_disguised(tables) or (problem["kind"] in _OWN_MODELS and any(key in problem for key in _RAW_KEYS)))
 
 
 def draw_trial(number: int, fixed: Case = NOTHING_FIXED) -> Case:
     """Draws again while the fixed keys rule a draw out, as a table of data does a graph without its agents."""
-    if not fixed.tables:
+    if fixed.tables in (NOTHING_FIXED.tables, ONLY_DISGUISED.tables):
         return _draw(number, fixed, "")
     for attempt in range(REDRAWS):
         try:
             case = _draw(number, fixed, f" {attempt}" if attempt else "")
-            case.plan()
+            # To refuse a problem only for its disguise is a failure, which another draw must not hide.
+            plain = without(case.tables["problem"], *(DISGUISES if is_disguised(case.tables) else ()))
+            case.changed(problem=plain).plan()
             return case
         except InputError as error:
             refusal = error
@@ -87,6 +98,8 @@ def _draw(number: int, fixed: Case, attempt: str) -> Case:
     is_large, is_raw, is_uneven = (hard.random() < share for share in (LARGE, RAW, UNEVEN))
     given = {name: fixed.tables.get(name, {}) for name in ("topology", "problem", "algorithm", "network", "run")}
     name = given["algorithm"].get("name", "cl-admm")
+    if is_disguised(given):
+        return _draw_disguised(random.Random(f"disguised {number}{attempt}"), number, fixed, given)
 
     latency = _stated_latency(given["network"]) or draw.choice((0.5, 2, 10, 40))  # ms
     problem = _draw_problem(draw, given["problem"], name)
@@ -117,6 +130,35 @@ def _draw(number: int, fixed: Case, attempt: str) -> Case:
         links = _draw_links(hard, load_topology(case.scenario()).graph, latency, given["network"])
         case = case.changed(network=tables["network"] | {"links": links})
     return Case.of((_with_changes(new, case, fixed, latency) if must_converge(tables) else case).scenario())
+
+
+def _draw_disguised(draw: random.Random, number: int, fixed: Case, given: Mapping[str, Table]) -> Case:
+    """It tests the verdict and not the protocol, so its graph tends to be small, and it draws no faults."""
+    seed = fixed.tables.get("seed", number)
+
+    def agents_in(topology: Table) -> list[str]:
+        return list(load_topology(fixed.changed(seed=seed, topology=topology).scenario()).graph)
+
+    if given["topology"]:
+        topology = given["topology"] if given["topology"].keys() - {"n"} else _draw_sparse_topology(draw)
+        topology = topology | given["topology"]
+    else:
+        topology = min((_draw_topology(draw) for _ in range(draw.choice((1, 4, 4, 8)))), key=_agent_count)
+    problem = disguised.draw_problem(draw, given["problem"], agents_in(topology))
+    algorithm = _draw_algorithm(draw, problem["model"], given["algorithm"])
+    if draw.random() < 0.6:  # the defaults, which most users keep
+        algorithm = {"cliques": algorithm["cliques"]} | given["algorithm"]
+    if problem.get("general") and algorithm.get("state") == "sliced":
+        algorithm = without(algorithm, "state") | given["algorithm"]
+    network = _draw_network(draw, 10) if draw.random() < 0.1 else {}
+    run = {"tolerance": TOLERANCE, "max_rounds": DISGUISED_ROUNDS}
+    run |= {"centralised": False} if draw.random() < 0.25 else {}
+    tables = {"algorithm": algorithm, "network": network | given["network"], "run": run | given["run"]}
+    return Case.of(fixed.changed(seed=seed, topology=topology, problem=problem, **tables).scenario())
+
+
+def _agent_count(topology: Table) -> int:
+    return int(topology.get("n") or topology["rows"] * topology["columns"])
 
 
 def _with_changes(draw: random.Random, case: Case, fixed: Case, latency: float) -> Case:
@@ -223,7 +265,7 @@ def _draw_algorithm(draw: random.Random, kind: str, given: Table) -> Table:
         schedule = "lockstep"
     schedule = as_word(given.get("schedule", schedule))
     states = ("sliced", "sliced", "hosted", "replicated" if schedule == "lockstep" else "hosted")
-    pairwise = kind in ("network-lasso", "formation")
+    pairwise = kind in PAIRWISE
     drawn = {
         "name": draw.choice(("cl-admm", "cl-admm", "cl-flip-admm")),
         "schedule": schedule,

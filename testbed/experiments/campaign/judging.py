@@ -11,12 +11,18 @@ import networkx as nx
 import numpy as np
 
 from testbed.api import block_on, open_session
-from testbed.experiments.campaign.optimum import Array, Optimum, Unchecked, solve
+from testbed.experiments.campaign.disguised.keys import KIND, Keys
+from testbed.experiments.campaign.disguised.twin import Twin
+from testbed.experiments.campaign.optimum import Array, Cliques, Optimum, Unchecked, solve
 from testbed.planning.plan import Plan
 from testbed.result import Result
+from testbed.scenario.graphs import agents_move
 from topologies.errors import InputError, quoted
 
-WRONG_X = "wrong x"
+WRONG_X, WRONG_OPTIMUM, WRONGLY_REJECTED = "wrong x", "wrong optimum", "wrong on a right answer"
+
+FAR, NEAR = 10.0, 1 / 30
+"""In √tolerance of a twin's range: past the first an x is wrong, and within the second it is right."""
 
 FINEST_TOLERANCE = 1e-8  # below it, the independent optimum's own error would be judged
 NEAR_ZERO = 1e-3  # of the data's size. A smaller optimum has too few digits to take a relative error from
@@ -25,8 +31,19 @@ NEAR_ZERO = 1e-3  # of the data's size. A smaller optimum has too few digits to 
 @dataclass(frozen=True)
 class Complaint:
     kind: str
-    """A status, `WRONG_X`, or an exception with its place. Shrinking keeps it."""
+    """A status, one of the `WRONG` constants, or an exception with its place. Shrinking keeps it."""
     text: str
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A disguised run beside its plain twin."""
+
+    status: str
+    distance: float
+    """From the nearest optimum, in the twin's range. Infinite if the twin has none."""
+    is_right: bool
+    has_false_optimum: bool
 
 
 @dataclass(frozen=True)
@@ -38,6 +55,7 @@ class Verdict:
     faults: int = 0
     excused: bool = False
     """It did not converge, and was not required to."""
+    comparison: Comparison | None = None
 
 
 def run_and_judge(plan: Plan, must_converge: bool = True) -> Verdict:
@@ -48,11 +66,11 @@ def run_and_judge(plan: Plan, must_converge: bool = True) -> Verdict:
     try:
         result = block_on(finish())
     except Exception as error:
-        return Verdict(_raised(error), faults=len(plan.faults))
+        return Verdict(raised(error), faults=len(plan.faults))
     return judge(plan, result, must_converge)
 
 
-def _raised(error: Exception) -> Complaint:
+def raised(error: Exception) -> Complaint:
     origin = error.__cause__ or error
     place = "".join(f"{frame.filename}:{frame.lineno}" for frame in traceback.extract_tb(origin.__traceback__)[-1:])
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
@@ -60,6 +78,12 @@ def _raised(error: Exception) -> Complaint:
 
 
 def judge(plan: Plan, result: Result, must_converge: bool = True) -> Verdict:
+    if plan.scenario.problem["kind"] == KIND and result.x:
+        try:
+            complaint, comparison = _beside_twin(plan, result)
+        except Unchecked as reason:
+            return Verdict(None, str(reason), result.rounds, len(result.faults))
+        return Verdict(complaint, None, result.rounds, len(result.faults), comparison=comparison)
     complaint, unchecked = None, None
     if result.converged:
         flaw, unchecked = _check_x(plan, result)
@@ -69,6 +93,48 @@ def judge(plan: Plan, result: Result, must_converge: bool = True) -> Verdict:
         complaint = Complaint(result.status, f"{result.status}: {result.reason}")
     excused = not (must_converge or result.converged)
     return Verdict(complaint, unchecked, result.rounds, len(result.faults), excused)
+
+
+def _beside_twin(plan: Plan, result: Result) -> tuple[Complaint | None, Comparison]:
+    """Any status may be honest. Only what the result claims is held against the twin."""
+    cliques: Cliques = plan.whole.cliques
+    if plan.faults or agents_move(plan.scenario):
+        cliques, confusion = _cliques_found(result)
+        if confusion or result.status in ("limit", "diverged"):
+            raise Unchecked("the agents had not settled on the cliques that the faults left")
+    twin, allowed = Twin(Keys.of(plan.scenario.problem), list(result.x), cliques), _allowed_error(plan)
+    distance = twin.distance(result.x, enough=NEAR * allowed)
+    is_right, false_optimum = distance <= NEAR * allowed, _false_optimum(twin, result.optimum, allowed)
+    where = f"the plain twin is {twin.flaw}" if twin.flaw else f"x is {distance:.1e} of the twin's range from optimal"
+    complaint = None
+    if result.converged and distance > FAR * allowed:
+        complaint = Complaint(WRONG_X, f"converged, but {where}.")
+    elif result.status == "wrong" and is_right:
+        complaint = Complaint(WRONGLY_REJECTED, f"wrong, but {where}. It said: {result.reason}")
+    elif false_optimum:
+        complaint = Complaint(WRONG_OPTIMUM, f"{result.status}, but {false_optimum}.")
+    return complaint, Comparison(result.status, distance, is_right, bool(false_optimum))
+
+
+def _false_optimum(twin: Twin, reported: float | None, allowed: float) -> str | None:
+    if reported is None:
+        return None
+    if twin.flaw:
+        return f"it reports an optimum of {reported:.12g}, and the plain twin is {twin.flaw}"
+    best, margin = twin.objective(allowed)
+    if abs(reported - best) <= margin:
+        return None
+    return f"it reports an optimum of {reported:.15g}, and the plain twin's comes to {best:.15g}"
+
+
+def _cliques_found(result: Result) -> tuple[Cliques, str | None]:
+    """The cliques of the living agents, and words for one that its members do not all know."""
+    found = {name: {tuple(sorted(clique)) for clique in result.agents[name].cliques} for name in result.x}
+    cliques = sorted(set[tuple[str, ...]]().union(*found.values()))
+    for clique in cliques:
+        if unaware := [name for name in clique if clique not in found.get(name, ())]:
+            return cliques, f"agent {quoted(unaware[0])} is not in the clique {quoted(list(clique))} that others use."
+    return cliques, None
 
 
 def _allowed_error(plan: Plan) -> float:
@@ -87,12 +153,11 @@ def _check_objective(plan: Plan, result: Result) -> str | None:
 def _check_x(plan: Plan, result: Result) -> tuple[str | None, str | None]:
     """What is wrong with x, and why some of it could not be checked."""
     x, unchecked = result.x, None
-    found = {name: {tuple(sorted(clique)) for clique in result.agents[name].cliques} for name in x}
-    cliques = sorted(set[tuple[str, ...]]().union(*found.values()))
+    cliques, confusion = _cliques_found(result)
+    if confusion:
+        return confusion, None
     tied = nx.empty_graph(x)
     for clique in cliques:
-        if unaware := [name for name in clique if clique not in found.get(name, ())]:
-            return f"agent {quoted(unaware[0])} is not in the clique {quoted(list(clique))} that others use.", None
         nx.add_path(tied, clique)
     lasting = [
         (fault.at, number) for number, fault in enumerate(plan.faults) if fault.kind == "data" and not fault.duration

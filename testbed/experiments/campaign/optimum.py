@@ -34,6 +34,14 @@ class Unchecked(Exception):
     """Says why there is no independent optimum."""
 
 
+class NoOptimum(Unchecked):
+    """Says whether CVXPY showed the problem to be infeasible or unbounded."""
+
+    def __init__(self, flaw: str) -> None:
+        super().__init__(f"CVXPY found the problem {flaw}")
+        self.flaw = flaw
+
+
 @dataclass(frozen=True)
 class Optimum:
     x: Mapping[str, Array]
@@ -56,7 +64,7 @@ def solve(keys: Keys, data: Mapping[str, Data], cliques: Cliques) -> Optimum:
     return _MODELS[keys["kind"]](keys, data, cliques)
 
 
-def _cvxpy(unknowns: int) -> Any:
+def cvxpy_for(unknowns: int) -> Any:
     if unknowns > MOST_UNKNOWNS:
         raise Unchecked(f"the independent model takes {MOST_UNKNOWNS:,} unknowns at most")
     try:
@@ -65,8 +73,9 @@ def _cvxpy(unknowns: int) -> Any:
         raise Unchecked(NO_CVXPY) from None
 
 
-def _minimise(cp: Any, cost: Any, constraints: Sequence[Any] = ()) -> None:
+def minimise(cp: Any, cost: Any, constraints: Sequence[Any] = ()) -> None:
     """An error of ε in the objective is one of √ε in x, so the solver is asked for all the digits it can give."""
+    failure = Unchecked(_INACCURATE)
     for accuracy, step in ((1e-13, 0.99), (1e-11, 0.8), (1e-9, 0.5)):
         enough = max(accuracy, 1e-9)
         settings = {f"tol_{name}": accuracy for name in ("gap_abs", "gap_rel", "feas")}
@@ -80,7 +89,9 @@ def _minimise(cp: Any, cost: Any, constraints: Sequence[Any] = ()) -> None:
                 continue
         if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             return
-    raise Unchecked(_INACCURATE)
+        if problem.status in (cp.INFEASIBLE, cp.UNBOUNDED):
+            failure = NoOptimum(problem.status)
+    raise failure
 
 
 def _nuclear_norm(cp: Any, matrix: Any) -> Any:
@@ -163,7 +174,7 @@ class _Regression:
             rows = np.vstack((self.F, np.sqrt(self.l2) * np.eye(self.size)))
             sizes = _rms(rows)
             return np.linalg.lstsq(rows / sizes, np.append(self.t, np.zeros(self.size)), rcond=_RANK)[0] / sizes
-        x = _fit(_cvxpy(self.size + len(self.t)), {"": self}, self.data_size)[""]
+        x = _fit(cvxpy_for(self.size + len(self.t)), {"": self}, self.data_size)[""]
         if self.is_flat_at(x) and not (self.l1 or self.l2):
             raise Unchecked("a plane may separate the two classes, and then there is no optimum")
         return x if self.squares or not self.is_strictly_convex() else self._refined(x)
@@ -202,7 +213,7 @@ def _fit(
         if norms:
             pull = weight / unit**2
             cost += norms({name: (pull * T[name]) @ z[name] + pull * x[name] for name in parts})
-        _minimise(cp, cost)
+        minimise(cp, cost)
         x = {name: own if z[name].value is None else own + T[name] @ z[name].value for name, own in x.items()}
         penalised = norms or any(part.l1 or part.l2 for part in parts.values())
         if not (penalised and all(part.squares for part in parts.values()) and 1e-20 < cost.value < 1e-3):
@@ -226,7 +237,7 @@ def _own_models(keys: Keys, data: Mapping[str, Data], cliques: Cliques) -> Optim
     """Network lasso and multi-task learning, which differ in the norm on a clique's models."""
     pooled, weight = _Regression.of(keys, list(data.values())), keys["weight"]
     own = {name: _Regression.of(keys, [rows]) for name, rows in data.items()}
-    cp = _cvxpy(len(data) * pooled.size + len(pooled.t))
+    cp = cvxpy_for(len(data) * pooled.size + len(pooled.t))
     on_links = keys["kind"] == "network-lasso"
     cliques = [clique for clique in cliques if weight and (len(clique) == 2 or not on_links)]
 
@@ -244,7 +255,7 @@ def _own_models(keys: Keys, data: Mapping[str, Data], cliques: Cliques) -> Optim
 
 
 def _allocation(keys: Keys, data: Mapping[str, Data], cliques: Cliques) -> Optimum:
-    cp, place = _cvxpy(len(data)), {name: k for k, name in enumerate(data)}
+    cp, place = cvxpy_for(len(data)), {name: k for k, name in enumerate(data)}
     stated = {frozenset(map(str, entry["clique"])): entry["total"] for entry in keys.get("budgets", ())}
 
     def budget(clique: Sequence[str]) -> float:
@@ -255,13 +266,13 @@ def _allocation(keys: Keys, data: Mapping[str, Data], cliques: Cliques) -> Optim
     unit = float(_rms(np.append(target, [budget(clique) for clique in cliques])))
     x = cp.Variable(len(data), nonneg=True)
     met = [cp.sum(x[[place[name] for name in clique]]) == budget(clique) / unit for clique in cliques]
-    _minimise(cp, 0.5 * cp.sum_squares(x - target / unit), met)
+    minimise(cp, 0.5 * cp.sum_squares(x - target / unit), met)
     return Optimum({name: unit * x.value[[k]] for name, k in place.items()}, unit)
 
 
 def _robust_pca(keys: Keys, data: Mapping[str, Data], cliques: Cliques) -> Optimum:
     frames = {name: own["frames"] for name, own in data.items()}
-    cp = _cvxpy(sum(Y.size for Y in frames.values()))
+    cp = cvxpy_for(sum(Y.size for Y in frames.values()))
     unit = float(_rms(np.concatenate(list(frames.values())).ravel()))
 
     def objective(S: Mapping[str, Any]) -> Any:
@@ -273,14 +284,14 @@ def _robust_pca(keys: Keys, data: Mapping[str, Data], cliques: Cliques) -> Optim
         return unit * float(objective({name: point[name].reshape(Y.shape) / unit for name, Y in frames.items()}).value)
 
     spikes = {name: cp.Variable(Y.shape) for name, Y in frames.items()}
-    _minimise(cp, objective(spikes))
+    minimise(cp, objective(spikes))
     return Optimum({name: unit * S.value.ravel() for name, S in spikes.items()}, unit, cost=cost)
 
 
 def _formation(keys: Keys, data: Mapping[str, Data], cliques: Cliques) -> Optimum:
     A, B = _dynamics(keys["dynamics"], keys["step"])
     (states, inputs), horizon, count = B.shape, keys["horizon"], len(data)
-    cp, place = _cvxpy(count * horizon * (states + inputs)), {name: k for k, name in enumerate(data)}
+    cp, place = cvxpy_for(count * horizon * (states + inputs)), {name: k for k, name in enumerate(data)}
     R, Q = _root(keys["input_weight"], inputs), _root(keys["state_weight"], 2)
     Q = np.pad(Q, ((0, states - len(Q)), (0, 0)))
 
@@ -305,7 +316,7 @@ def _formation(keys: Keys, data: Mapping[str, Data], cliques: Cliques) -> Optimu
 
     u, s = ([cp.Variable((count, width)) for _ in range(horizon)] for width in (inputs, states))
     moves = [after == before @ A.T + now @ B.T for before, now, after in zip([start, *s], u, s, strict=False)]
-    _minimise(cp, objective(u, s), moves)
+    minimise(cp, objective(u, s), moves)
     x = {name: np.concatenate([now.value[k] for now in u]) for name, k in place.items()}
     unique = np.linalg.matrix_rank(R) == inputs
     return Optimum(x, float(_rms((start - goal).ravel())), cost=None if unique else cost)
