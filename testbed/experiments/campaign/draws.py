@@ -28,9 +28,10 @@ TOLERANCE = 1e-6
 MAX_ROUNDS = 50_000
 UNPROMISED_ROUNDS = 1_000
 """For a trial that need not converge, which would otherwise spend all of `MAX_ROUNDS`."""
-DISGUISED_ROUNDS = 600
+DISGUISED_ROUNDS = 300
 
 UNEVEN, LARGE, RAW = 0.35, 0.025, 0.15  # shares of the trials
+SMALL, AT_DEFAULTS, POOR_NETWORK, UNCENTRALISED = 0.92, 0.6, 0.1, 0.25  # shares of the disguised trials
 REDRAWS = 50
 
 NOTHING_FIXED = Case({})
@@ -134,31 +135,22 @@ def _draw(number: int, fixed: Case, attempt: str) -> Case:
 
 def _draw_disguised(draw: random.Random, number: int, fixed: Case, given: Mapping[str, Table]) -> Case:
     """It tests the verdict and not the protocol, so its graph tends to be small, and it draws no faults."""
-    seed = fixed.tables.get("seed", number)
-
-    def agents_in(topology: Table) -> list[str]:
-        return list(load_topology(fixed.changed(seed=seed, topology=topology).scenario()).graph)
-
-    if given["topology"]:
-        topology = given["topology"] if given["topology"].keys() - {"n"} else _draw_sparse_topology(draw)
-        topology = topology | given["topology"]
-    else:
-        topology = min((_draw_topology(draw) for _ in range(draw.choice((1, 4, 4, 8)))), key=_agent_count)
-    problem = disguised.draw_problem(draw, given["problem"], agents_in(topology))
+    topology = _draw_small_topology(draw) if draw.random() < SMALL else _draw_topology(draw)
+    if stated := given["topology"]:
+        topology = stated if stated.keys() - {"n"} else _draw_sparse_topology(draw) | stated
+    case = fixed.changed(seed=fixed.tables.get("seed", number), topology=topology)
+    graph = load_topology(case.scenario()).graph
+    problem = disguised.draw_problem(draw, given["problem"], list(graph))
     algorithm = _draw_algorithm(draw, problem["model"], given["algorithm"])
-    if draw.random() < 0.6:  # the defaults, which most users keep
+    if draw.random() < AT_DEFAULTS:
         algorithm = {"cliques": algorithm["cliques"]} | given["algorithm"]
     if problem.get("general") and algorithm.get("state") == "sliced":
         algorithm = without(algorithm, "state") | given["algorithm"]
-    network = _draw_network(draw, 10) if draw.random() < 0.1 else {}
+    network = _draw_network(draw, 10) if draw.random() < POOR_NETWORK else {}
     run = {"tolerance": TOLERANCE, "max_rounds": DISGUISED_ROUNDS}
-    run |= {"centralised": False} if draw.random() < 0.25 else {}
+    run |= {"centralised": False} if draw.random() < UNCENTRALISED else {}
     tables = {"algorithm": algorithm, "network": network | given["network"], "run": run | given["run"]}
-    return Case.of(fixed.changed(seed=seed, topology=topology, problem=problem, **tables).scenario())
-
-
-def _agent_count(topology: Table) -> int:
-    return int(topology.get("n") or topology["rows"] * topology["columns"])
+    return Case.of(case.changed(problem=problem, **tables).scenario())
 
 
 def _with_changes(draw: random.Random, case: Case, fixed: Case, latency: float) -> Case:
@@ -193,6 +185,20 @@ def _draw_topology(draw: random.Random) -> Table:
             {"generator": "small-world", "n": n + 1, "k": 4},
             {"generator": "scale-free", "n": n, "m": 2},
             {"generator": "caveman", "n": 12, "size": draw.choice((3, 4))},
+        )
+    )
+
+
+def _draw_small_topology(draw: random.Random) -> Table:
+    n = draw.choice((3, 3, 4, 4, 5))
+    return draw.choice(
+        (
+            {"generator": "erdos-renyi", "n": n, "p": 0.6},
+            {"generator": "ring", "n": n},
+            {"generator": "star", "n": n},
+            {"generator": "path", "n": n - 1},
+            {"generator": "path", "n": 2},
+            {"generator": "complete", "n": n - 1},
         )
     )
 

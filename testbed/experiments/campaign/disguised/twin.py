@@ -66,7 +66,7 @@ class Twin:
         cp = self._cp
         x = cp.Variable(len(self._coordinates.unit))
         cost = sum(term.in_cvxpy(cp, x) for term in self._terms if term.kind not in CONSTRAINTS)
-        pull = 0.0 if near is None else _FLAT * cp.norm1(x - near)
+        pull = 0.0 if near is None else _FLAT * cp.norm_inf(x - near)
         minimise(cp, cost + pull, [term.in_cvxpy(cp, x) for term in self._terms if term.kind in CONSTRAINTS])
         return np.asarray(x.value)
 
