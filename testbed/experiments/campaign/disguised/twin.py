@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate
 
@@ -12,10 +13,11 @@ import numpy as np
 from testbed.experiments.campaign.disguised.disguise import Coordinates
 from testbed.experiments.campaign.disguised.keys import Keys
 from testbed.experiments.campaign.disguised.problem import plain_model
-from testbed.experiments.campaign.disguised.terms import CONSTRAINTS, Term
-from testbed.experiments.campaign.optimum import Array, Cliques, NoOptimum, cvxpy_for, minimise
+from testbed.experiments.campaign.disguised.terms import CONSTRAINTS, Term, multiplied_out
+from testbed.experiments.campaign.optimum import Array, Cliques, NoOptimum, Unchecked, cvxpy_for, minimise
 
-_FLAT = 1e-6  # a slope of the objective, below which other points count as optima too
+_FLAT = 1e-6, 3e-6, 1e-5  # slopes below which other points are optima too. The later ones are for a solver that stalls
+_BEYOND = 100.0  # ranges. Every entry has bounds or a cost that grows, so no two optima lie this far apart
 _ROUNDING = 16 * float(np.finfo(float).eps)
 
 
@@ -47,8 +49,8 @@ class Twin:
             return np.inf
         extent = max(float(np.ptp(self.x)), 1.0)  # the data is near 1, even where all entries agree
         distance = float(np.abs(plain - self.x).max()) / extent
-        if enough < distance < 1 / _FLAT:
-            distance = min(distance, float(np.abs(plain - self._solve(near=plain)).max()) / extent)
+        if enough < distance < _BEYOND and not self._is_strictly_convex():
+            distance = min(distance, float(np.abs(plain - self._nearest(plain)).max()) / extent)
         return distance
 
     def objective(self, share: float) -> tuple[float, float]:
@@ -61,12 +63,21 @@ class Twin:
             cancelling += term.weight * (sizes @ sizes if keys.expanded and term.kind == "squares" else sizes.sum())
         return keys.factor * (plain + constants), keys.factor * (share * max(abs(plain), 1.0) + _ROUNDING * cancelling)
 
-    def _solve(self, near: Array | None = None) -> Array:
-        """A slight pull picks, among the feasible points with the best objective, the one nearest to `near`."""
+    def _is_strictly_convex(self) -> bool:
+        return bool(np.linalg.matrix_rank(multiplied_out(self._terms, len(self.x))[0]) == len(self.x))
+
+    def _nearest(self, point: Array) -> Array:
+        """A slight pull picks the nearest among the feasible points with the best objective."""
+        for slope in _FLAT[:-1]:
+            with suppress(Unchecked):
+                return self._solve(point, slope)
+        return self._solve(point, _FLAT[-1])
+
+    def _solve(self, near: Array | None = None, slope: float = 0.0) -> Array:
         cp = self._cp
         x = cp.Variable(len(self._coordinates.unit))
         cost = sum(term.in_cvxpy(cp, x) for term in self._terms if term.kind not in CONSTRAINTS)
-        pull = 0.0 if near is None else _FLAT * cp.norm_inf(x - near)
+        pull = 0.0 if near is None else slope * cp.norm_inf(x - near)
         minimise(cp, cost + pull, [term.in_cvxpy(cp, x) for term in self._terms if term.kind in CONSTRAINTS])
         return np.asarray(x.value)
 
