@@ -1,12 +1,13 @@
 """`converged` is said only of a right answer, as numpy and CVXPY see it."""
 
+import random
+from collections import Counter
+
 import cvxpy as cp
 import msgspec
 import networkx as nx
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from rich.console import Console
 
 import testbed
@@ -28,16 +29,17 @@ ALGORITHMS = [
 ]
 
 
-@settings(max_examples=80)
-@given(
-    seed=st.integers(0, 10**6),
-    agents=st.sampled_from([2, 4, 7, 30]),
-    units=st.sampled_from([1.0, 30.0, 1e6]),
-    offset=st.sampled_from([1.0, 30.0, 1e4]),
-    tolerance=st.sampled_from([1e-2, 1e-3, 1e-4, 1e-6]),
-    algorithm=st.sampled_from(ALGORITHMS),
-)
-def test_converged_is_never_said_of_a_wrong_fit(seed, agents, units, offset, tolerance, algorithm):
+def statuses_of(check, seeds, **choices):
+    """The draws are the same in every run, so that the share that converges can be relied on."""
+    draw, statuses = random.Random(seeds.start), Counter()
+    for seed in seeds:
+        drawn = {name: draw.choice(values) for name, values in choices.items()}
+        print(seed, drawn)  # pytest shows it if the check fails
+        statuses[check(seed, **drawn)] += 1
+    return statuses
+
+
+def check_fit(seed, agents, units, offset, tolerance, algorithm):
     graph, (features, target) = nx.path_graph(agents), raw_table(seed, 40, 2, units, offset)
     scenario = {"problem": {"intercept": True}, "algorithm": algorithm}
     scenario["run"] = {"tolerance": tolerance, "max_rounds": 600}
@@ -50,20 +52,21 @@ def test_converged_is_never_said_of_a_wrong_fit(seed, agents, units, offset, tol
         assert error <= tolerance**0.5 and result.objective <= optimum * (1 + tolerance**0.5)
     elif result.status == "wrong":
         assert error > 0.9 * tolerance**0.5 or result.objective > optimum * (1 + 0.9 * tolerance**0.5)
+    return result.status
 
 
-@pytest.mark.filterwarnings("ignore:.*inaccurate")
-@settings(max_examples=16)
-@given(
-    seed=st.integers(0, 10**6),
-    kind=st.sampled_from(["network-lasso", "multi-task"]),
-    weight=st.sampled_from([0.01, 1.0, 1e4]),
-    units=st.sampled_from([1.0, 1e3]),
-    tolerance=st.sampled_from([1e-3, 1e-6]),
-    rule=st.sampled_from(["adaptive", "local"]),
-)
-def test_nor_without_a_centralised_solution(seed, kind, weight, units, tolerance, rule):
-    graph, (features, target) = nx.path_graph(4), raw_table(seed, 24, 2, units, 30.0)
+def test_converged_is_said_of_most_fits_and_never_of_a_wrong_one():
+    """A verdict that never said `converged` would pass every single check. Fixed steps seldom fit a raw table."""
+    choices = {"agents": [2, 4, 7, 30], "units": [1.0, 30.0, 1e6], "offset": [1.0, 30.0, 1e4]}
+    choices["tolerance"] = [1e-2, 1e-3, 1e-4, 1e-6]
+    adaptive = [keys for keys in ALGORITHMS if keys.get("parameters", "adaptive") == "adaptive" and "name" not in keys]
+    mixed = statuses_of(check_fit, range(80), **choices, algorithm=ALGORITHMS)
+    tuned = statuses_of(check_fit, range(80, 100), **choices, algorithm=adaptive)
+    assert (mixed + tuned)["converged"] > 50 and tuned["converged"] >= 18
+
+
+def check_own_models(seed, kind, weight, units, offset, tolerance, rule):
+    graph, (features, target) = nx.path_graph(4), raw_table(seed, 24, 2, units, offset)
     data = dealt(graph, features, target)
     scenario = {"problem": {"kind": kind, "weight": weight, "intercept": True}, "algorithm": {"parameters": rule}}
     scenario["run"] = {"tolerance": tolerance, "max_rounds": 800, "centralised": False}
@@ -79,6 +82,17 @@ def test_nor_without_a_centralised_solution(seed, kind, weight, units, tolerance
         gap = np.abs(np.array(list(result.x.values())) - x.value).max()
         assert gap <= tolerance**0.5 * np.abs(x.value).max() + 1e-6
         assert "No centralised solution" in result.reason and "objective was not checked" in result.reason
+    return result.status
+
+
+@pytest.mark.filterwarnings("ignore:.*inaccurate")
+def test_likewise_without_a_centralised_solution():
+    choices = {"kind": ["network-lasso", "multi-task"], "weight": [0.01, 1.0, 1e4], "tolerance": [1e-3, 1e-6]}
+    raw = statuses_of(
+        check_own_models, range(16), **choices, units=[1.0, 1e3], offset=[30.0], rule=["adaptive", "local"]
+    )
+    plain = statuses_of(check_own_models, range(16, 32), **choices, units=[1.0], offset=[1.0], rule=["adaptive"])
+    assert (raw + plain)["converged"] > 16 and plain["converged"] >= 14
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1.0, 1e6])
