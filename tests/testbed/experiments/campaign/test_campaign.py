@@ -65,3 +65,15 @@ def test_every_kind_of_failure_gets_its_turn_to_be_shrunk():
     kinds = {1: "limit", 2: "limit", 3: "limit", 8: "diverged", 9: "wrong"}
     chosen = worth_shrinking({number: Complaint(kind, "") for number, kind in kinds.items()}, 4)
     assert [number for number, _ in chosen] == [1, 8, 9, 2]
+
+
+def test_disguised_trials_are_counted_by_status(tmp_path):
+    fixed = ("--set", "run.max_rounds=2", "--set", "run.centralised=false", "--set", "problem.model=allocation")
+    done = campaign("--disguised", "--trials", "2", *fixed, folder=tmp_path)
+    assert done.returncode == 0 and "2 disguised runs ended, 0 at the right answer: 2 limit." in done.stdout
+
+
+def test_without_cvxpy_a_disguised_trial_is_unchecked(tmp_path):
+    (tmp_path / "cvxpy.py").write_text("raise ImportError")
+    done = campaign("--disguised", "--trials", "2", folder=tmp_path)
+    assert done.returncode == 0 and "In 2 trials, x had no independent check: CVXPY is missing" in done.stdout
