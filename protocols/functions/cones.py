@@ -1,45 +1,33 @@
-"""The cones of a program as the solvers need them: Clarabel's objects, and the projection on their duals."""
+"""The geometry of a program's cones: how far a slack lies outside them, and the projection on their duals."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any
 
-import clarabel
 import numpy as np
 
 from protocols.functions.base import Vector
 from protocols.functions.program import Cone, Places, Program
 
 
-def for_clarabel(cones: Sequence[Cone]) -> list[Any]:
-    return [_for_clarabel(*cone) for cone in cones]
-
-
-def _for_clarabel(kind: str, rows: int, powers: tuple[float, ...]) -> Any:
-    if kind == "semidefinite":
-        return clarabel.PSDTriangleConeT(math.isqrt(2 * rows))
-    if kind == "exponential":
-        return clarabel.ExponentialConeT()
-    if kind == "power":
-        return clarabel.PowerConeT(*powers) if len(powers) == 1 else clarabel.GenPowerConeT(list(powers), 1)
-    plain = {"zero": clarabel.ZeroConeT, "nonnegative": clarabel.NonnegativeConeT}
-    return plain.get(kind, clarabel.SecondOrderConeT)(rows)
-
-
 class DualCones:
     """The dual of the zero cone is everything. The nonnegative and second-order cones are their own."""
 
     def __init__(self, program: Program) -> None:
-        self._floor = np.where(program.rows_in("nonnegative"), 0.0, -np.inf)
+        self.floor = np.where(program.rows_in("nonnegative"), 0.0, -np.inf)
         self._linear = np.flatnonzero(program.rows_in("zero", "nonnegative"))
         starts: dict[int, list[int]] = {}
-        row = 0
+        self._equal, self._others = program.rows_in("zero"), []
+        row, exponential = 0, []
         for cone in program.cones:
             if cone.kind == "second-order":
                 starts.setdefault(cone.rows, []).append(row)
+            elif cone.kind == "exponential":
+                exponential.append(row)
+            elif cone.kind in ("power", "semidefinite"):
+                self._others.append((cone, slice(row, row + cone.rows)))
             row += cone.rows
+        self._exponential = np.add.outer(np.array(exponential, np.intp), np.arange(3))
         self._round = [np.add.outer(first, np.arange(size)) for size, first in starts.items()]
         """The rows of the second-order cones, in one table for each size."""
         self.are_known = len(self._linear) + sum(rows.size for rows in self._round) == program.rows
@@ -48,12 +36,25 @@ class DualCones:
         for rows in self._round:
             self.widths[rows] = rows.shape[1]
 
-    def project(self, point: Vector) -> Vector:
-        result = np.maximum(point, self._floor)
+    def outside(self, slack: Vector) -> Vector:
+        """For each row, about how far its cone's slack is from that cone."""
+        result = np.where(self._equal, np.abs(slack), -slack)
+        for rows in self._round:
+            height, length, _ = _polar(slack[rows])
+            result[rows] = length - height
+        if self._exponential.size:
+            result[self._exponential] = _outside_exponential(*slack[self._exponential].T)[:, None]
+        for cone, span in self._others:
+            result[span] = _outside(cone, slack[span])
+        return np.maximum(result, 0.0)
+
+    def miss(self, multipliers: Vector, slack: Vector) -> Vector:
+        """λ − Π(λ − s) on the second-order cones' rows."""
+        result, point = slack.copy(), multipliers - slack
         for rows in self._round:
             height, length, direction = _polar(point[rows])
             rim = np.maximum(height + length, 0.0) / 2 * np.column_stack((np.ones(len(rows)), direction))
-            result[rows] = np.where(length <= height, point[rows], rim)
+            result[rows] = np.where(length <= height, slack[rows], multipliers[rows] - rim)
         return result
 
     def pattern(self) -> tuple[Places, Places]:
@@ -63,7 +64,7 @@ class DualCones:
         return np.concatenate([self._linear, *down]), np.concatenate([self._linear, *across])
 
     def derivative(self, point: Vector) -> Vector:
-        values = [1.0 * (point > self._floor)[self._linear]]
+        values = [1.0 * (point > self.floor)[self._linear]]
         for rows in self._round:
             height, length, direction = _polar(point[rows])
             size, on_rim = rows.shape[1], np.abs(height) < length
@@ -80,3 +81,20 @@ def _polar(points: Vector) -> tuple[Vector, Vector, Vector]:
     """Each row's first entry, and the length and direction of the rest."""
     length = np.linalg.norm(points[:, 1:], axis=1, keepdims=True)
     return points[:, :1], length, points[:, 1:] / np.where(length, length, 1.0)
+
+
+def _outside_exponential(a: Vector, b: Vector, c: Vector) -> Vector:
+    """The cone is b exp(a / b) ≤ c. The shortest of three ways to it: along c, along a, and to its edge at b = 0."""
+    with np.errstate(all="ignore"):
+        ways = np.where(b > 0.0, np.fmin(b * np.exp(a / b) - c, a - b * np.log(c / b)), np.inf)
+    return np.minimum(ways, np.maximum(np.maximum(a, np.abs(b)), -c))
+
+
+def _outside(cone: Cone, slack: Vector) -> float:
+    if cone.kind == "power":
+        powers = cone.powers if len(cone.powers) > 1 else (cone.powers[0], 1.0 - cone.powers[0])
+        return float(max(-slack[:-1].min(), abs(slack[-1]) - np.prod(np.maximum(slack[:-1], 0.0) ** powers)))
+    size = math.isqrt(2 * cone.rows)
+    matrix, (down, across) = np.zeros((size, size)), np.tril_indices(size)
+    matrix[down, across] = np.where(down == across, slack, slack / math.sqrt(2.0))
+    return -float(np.linalg.eigvalsh(matrix)[0])

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from protocols.functions import L1, Box, Convex, Hinge, Huber, conic
+from protocols.functions import L1, Box, Convex, Hinge, Huber, interior
 
 V = np.array([1.5, -0.4, 0.8, 2.0])
 
@@ -49,10 +49,10 @@ def test_a_point_outside_the_constraints_has_the_value_of_the_nearest_inside():
 
 
 def test_a_run_of_proxes_needs_neither_cvxpy_nor_many_interior_points(monkeypatch):
-    x, solves, interior = cp.Variable(4), [], conic.ConicSolver._interior
+    x, solves, solve = cp.Variable(4), [], interior.solve
     f = Convex(x, cp.norm2(x - 1) + cp.norm1(x), [x <= 0.9])
     monkeypatch.setattr(cp.Problem, "get_problem_data", None)
-    monkeypatch.setattr(conic.ConicSolver, "_interior", lambda *given: solves.append(1) or interior(*given))
+    monkeypatch.setattr(interior, "solve", lambda *given: solves.append(1) or solve(*given))
     for k in range(30):
         f.prox(V + 0.01 * k, 0.5 + 0.01 * k)
     assert len(solves) <= 2
