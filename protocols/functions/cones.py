@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from protocols.functions.base import Vector
-from protocols.functions.program import Cone, Places, Program
+from protocols.functions.program import Cone, Mask, Places, Program
 
 
 class DualCones:
@@ -47,6 +47,14 @@ class DualCones:
         for cone, span in self._others:
             result[span] = _outside(cone, slack[span])
         return np.maximum(result, 0.0)
+
+    def active(self, point: Vector) -> Mask:
+        """The rows whose cone does not project this point to zero."""
+        result = point > self.floor
+        for rows in self._round:
+            height, length, _ = _polar(point[rows])
+            result[rows] = length > -height
+        return result
 
     def miss(self, multipliers: Vector, slack: Vector) -> Vector:
         """λ − Π(λ − s) on the second-order cones' rows."""

@@ -15,15 +15,14 @@ import numpy as np
 
 from protocols.functions.base import Vector
 from protocols.functions.certificates import reach_of, refute_feasibility
-from protocols.functions.conditions import EXACT, Answer, Conditions, Cost
+from protocols.functions.conditions import Answer, Conditions, Cost
 from protocols.functions.jacobian import Jacobian
 from protocols.functions.program import Places, Program
 from protocols.functions.sharpening import sharpen
-from protocols.functions.step import Found, Frame, Step
+from protocols.functions.step import Frame, Step
 from protocols.functions.units import Units, balanced, natural_units
 
 _PASSES, _LOOKS = 10, 3  # in one set of units: in all, and those that give an answer
-_ZOOM = 1e-4  # the next length, as a share of the last step
 _GOOD, _ACCEPTED = 1e-9, 1e-7  # an interior point's relative error: one that needs no closer look, and the worst
 _WARM_STEPS, _SHARPENING_STEPS = 6, 12
 
@@ -103,44 +102,36 @@ class ConicSolver:
         )
 
     def _passes(self, cost: Cost, units: Units, z: Vector) -> tuple[Answer, Frame] | None:
-        conditions, parts = self._conditions, self._conditions.parts
+        conditions = self._conditions
         step = Step(conditions, units, cost, z)
-        lengths, rigid, looks, failures, best = step.guess_lengths(), True, 0, 0, None
+        lengths, rigid, looks, failures = step.guess_lengths(), True, 0, 0
+        best, least = None, _ACCEPTED
         for _ in range(_PASSES):
             lengths = np.maximum(lengths, step.violations)
             frame = step.frame(lengths, rigid)
             found = step.solve(frame, failures)
+            looks = looks + 1 if found.error <= _ACCEPTED else 0
+            failures += not looks
             if found.status == "unbounded":
                 lengths = lengths * np.maximum(reach_of(conditions, cost, step, frame, found.step), 1.0)
-                failures += 1
-                continue
-            if found.status == "infeasible" or not math.isfinite(found.error):
-                frame, rigid, failures = step.frame(lengths, False), False, failures + 1
+            elif found.status == "infeasible" or not found.error < 1.0:
                 refute_feasibility(conditions, step, frame, found.multipliers)
-                move, multipliers = step.towards_constraints(frame)
-                refute_feasibility(conditions, step, frame, multipliers)
-                if np.isfinite(move).all():
-                    step = Step(conditions, units, cost, step.z + move)
-                    lengths = step.guess_lengths()
-                continue
-            answer = Answer(step.z + found.step, found.multipliers)
-            if sharp := self._sharpened(cost, answer, frame, _SHARPENING_STEPS):
-                return sharp
-            step = Step(conditions, units, cost, answer.z)
-            if found.error <= _ACCEPTED:
-                best, looks = (answer, frame), looks + 1
-                if looks == _LOOKS or (not self._jacobian and self._is_good(cost, step, found)):
-                    break
+                step, rigid = self._nearer_constraints(step, step.frame(lengths, False)), False
+                lengths = step.guess_lengths()
             else:
-                failures += 1
-            moved = parts.largest(np.abs(found.step) / units.columns, parts.columns)
-            lengths = np.maximum(moved, _ZOOM * lengths) * np.clip(np.sqrt(found.error), _ZOOM, 1.0)
+                answer = Answer(step.z + found.step, found.multipliers)
+                if sharp := self._sharpened(cost, answer, frame, _SHARPENING_STEPS):
+                    return sharp
+                step = step.moved(found.step)
+                if (error := step.relative_error(found)) <= least or (looks == _LOOKS and not best):
+                    best, least = (answer, frame), error
+                if looks == _LOOKS or (least <= _GOOD and (looks > 1 or not self._jacobian)):
+                    break
+                lengths = step.closer_lengths(lengths, found)
         return best
 
-    def _is_good(self, cost: Cost, at: Step, found: Found) -> bool:
-        """Whether the error is small beside the work that the answer's own forces do, which no frame changes."""
-        conditions, parts = self._conditions, self._conditions.parts
-        bends, forces = cost.weight * conditions.bends, np.abs(found.multipliers)
-        work = cost.stiffness * (at.z - cost.centre) ** 2 + at.slope**2 / np.where(bends, bends + cost.stiffness, np.inf)
-        work = parts.total(work, parts.columns) + parts.total(forces * np.abs(at.slack) * ~conditions.linear, parts.rows)
-        return bool((found.errors <= _GOOD * work + EXACT * parts.total(forces * at.slack_sizes, parts.rows)).all())
+    def _nearer_constraints(self, step: Step, frame: Frame) -> Step:
+        move, multipliers = step.towards_constraints(frame)
+        refute_feasibility(self._conditions, step, frame, multipliers)
+        nearer = step.moved(move)
+        return nearer if np.abs(move / frame.z).max() < 1.0 / _ACCEPTED else step

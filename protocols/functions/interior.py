@@ -21,10 +21,10 @@ _STRIDES = 0.99, 0.8  # how near to the boundary it steps, in turn
 def solve(
     H: Any, g: Vector, M: Any, c: Vector, cones: Sequence[Cone], noise: float, attempt: int
 ) -> tuple[Status, Vector, Vector, Vector]:
-    """Minimises ½ zᵀ H z + g·z, where M z + c is in the cones, to within `noise`. Gives z, its slack and multipliers."""
+    """Minimises ½ zᵀ H z + g·z, where M z + c is in the cones, to within `noise`. Gives z, the slack and λ."""
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = max(_GAP, noise)
+    settings.tol_gap_abs, settings.tol_gap_rel, settings.tol_feas = _GAP, _GAP, max(_GAP, noise)
     settings.max_step_fraction = _STRIDES[attempt % len(_STRIDES)]
     try:
         solution = clarabel.DefaultSolver(H, g, -M, c, [_cone(*cone) for cone in cones], settings).solve()

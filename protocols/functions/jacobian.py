@@ -58,4 +58,6 @@ class Jacobian:
         P, M, turned, self._frame, self._key = self._P, self._M, self._turned, frame, b""
         self._bends = P.data * frame.z[P.col] / frame.slope[P.row]
         self._fixed = np.append(np.ones(M.shape[0]), -M.data * frame.z[M.col] / frame.slack[M.row])
-        self._turned_entries = turned.data * np.append(frame.z, frame.slack)[turned.col] / frame.slack[self._turned_rows]
+        self._turned_entries = (
+            turned.data * np.append(frame.z, frame.slack)[turned.col] / frame.slack[self._turned_rows]
+        )

@@ -27,11 +27,11 @@ def sharpen(
         slack, slack_sizes = conditions.slack(z)
         slack, slack_sizes, scaled = slack / frame.slack, slack_sizes / frame.slack, multipliers / frame.multipliers
         point = scaled - slack
-        active = point > floor
+        active = conditions.duals.active(point)
         multipliers = np.maximum(multipliers, floor) * active
         miss = np.where(active, slack, np.minimum(slack, 0.0))
         if curved:
-            miss = np.where(linear, miss, conditions.duals.miss(scaled, slack))
+            miss = np.where(linear, miss, conditions.duals.miss(scaled * active, slack))
             slack_sizes = np.where(linear, slack_sizes, conditions.by_cone(slack_sizes + np.abs(scaled)))
         (slope, slope_sizes), (reaction, reaction_sizes) = conditions.slope(cost, z), conditions.reaction(multipliers)
         residuals = np.concatenate(((slope - reaction) / frame.slope, miss))

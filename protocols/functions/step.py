@@ -16,6 +16,8 @@ from protocols.functions.base import Vector
 from protocols.functions.conditions import EXACT, NOISE, Answer, Conditions, Cost, denoised
 from protocols.functions.units import Units, largest
 
+_ZOOM = 1e-4  # the least share of a step that is left for the next
+
 
 class Frame(NamedTuple):
     """What counts as one: of each variable, of each slope, of each slack and of each multiplier."""
@@ -45,6 +47,9 @@ class Step:
         self._outside = conditions.duals.outside(self.slack)
         self.violations = conditions.parts.largest(self._outside * units.rows, conditions.parts.rows)
 
+    def moved(self, move: Vector) -> Step:
+        return Step(self._conditions, self._units, self._cost, self.z + move)
+
     def guess_lengths(self) -> Vector:
         """To the constraints, or down the cost until it or a row may stop the way. Too short is soon mended."""
         conditions, (columns, rows), parts = self._conditions, self._units, self._conditions.parts
@@ -55,6 +60,24 @@ class Step:
         lengths = np.maximum(self.violations, np.minimum(free, room))
         sizes = parts.largest(np.abs(self.z) / columns, parts.columns)
         return np.where((lengths > 0.0) & (lengths < np.inf), lengths, np.where(sizes, sizes, 1.0))
+
+    def closer_lengths(self, lengths: Vector, found: Found) -> Vector:
+        """What the step that led here may have left. A curved cone that bears a force is seen best at its own size."""
+        conditions, (columns, rows), parts = self._conditions, self._units, self._conditions.parts
+        moved = np.maximum(parts.largest(np.abs(found.step) / columns, parts.columns), _ZOOM * lengths)
+        forces = parts.largest(np.abs(found.multipliers) / rows, parts.rows)
+        radii = parts.largest(np.abs(found.multipliers * self.slack) * ~conditions.linear, parts.rows)
+        return np.maximum(moved * max(np.sqrt(found.error), _ZOOM), radii / np.where(forces, forces, np.inf))
+
+    def relative_error(self, found: Found) -> float:
+        """The error of the step that led here, beside the work that the forces here do. No frame changes that."""
+        conditions, (weight, stiffness, centre), parts = self._conditions, self._cost, self._conditions.parts
+        bends, forces = weight * conditions.bends, np.abs(found.multipliers)
+        work = stiffness * (self.z - centre) ** 2 + self.slope**2 / np.where(bends, bends + stiffness, np.inf)
+        curved = forces * np.abs(self.slack) * ~conditions.linear
+        work = parts.total(work, parts.columns) + parts.total(curved, parts.rows)
+        errors = found.errors - np.finfo(float).eps * parts.total(forces * self.slack_sizes, parts.rows)
+        return float((errors / work).max(initial=0.0, where=errors > 0.0))
 
     def frame(self, lengths: Vector, rigid: bool) -> Frame:
         """If `rigid`, a variable whose spring would take more than the cost's energy gets a shorter length."""
