@@ -42,7 +42,7 @@ def reach_of(conditions: Conditions, cost: Cost, step: Step, frame: Frame, ray: 
         fall = -parts.total(proof * step.slope, parts.columns)
         falls = fall > EXACT * parts.total(np.abs(proof) * step.slope_sizes, parts.columns)
         change, terms = conditions.along(proof)
-        closing = denoised(conditions.duals.outside(change), conditions.by_cone(terms), _PROOF)
+        closing = denoised(conditions.cones.outside(change), conditions.by_cone(terms), _PROOF)
         turn, terms = conditions.turn(proof)
         bend = denoised(parts.total(proof * turn, parts.columns), parts.total(np.abs(proof) * terms, parts.columns))
         bend = cost.weight * bend + parts.total(cost.stiffness * proof * proof, parts.columns)

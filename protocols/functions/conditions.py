@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from protocols.functions.base import Vector
-from protocols.functions.cones import DualCones
+from protocols.functions.cones import Cones
 from protocols.functions.program import Program
 from protocols.functions.units import Parts, largest
 
 EXACT = 1e-14  # of an equation's terms: the residual that an exact answer may have
 NOISE = 1e-15  # the same, for one that is only the rounding of their sum
-_DENSE = 250  # variables and rows, up to which products with dense matrices are quicker
+DENSE = 120  # variables and rows, up to which products with dense matrices are quicker
 
 
 class Answer(NamedTuple):
@@ -44,10 +44,10 @@ class Conditions:
         M.eliminate_zeros()
         self.P, self.M, self.q, self.c = P.tocoo(), M.tocoo(), program.q, program.c
         self.bends: Vector = np.abs(P.diagonal())
-        self.cones, self.duals, self.groups = tuple(program.cones), DualCones(program), program.groups
-        self.equal, self.linear = program.rows_in("zero"), program.rows_in("zero", "nonnegative")
+        self.cones = Cones(program)
+        self.groups, self.linear = self.cones.groups, self.cones.linear
         self.parts = Parts(self.P, self.M, self.groups)
-        self._P, self._M = (part.toarray() if n + m <= _DENSE else part.tocsr() for part in (P, M))
+        self._P, self._M = (part.toarray() if n + m <= DENSE else part.tocsr() for part in (P, M))
         self._Mt, self._P_sizes, self._M_sizes = self._M.T, abs(self._P), abs(self._M)
         self._Mt_sizes = self._M_sizes.T
 

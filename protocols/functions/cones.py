@@ -1,4 +1,4 @@
-"""The geometry of a program's cones: how far a slack lies outside them, and the projection on their duals."""
+"""A program's rows by the kind of their cones, and how far a slack lies outside those."""
 
 from __future__ import annotations
 
@@ -7,88 +7,40 @@ import math
 import numpy as np
 
 from protocols.functions.base import Vector
-from protocols.functions.program import Cone, Mask, Places, Program
+from protocols.functions.complementarity import CURVED, lengths
+from protocols.functions.program import Cone, Kind, Places, Program
 
 
-class DualCones:
-    """The dual of the zero cone is everything. The nonnegative and second-order cones are their own."""
-
+class Cones:
     def __init__(self, program: Program) -> None:
-        self.floor = np.where(program.rows_in("nonnegative"), 0.0, -np.inf)
-        self._linear = np.flatnonzero(program.rows_in("zero", "nonnegative"))
-        starts: dict[int, list[int]] = {}
-        self._equal, self._others = program.rows_in("zero"), []
-        row, exponential = 0, []
+        self.each, self.groups = tuple(program.cones), program.groups
+        self.equal, self.linear = program.rows_in("zero"), program.rows_in("zero", "nonnegative")
+        starts: dict[tuple[Kind, int], list[int]] = {}
+        self.others: list[tuple[Cone, slice]] = []
+        """The curved cones for which Newton's method has no equations."""
+        row = 0
         for cone in program.cones:
-            if cone.kind == "second-order":
-                starts.setdefault(cone.rows, []).append(row)
-            elif cone.kind == "exponential":
-                exponential.append(row)
-            elif cone.kind in ("power", "semidefinite"):
-                self._others.append((cone, slice(row, row + cone.rows)))
+            if cone.kind in CURVED:
+                starts.setdefault((cone.kind, cone.rows), []).append(row)
+            elif not self.linear[row]:
+                self.others.append((cone, slice(row, row + cone.rows)))
             row += cone.rows
-        self._exponential = np.add.outer(np.array(exponential, np.intp), np.arange(3))
-        self._round = [np.add.outer(first, np.arange(size)) for size, first in starts.items()]
-        """The rows of the second-order cones, in one table for each size."""
-        self.are_known = len(self._linear) + sum(rows.size for rows in self._round) == program.rows
-        self.widths = np.ones(program.rows)
-        """How many entries each row of the projection's derivative has."""
-        for rows in self._round:
-            self.widths[rows] = rows.shape[1]
+        self.tables: list[tuple[Kind, Places]] = [
+            (kind, np.add.outer(first, np.arange(size))) for (kind, size), first in starts.items()
+        ]
+        """The rows of the rest, in one table for each kind and size."""
 
     def outside(self, slack: Vector) -> Vector:
         """For each row, about how far its cone's slack is from that cone."""
-        result = np.where(self._equal, np.abs(slack), -slack)
-        for rows in self._round:
-            height, length, _ = _polar(slack[rows])
-            result[rows] = length - height
-        if self._exponential.size:
-            result[self._exponential] = _outside_exponential(*slack[self._exponential].T)[:, None]
-        for cone, span in self._others:
+        result = np.where(self.equal, np.abs(slack), -slack)
+        for kind, rows in self.tables:
+            if kind == "exponential":
+                result[rows] = _outside_exponential(*slack[rows].T)[:, None]
+            else:
+                result[rows] = lengths(slack[rows[:, 1:]]) - slack[rows[:, :1]]
+        for cone, span in self.others:
             result[span] = _outside(cone, slack[span])
         return np.maximum(result, 0.0)
-
-    def active(self, point: Vector) -> Mask:
-        """The rows whose cone does not project this point to zero."""
-        result = point > self.floor
-        for rows in self._round:
-            height, length, _ = _polar(point[rows])
-            result[rows] = length > -height
-        return result
-
-    def miss(self, multipliers: Vector, slack: Vector) -> Vector:
-        """λ − Π(λ − s) on the second-order cones' rows."""
-        result, point = slack.copy(), multipliers - slack
-        for rows in self._round:
-            height, length, direction = _polar(point[rows])
-            rim = np.maximum(height + length, 0.0) / 2 * np.column_stack((np.ones(len(rows)), direction))
-            result[rows] = np.where(length <= height, slack[rows], multipliers[rows] - rim)
-        return result
-
-    def pattern(self) -> tuple[Places, Places]:
-        """The rows and columns of the entries that `derivative` gives."""
-        down = [rows.repeat(rows.shape[1]) for rows in self._round]
-        across = [np.tile(rows, rows.shape[1]).ravel() for rows in self._round]
-        return np.concatenate([self._linear, *down]), np.concatenate([self._linear, *across])
-
-    def derivative(self, point: Vector) -> Vector:
-        values = [1.0 * (point > self.floor)[self._linear]]
-        for rows in self._round:
-            height, length, direction = _polar(point[rows])
-            size, on_rim = rows.shape[1], np.abs(height) < length
-            ratio = (height / np.where(on_rim, length, np.inf))[:, :, None]
-            blocks = np.empty((len(rows), size, size))
-            blocks[:, 0, 0], blocks[:, 0, 1:], blocks[:, 1:, 0] = 1.0, direction, direction
-            blocks[:, 1:, 1:] = (1.0 + ratio) * np.eye(size - 1) - ratio * direction[:, :, None] * direction[:, None]
-            inside = (length <= height)[:, :, None] * np.eye(size)
-            values.append(np.where(on_rim[:, :, None], blocks / 2, inside).ravel())
-        return np.concatenate(values)
-
-
-def _polar(points: Vector) -> tuple[Vector, Vector, Vector]:
-    """Each row's first entry, and the length and direction of the rest."""
-    length = np.linalg.norm(points[:, 1:], axis=1, keepdims=True)
-    return points[:, :1], length, points[:, 1:] / np.where(length, length, 1.0)
 
 
 def _outside_exponential(a: Vector, b: Vector, c: Vector) -> Vector:

@@ -16,9 +16,8 @@ import numpy as np
 from protocols.functions.base import Vector
 from protocols.functions.certificates import reach_of, refute_feasibility
 from protocols.functions.conditions import Answer, Conditions, Cost
-from protocols.functions.jacobian import Jacobian
 from protocols.functions.program import Places, Program
-from protocols.functions.sharpening import sharpen
+from protocols.functions.sharpening import Sharpener
 from protocols.functions.step import Frame, Step
 from protocols.functions.units import Units, balanced, natural_units
 
@@ -35,7 +34,7 @@ class ConicSolver:
 
     def __init__(self, program: Program, size: int, sharpen: bool = True) -> None:
         self._size, self._conditions = size, Conditions(program)
-        self._jacobian = Jacobian.of(self._conditions) if sharpen else None
+        self._sharpener = Sharpener.of(self._conditions) if sharpen else None
         self._last: tuple[Answer, Frame] | None = None
 
     @property
@@ -74,7 +73,7 @@ class ConicSolver:
         return Answer(found[0].z.copy(), found[0].multipliers.copy())
 
     def _sharpened(self, cost: Cost, start: Answer, frame: Frame, steps: int) -> tuple[Answer, Frame] | None:
-        sharp = self._jacobian and sharpen(self._conditions, self._jacobian, cost, frame, start, steps)
+        sharp = self._sharpener and self._sharpener.solve(cost, frame, start, steps)
         return (sharp, frame) if sharp else None
 
     def _solve_afresh(self, cost: Cost, z: Vector) -> tuple[Answer, Frame]:
@@ -125,7 +124,7 @@ class ConicSolver:
                 step = step.moved(found.step)
                 if (error := step.relative_error(found)) <= least or (looks == _LOOKS and not best):
                     best, least = (answer, frame), error
-                if looks == _LOOKS or (least <= _GOOD and (looks > 1 or not self._jacobian)):
+                if looks == _LOOKS or (least <= _GOOD and (looks > 1 or not self._sharpener)):
                     break
                 lengths = step.closer_lengths(lengths, found)
         return best

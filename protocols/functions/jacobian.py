@@ -1,63 +1,59 @@
-"""The linear system of a Newton step on a conic program's optimality conditions. With J the projection's derivative:
+"""The linear system of a Newton step on a conic program's optimality conditions.
 
-    [ P    −Mᵀ   ] [dz]
-    [ J M  I − J ] [dλ]
+With A and B the derivatives of the cones' equations by the slack and by the multipliers:
+
+    [ H    −Mᵀ ] [dz]
+    [ A M   B  ] [dλ]
 
 Its pattern is worked out once, since building sparse matrices costs many times what factoring a small one does.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from protocols.functions.base import Vector
-from protocols.functions.conditions import Conditions, Cost
-from protocols.functions.step import Frame
+from protocols.functions.conditions import DENSE, Conditions
 
-_RIDGE = 1e-10  # keeps a step finite where z or λ is not unique. It does not move the point that steps reach
-_MOST_ENTRIES = 2_000_000  # J is dense over each second-order cone
+_RIDGE = 1e-11  # keeps a step finite where z or λ is not unique. It does not move the point that steps reach
 
 
 class Jacobian:
-    @classmethod
-    def of(cls, conditions: Conditions) -> Jacobian | None:
-        """None for cones whose projection is not known here, or that are too large."""
-        cones, counts = conditions.duals, conditions.M.getnnz(axis=1) + 1
-        return cls(conditions) if cones.are_known and cones.widths @ counts <= _MOST_ENTRIES else None
+    """A and B have an entry for each row, which only the linear rows use, and then a block for each curved cone."""
 
     def __init__(self, conditions: Conditions) -> None:
-        self._P, self._M, self._cones = P, M, cones = conditions.P, conditions.M, conditions.duals
-        (m, n), (down, across) = M.shape, cones.pattern()
-        every = np.arange(n + m)
-        entries = np.append(M.data, -np.ones(m)), (np.append(M.row, every[:m]), np.append(M.col, every[n:]))
-        self._turned = turned = sparse.csr_matrix(entries, (m, n + m))[across].tocoo()
-        self._turned_rows = across[turned.row]
-        rows = np.concatenate((P.row, every[:n], every[n:], M.col, n + down[turned.row], every))
-        columns = np.concatenate((P.col, every[:n], every[n:], n + M.row, turned.col, every))
+        P, M, tables = conditions.P, conditions.M, [rows for _, rows in conditions.cones.tables]
+        (m, n), every = M.shape, np.arange(sum(M.shape))
+        down = np.concatenate([every[:m], *(rows.repeat(rows.shape[1]) for rows in tables)])
+        across = np.concatenate([every[:m], *(np.tile(rows, rows.shape[1]).ravel() for rows in tables)])
+        turned = sparse.csr_matrix((np.arange(1, M.nnz + 1), (M.row, M.col)), M.shape)[across].tocoo()
+        self._of_A, self._of_M = turned.row, turned.data - 1  # the factors of each product in A M
+        rows = np.concatenate((P.row, M.col, every, every[:n], n + down[turned.row], n + down))
+        columns = np.concatenate((P.col, n + M.row, every, every[:n], turned.col, n + across))
         places, self._slots = np.unique(columns * (n + m) + rows, return_inverse=True)
         starts = np.searchsorted(places, np.arange(n + m + 1) * (n + m))
         self._matrix = sparse.csc_matrix((np.ones(len(places)), places % (n + m), starts), shape=(n + m, n + m))
-        self._ridge, self._key = np.full(n + m, _RIDGE), b""
-        self._frame: Frame | None = None
 
-    def solve(self, cost: Cost, frame: Frame, point: Vector, right: Vector) -> Vector:
-        """In this frame, with J at this point. The factors last while those and the cost's curvature do."""
-        if frame is not self._frame:
-            self._scale(frame)
-        slopes = self._cones.derivative(point)
-        if (key := np.concatenate(((cost.weight,), cost.stiffness, slopes)).tobytes()) != self._key:
-            springs, turned = cost.stiffness * frame.z / frame.slope, slopes[self._turned.row] * self._turned_entries
-            entries = np.concatenate((cost.weight * self._bends, springs, self._fixed, turned, self._ridge))
+    def take(self, P: Vector, M: Vector) -> None:
+        """New entries, in the order of the program's."""
+        self._fixed = np.concatenate((P, -M, np.full(self._matrix.shape[0], _RIDGE)))
+        self._turned, self._key = M[self._of_M], b""
+
+    def solve(self, springs: Vector, A: Vector, B: Vector, right: Vector) -> Vector:
+        """H is P with the springs on its diagonal. The factors last while the matrix does."""
+        if (key := springs.tobytes() + A.tobytes()) != self._key:
+            entries = np.concatenate((self._fixed, springs, A[self._of_A] * self._turned, B))
             self._matrix.data[:] = np.bincount(self._slots, entries)
-            self._factors, self._key = splu(self._matrix), key
-        return np.asarray(self._factors.solve(right))
+            self._solve, self._key = self._factor(), key
+        return self._solve(right)
 
-    def _scale(self, frame: Frame) -> None:
-        P, M, turned, self._frame, self._key = self._P, self._M, self._turned, frame, b""
-        self._bends = P.data * frame.z[P.col] / frame.slope[P.row]
-        self._fixed = np.append(np.ones(M.shape[0]), -M.data * frame.z[M.col] / frame.slack[M.row])
-        self._turned_entries = (
-            turned.data * np.append(frame.z, frame.slack)[turned.col] / frame.slack[self._turned_rows]
-        )
+    def _factor(self) -> Callable[[Vector], Vector]:
+        if self._matrix.shape[0] > DENSE:
+            return splu(self._matrix).solve  # type: ignore[no-any-return]
+        factors, pivots, _ = lapack.dgetrf(self._matrix.toarray(), overwrite_a=True)
+        return lambda right: lapack.dgetrs(factors, pivots, right)[0]

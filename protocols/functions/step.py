@@ -44,7 +44,7 @@ class Step:
         self.slope, self.slope_sizes = conditions.slope(cost, z)
         self.slack, self.slack_sizes = conditions.slack(z)
         self.slope, self.slack = denoised(self.slope, self.slope_sizes), denoised(self.slack, self.slack_sizes)
-        self._outside = conditions.duals.outside(self.slack)
+        self._outside = conditions.cones.outside(self.slack)
         self.violations = conditions.parts.largest(self._outside * units.rows, conditions.parts.rows)
 
     def moved(self, move: Vector) -> Step:
@@ -91,6 +91,7 @@ class Step:
         z = z / np.sqrt(np.maximum(stiffness * z * z / energies[parts.columns], 1.0))
         slack = conditions.by_cone(largest(np.abs(M.data) * z[M.col], M.row, len(self.slack)))
         slack = np.where(slack, slack, lengths[parts.rows] / self._units.rows)
+        z, slack, energies = (np.exp2(np.rint(np.log2(each))) for each in (z, slack, energies))  # to round nothing
         return Frame(z, energies[parts.columns] / z, slack, energies[parts.rows] / slack)
 
     def solve(self, frame: Frame, attempt: int) -> Found:
@@ -101,7 +102,7 @@ class Step:
         bends = np.append(weight * P.data[upper], stiffness) * frame.z[across] / frame.slope[down]
         H = sparse.csc_matrix((bends, (down, across)), P.shape)
         noise = NOISE * float((self.slack_sizes / rows).max(initial=0.0))
-        status, step, slack, duals = interior.solve(H, self.slope / frame.slope, M, c, conditions.cones, noise, attempt)
+        status, step, slack, duals = interior.solve(H, self.slope / frame.slope, M, c, conditions.cones.each, noise, attempt)
         step, multipliers = step * frame.z, duals * frame.multipliers * frame.slack / rows
         unbalanced = self.slope + weight * conditions.turn(step)[0] + stiffness * step
         unbalanced = denoised(unbalanced - conditions.reaction(multipliers)[0], self.slope_sizes, EXACT)
@@ -119,7 +120,7 @@ class Step:
         (rows, M, c), n = self._constraints(frame), len(self.z)
         H = sparse.diags(np.append(np.full(n, EXACT), np.ones(len(c))), format="csc")
         elastic = sparse.hstack((M, sparse.identity(len(c))), format="csc")
-        _, step, _, duals = interior.solve(H, np.zeros(H.shape[0]), elastic, c, self._conditions.cones, 0.0, 0)
+        _, step, _, duals = interior.solve(H, np.zeros(H.shape[0]), elastic, c, self._conditions.cones.each, 0.0, 0)
         return Answer(step[:n] * frame.z, duals / rows)
 
     def _constraints(self, frame: Frame) -> tuple[Vector, sparse.csc_matrix, Vector]:
