@@ -16,7 +16,7 @@ import numpy as np
 from protocols.functions.base import Vector
 from protocols.functions.certificates import reach_of, refute_feasibility
 from protocols.functions.conditions import Answer, Conditions, Cost
-from protocols.functions.program import Places, Program
+from protocols.functions.program import Program
 from protocols.functions.sharpening import Sharpener
 from protocols.functions.step import Frame, Step
 from protocols.functions.units import Units, balanced, natural_units
@@ -47,9 +47,9 @@ class ConicSolver:
             return np.full(len(v), math.nan)
         return self.minimise(1.0, 1.0 / steps, v).z[: self._size]
 
-    def restart(self, rows: Places, offset: Vector) -> None:
-        """Gives these rows a new c, and forgets the last answer."""
-        self._conditions.c[rows], self._last = offset, None
+    def update(self, q: Vector, c: Vector) -> None:
+        """Gives the program a new q and c, and forgets the last answer."""
+        self._conditions.q, self._conditions.c, self._last = q, c, None
 
     def minimise(
         self, weight: float, stiffness: Vector | float = 0.0, centre: Vector | float = 0.0, start: Vector | None = None

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Iterable
-from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +16,7 @@ from protocols.functions.forms import program_of, writes
 from protocols.functions.program import Cone, NoSolution, Places, Program
 
 if TYPE_CHECKING:
-    from protocols.functions.conic import ConicSolver
+    from protocols.functions.valuing import Valuer
 
 
 class Convex(Function):
@@ -71,37 +70,13 @@ class Convex(Function):
 
     def value(self, x: Vector) -> float:
         """Where the cost has variables of its own, a point outside the constraints is first moved onto them."""
-        if not np.isfinite(x).all():
-            return math.nan
-        others = ~self._own
-        if not (self._q[others].any() or (self._P is not None and self._P.diagonal()[others].any())):
-            return self._cost_at(x, np.zeros(others.sum()))
-        free, pinned, rows = self._valuers
-        for moved in (False, True):
-            if moved:
-                free.restart(rows[:0], x[:0])
-                x = free.minimise(0.0, 1.0, x).z[: self.size]
-            pinned.restart(rows, -x)
-            with suppress(NoSolution, ArithmeticError):
-                return self._cost_at(x, pinned.minimise(1.0 / self._cost_size).z[self.size :])
-        # On the rim of the constraints, rounding may leave it just outside.
-        z = free.minimise(1e-9 * (np.abs(x).max() or 1.0) / self._cost_size, 1.0, x).z
-        return self._cost_at(z[: self.size], z[self.size :])
+        return self._valuer.value(x) if np.isfinite(x).all() else math.nan
 
     @cached_property
-    def _valuers(self) -> tuple[ConicSolver, ConicSolver, Places]:
-        """Solvers of the model, and of the model with x pinned by some rows. They leave the prox's warm start alone."""
-        from protocols.functions.conic import ConicSolver
+    def _valuer(self) -> Valuer:
+        from protocols.functions.valuing import Valuer  # loads scipy
 
-        program = program_of(self, self.size)
-        free = ConicSolver(program, self.size)
-        rows = program.require("zero", np.zeros(self.size), (1.0, np.arange(self.size)))
-        return free, ConicSolver(program, self.size), rows
-
-    def _cost_at(self, x: Vector, others: Vector) -> float:
-        z = np.empty(len(self._q))
-        z[self._own], z[~self._own] = x, others
-        return float(self._q @ z + (0.0 if self._P is None else 0.5 * z @ (self._P @ z))) + self._constant
+        return Valuer(program_of(self, self.size), self.size)
 
     def prox(self, v: Vector, step: float) -> Vector:
         return self._solver.prox(v, step)

@@ -54,6 +54,6 @@ class Jacobian:
 
     def _factor(self) -> Callable[[Vector], Vector]:
         if self._matrix.shape[0] > DENSE:
-            return splu(self._matrix).solve  # type: ignore[no-any-return]
+            return splu(self._matrix).solve
         factors, pivots, _ = lapack.dgetrf(self._matrix.toarray(), overwrite_a=True)
         return lambda right: lapack.dgetrs(factors, pivots, right)[0]

@@ -115,14 +115,17 @@ class Program:
         starts = (counts.cumsum() - counts).repeat(counts)
         return np.where(self.rows_in("zero", "nonnegative"), np.arange(self.rows), starts)
 
+    def cones_of(self, rows: Mask) -> list[Cone]:
+        """Those that these rows make up. A curved cone must have all its rows among them, or none."""
+        counts = np.diff(np.append(0, rows.cumsum())[np.cumsum([0, *(cone.rows for cone in self.cones)])])
+        return [cone._replace(rows=int(count)) for cone, count in zip(self.cones, counts, strict=True) if count]
+
     def constraints(self, rows: Mask, size: int) -> Program:
         """These rows with no cost, on the first `size` variables and the others that they name."""
         matrix = self.M.sparse(self.rows, self.size).tocsr()[rows]
         used = np.flatnonzero((matrix.getnnz(axis=0) > 0) | (np.arange(self.size) < size))
-        counts = np.diff(np.append(0, rows.cumsum())[np.cumsum([0, *(cone.rows for cone in self.cones)])])
-        cones = [cone._replace(rows=int(count)) for cone, count in zip(self.cones, counts, strict=True) if count]
         part = Program()
-        part.require(cones, self.c[rows], (matrix[:, used], part.variables(len(used))))
+        part.require(self.cones_of(rows), self.c[rows], (matrix[:, used], part.variables(len(used))))
         return part
 
 

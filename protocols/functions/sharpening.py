@@ -82,7 +82,7 @@ class Sharpener:
 
     def _linearise(self, multipliers: Vector, slack: Vector, sizes: Vector) -> tuple[Vector, Vector, Vector]:
         """1 for the active rows, and the Jacobian's A and B. Turns `slack` and `sizes` into the cones' equations'."""
-        cones, active = self._conditions.cones, 1.0 * (multipliers - slack > self._floor)
+        cones, active = self._conditions.cones, (multipliers - slack > self._floor).astype(float)
         if not cones.tables:
             np.minimum(slack, 0.0, out=slack, where=active == 0.0)
             return active, active, 1.0 - active
@@ -100,7 +100,10 @@ class Sharpener:
         P, M, n = self._conditions.P, self._conditions.M, len(frame.z)
         self._frame, self._weight, self._units = frame, weight, np.concatenate((frame.z, frame.multipliers))
         self._q, size = weight * self._conditions.q / frame.slope, len(self._units)
-        bends, entries = weight * P.data * frame.z[P.col] / frame.slope[P.row], M.data * frame.z[M.col] / frame.slack[M.row]
+        bends, entries = (
+            weight * P.data * frame.z[P.col] / frame.slope[P.row],
+            M.data * frame.z[M.col] / frame.slack[M.row],
+        )
         self._jacobian.take(bends, entries)
         places = np.concatenate((P.row, M.col, n + M.row)), np.concatenate((P.col, n + M.row, M.col))
         values = np.concatenate((bends, -entries, entries))

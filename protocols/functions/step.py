@@ -102,7 +102,9 @@ class Step:
         bends = np.append(weight * P.data[upper], stiffness) * frame.z[across] / frame.slope[down]
         H = sparse.csc_matrix((bends, (down, across)), P.shape)
         noise = NOISE * float((self.slack_sizes / rows).max(initial=0.0))
-        status, step, slack, duals = interior.solve(H, self.slope / frame.slope, M, c, conditions.cones.each, noise, attempt)
+        status, step, slack, duals = interior.solve(
+            H, self.slope / frame.slope, M, c, conditions.cones.each, noise, attempt
+        )
         step, multipliers = step * frame.z, duals * frame.multipliers * frame.slack / rows
         unbalanced = self.slope + weight * conditions.turn(step)[0] + stiffness * step
         unbalanced = denoised(unbalanced - conditions.reaction(multipliers)[0], self.slope_sizes, EXACT)
