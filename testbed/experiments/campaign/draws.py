@@ -30,7 +30,7 @@ UNPROMISED_ROUNDS = 1_000
 """For a trial that need not converge, which would otherwise spend all of `MAX_ROUNDS`."""
 DISGUISED_ROUNDS = 300
 
-UNEVEN, LARGE, RAW = 0.35, 0.025, 0.15  # shares of the trials
+UNEVEN, LARGE, RAW, DISGUISED = 0.35, 0.025, 0.15, 0.1  # shares of the trials
 SMALL, AT_DEFAULTS, POOR_NETWORK, UNCENTRALISED = 0.92, 0.6, 0.1, 0.25  # shares of the disguised trials
 REDRAWS = 50
 
@@ -99,7 +99,8 @@ def _draw(number: int, fixed: Case, attempt: str) -> Case:
     is_large, is_raw, is_uneven = (hard.random() < share for share in (LARGE, RAW, UNEVEN))
     given = {name: fixed.tables.get(name, {}) for name in ("topology", "problem", "algorithm", "network", "run")}
     name = given["algorithm"].get("name", "cl-admm")
-    if is_disguised(given):
+    is_free = not given["problem"] and listing_of(name).is_admm
+    if is_disguised(given) or (is_free and random.Random(f"disguise {number}").random() < DISGUISED):
         return _draw_disguised(random.Random(f"disguised {number}{attempt}"), number, fixed, given)
 
     latency = _stated_latency(given["network"]) or draw.choice((0.5, 2, 10, 40))  # ms

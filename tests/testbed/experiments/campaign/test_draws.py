@@ -3,15 +3,21 @@ import tomllib
 import pytest
 
 from testbed.experiments.campaign.case import Case
-from testbed.experiments.campaign.draws import draw_trial, fixed_keys, must_converge
+from testbed.experiments.campaign.disguised.keys import is_disguised
+from testbed.experiments.campaign.draws import ONLY_DISGUISED, draw_trial, fixed_keys, must_converge
 from testbed.experiments.campaign.printing import as_toml
 from testbed.problems.options import OPTIONS
 from testbed.scenario.files import load
 
 
 @pytest.fixture(scope="module")
-def cases():
-    return [draw_trial(number) for number in range(400)]
+def drawn():
+    return [draw_trial(number) for number in range(440)]
+
+
+@pytest.fixture(scope="module")
+def cases(drawn):
+    return [case for case in drawn if not is_disguised(case.tables)]
 
 
 def drawn_around(source, settings=(), count=30):
@@ -19,10 +25,17 @@ def drawn_around(source, settings=(), count=30):
     return [draw_trial(number, fixed).scenario() for number in range(count)]
 
 
-def test_a_trial_is_decided_by_its_number_and_reads_back_from_its_text(cases):
-    for number, case in enumerate(cases[:60]):
+def test_a_trial_is_decided_by_its_number_and_reads_back_from_its_text(drawn):
+    for number, case in enumerate(drawn[:60]):
         assert draw_trial(number) == case
         assert Case.of(load(tomllib.loads(as_toml(case.tables)))).tables == case.tables
+
+
+def test_some_trials_are_the_disguised_ones_of_the_same_number_unless_the_problem_is_given(drawn):
+    numbers = [number for number, case in enumerate(drawn) if is_disguised(case.tables)]
+    assert 25 < len(numbers) < 65 and all(draw_trial(number, ONLY_DISGUISED) == drawn[number] for number in numbers)
+    for given in ({"problem.dimension": 2}, {"algorithm.name": "pg-extra"}):
+        assert not is_disguised(draw_trial(numbers[0], fixed_keys(None, given)).tables)
 
 
 def test_links_differ_widely_and_by_direction_and_even_networks_remain(cases):
