@@ -44,6 +44,8 @@ class Comparison:
     """From the nearest optimum, in the twin's range. Infinite if the twin has none."""
     is_right: bool
     has_false_optimum: bool
+    understates_error: bool
+    """Its `error` is within √tolerance though x is wrong. This tests the measure in runs that never settle."""
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,8 @@ def _beside_twin(plan: Plan, result: Result) -> tuple[Complaint | None, Comparis
         complaint = Complaint(WRONGLY_REJECTED, f"wrong, but {where}. It said: {result.reason}")
     elif false_optimum:
         complaint = Complaint(WRONG_OPTIMUM, f"{result.status}, but {false_optimum}.")
-    return complaint, Comparison(result.status, distance, is_right, bool(false_optimum))
+    understates = result.error is not None and result.error <= allowed and distance > FAR * allowed
+    return complaint, Comparison(result.status, distance, is_right, bool(false_optimum), understates)
 
 
 def _false_optimum(twin: Twin, reported: float | None, allowed: float) -> str | None:

@@ -39,6 +39,7 @@ def _disguised(verdicts: Mapping[int, Verdict]) -> list[str]:
         _line("Falsely converged", [number for number, kind in kinds.items() if kind == WRONG_X]),
         _line("A false optimum", [number for number, each in compared.items() if each.has_false_optimum]),
         _line("Wrong on a right answer", [number for number, kind in kinds.items() if kind == WRONGLY_REJECTED]),
+        _line("A small error on a wrong answer", [n for n, each in compared.items() if each.understates_error]),
         _line("Unverified", [number for number, each in compared.items() if each.status == "unverified"]),
     ]
 

@@ -119,16 +119,17 @@ def test_after_a_fault_the_twin_is_of_what_is_left():
 def test_the_summary_counts_each_kind_apart(solved):
     results = [
         claiming(solved, status="converged"),
-        claiming(solved, 1.0, status="converged", optimum=0.0),
+        claiming(solved, 1.0, status="converged", optimum=0.0, error=1e-5),
         claiming(solved, status="wrong"),
         claiming(solved, status="unverified"),
-        claiming(solved, 1.0, status="unverified"),
+        claiming(solved, 1.0, status="unverified", error=None),
     ]
     assert summary({number: judge(CASE.plan(), result) for number, result in enumerate(results)}, 0)[2:] == [
         "5 disguised runs ended, 3 at the right answer: 2 converged, 2 unverified, 1 wrong.",
         "Falsely converged: 1 (trial 1).",
         "A false optimum: 1 (trial 1).",
         "Wrong on a right answer: 1 (trial 2).",
+        "A small error on a wrong answer: 1 (trial 1).",
         "Unverified: 2 (trials 3, 4).",
     ]
 
