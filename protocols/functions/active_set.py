@@ -1,68 +1,92 @@
-"""The exact prox of a quadratic on a polyhedron, by DAQP's dual active set method."""
+"""Chooses how the prox of a conic program is taken."""
 
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from protocols.functions.base import Vector
+from protocols.functions.dual_steps import DualSteps
+from protocols.functions.presolve import bounds_of
 from protocols.functions.program import Program
 
 if TYPE_CHECKING:
     from protocols.functions.conic import ConicSolver
+    from protocols.functions.walk import Walk
 
-_LARGEST = 300  # variables. Its matrices are dense, and a new step factors them again
-_EQUALITY, _FAR = 5, 1e30  # DAQP's flag for an equation, and its infinity
-_MET = 1e-12  # of the answer's size: the most by which a constraint may be missed
+_LARGEST = 300  # variables, for the active set methods. Their matrices are dense
+_SWAMPED = 1e4  # how many times its own size an entry's forces could move it, before their rounding shows in it
 
 
-def solver_for(program: Program, size: int) -> ActiveSet | ConicSolver:
+def solver_for(program: Program, size: int) -> ProgramProx:
     """The first `size` variables are the x of a prox."""
-    if program.size == size <= _LARGEST and program.rows_in("zero", "nonnegative").all():
-        return ActiveSet(program)
-    return _conic(program, size)
+    return ProgramProx(program, size)
 
 
-def _conic(program: Program, size: int) -> ConicSolver:
-    from protocols.functions.conic import ConicSolver  # loads scipy
+class ProgramProx:
+    """A quick method comes first. On a small polyhedron, `Walk` takes the proxes in which that loses an entry."""
 
-    return ConicSolver(program, size)
-
-
-class ActiveSet:
-    def __init__(self, program: Program) -> None:
-        import daqp
-
-        self._program, self._solve, size = program, daqp.solve, program.size
-        self._P, self._q, rows = program.P.dense(size, size), program.q, program.M.dense(program.rows, size)
-        lengths = np.linalg.norm(rows, axis=1)
-        lengths[lengths == 0.0] = 1.0
-        self._equal = program.rows_in("zero")
-        self._rows, self._lower = rows / lengths[:, None], -program.c / lengths
-        self._upper = np.where(self._equal, self._lower, _FAR)
-        self._sense = (_EQUALITY * self._equal).astype(np.intc)
-        self._least_size = float(np.abs(np.clip(0.0, self._lower, self._upper)).max(initial=0.0))
-        self._fallback: ConicSolver | None = None
+    def __init__(self, program: Program, size: int) -> None:
+        self._program, self._size = program, size
+        self._lower, self._upper = bounds_of(program, size)
+        self._is_small = program.size <= _LARGEST and bool(program.rows_in("zero", "nonnegative").all())
+        self._dual = DualSteps(program) if self._is_small and program.size == size else None
+        self._bends = _least_bends(program.P.dense(size, size)) if self._dual else 0.0
+        self._start: Vector | None = None
+        self._hard_steps: Vector | float = math.nan
 
     def prox(self, v: Vector, steps: Vector | float) -> Vector:
-        hessian = self._P.copy()
-        diagonal = hessian.reshape(-1)[:: len(v) + 1]
-        diagonal += 1.0 / steps
-        scale, slope = diagonal.max(), self._q - v / steps
-        size = max(float(np.abs(slope).max()) / scale, self._least_size)
-        if not size < math.inf:
+        if not np.isfinite(v).all():
             return np.full(len(v), math.nan)
-        size = size or 1.0  # its tolerances are absolute
-        bounds = np.where(self._equal, self._upper / size, _FAR), self._lower / size
-        problem = hessian / scale, slope / (scale * size), self._rows, *bounds, self._sense.copy()
-        x, _, flag, _ = self._solve(*problem, primal_tol=0.01 * _MET, eps_prox=0.0)
-        x = size * np.asarray(x)
-        levels = self._rows @ x
-        missed = np.maximum(self._lower - levels, levels - self._upper).max(initial=0.0)
-        if flag > 0 and missed <= _MET * max(np.abs(x).max(), 0.1 * size):
-            return x
-        # Equations that repeat each other can stop it, and only a proof tells that from a contradiction.
-        self._fallback = self._fallback or _conic(self._program, len(v))
-        return self._fallback.prox(v, steps)
+        x = self._on_polyhedron(v, steps) if self._is_small else self._conic.prox(v, steps)
+        return np.minimum(np.maximum(x, self._lower), self._upper)
+
+    def _on_polyhedron(self, v: Vector, steps: Vector | float) -> Vector:
+        if found := self._quickly(v, steps):
+            self._start, forces = found
+            x = self._start[: self._size]
+            lost = forces > _SWAMPED * (self._bends + 1.0 / steps) * (np.abs(x) + np.abs(v))
+            if not lost.any() or not (lost & (self._lower < x) & (x < self._upper)).any():
+                return x
+        self._hard_steps = np.copy(steps)
+        if self._start is not None:
+            self._walk.start_from(self._start)
+            self._start = None
+        with suppress(ArithmeticError), np.errstate(all="ignore"):
+            return self._walk.prox(v, steps)
+        return self._conic.prox(v, steps)
+
+    def _quickly(self, v: Vector, steps: Vector | float) -> tuple[Vector, Vector] | None:
+        if self._start is None and np.all(steps == self._hard_steps):
+            return None
+        if self._dual:
+            return self._dual.solve(v, steps)
+        with suppress(ArithmeticError):
+            answer = self._conic.minimise(1.0, 1.0 / steps, v)
+            if self._conic.is_sharp:
+                return answer.z, self._conic.forces(answer)[: self._size]
+        return None
+
+    @cached_property
+    def _conic(self) -> ConicSolver:
+        from protocols.functions.conic import ConicSolver  # loads scipy
+
+        return ConicSolver(self._program, self._size)
+
+    @cached_property
+    def _walk(self) -> Walk:
+        from protocols.functions.walk import Walk
+
+        return Walk(self._program, self._size)
+
+
+def _least_bends(P: Vector) -> Vector:
+    """A diagonal that P lies above."""
+    bends = np.abs(P.diagonal())
+    units = np.sqrt(bends[bends > 0.0])
+    scaled = P[np.ix_(bends > 0.0, bends > 0.0)] / np.outer(units, units)
+    return bends * max(float(np.linalg.eigvalsh(scaled)[0]), 0.0) if len(units) else bends

@@ -35,12 +35,19 @@ class ConicSolver:
     def __init__(self, program: Program, size: int, sharpen: bool = True) -> None:
         self._size, self._conditions = size, Conditions(program)
         self._sharpener = Sharpener.of(self._conditions) if sharpen else None
+        self.is_sharp = False
+        """Whether the last answer meets the optimality conditions to rounding."""
         self._last: tuple[Answer, Frame] | None = None
 
     @property
     def cost_sizes(self) -> tuple[float, float]:
         """The largest entries of q and of P."""
         return float(np.abs(self._conditions.q).max()), float(self._conditions.bends.max())
+
+    def forces(self, answer: Answer) -> Vector:
+        """The size of those that the program's cost and rows put on each variable."""
+        conditions = self._conditions
+        return conditions.turn(answer.z)[1] + np.abs(conditions.q) + conditions.reaction(answer.multipliers)[1]
 
     def prox(self, v: Vector, steps: Vector | float) -> Vector:
         if not np.isfinite(v).all():
@@ -74,6 +81,7 @@ class ConicSolver:
 
     def _sharpened(self, cost: Cost, start: Answer, frame: Frame, steps: int) -> tuple[Answer, Frame] | None:
         sharp = self._sharpener and self._sharpener.solve(cost, frame, start, steps)
+        self.is_sharp = sharp is not None
         return (sharp, frame) if sharp else None
 
     def _solve_afresh(self, cost: Cost, z: Vector) -> tuple[Answer, Frame]:
@@ -88,13 +96,13 @@ class ConicSolver:
     def _each_units(self, cost: Cost) -> Iterator[Units]:
         """Those of the program first. Entries that are only rounding can mislead them."""
         conditions = self._conditions
-        yield self._units
+        yield self.units
         yield natural_units(conditions.M, conditions.groups, np.sqrt(cost.weight * conditions.bends + cost.stiffness))
         yield balanced(conditions.M, conditions.groups, Units(np.ones(len(conditions.q)), np.ones(len(conditions.c))))
 
     @cached_property
-    def _units(self) -> Units:
-        """Where the cost bends, q depends on the origin."""
+    def units(self) -> Units:
+        """The program's natural ones. q counts only where the cost is straight, since elsewhere it has an origin."""
         conditions = self._conditions
         return natural_units(
             conditions.M, conditions.groups, np.sqrt(conditions.bends), conditions.q * (conditions.bends == 0.0)

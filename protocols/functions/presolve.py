@@ -1,4 +1,4 @@
-"""Which rows of a conic program restrict x, as against those that only define its other variables."""
+"""Which rows of a conic program restrict x, as against those that only define its other variables, and its bounds."""
 
 from __future__ import annotations
 
@@ -6,7 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from protocols.functions.base import Vector
 from protocols.functions.program import Mask, Program
+
+
+def bounds_of(program: Program, size: int) -> tuple[Vector, Vector]:
+    """The least and the most that the linear rows with one entry allow each entry of x."""
+    rows, columns, values = program.M.joined()
+    alone = program.rows_in("zero", "nonnegative") & (np.bincount(rows, minlength=program.rows) == 1)
+    chosen = alone[rows] & (columns < size) & (values != 0.0)
+    rows, columns, values = rows[chosen], columns[chosen], values[chosen]
+    ends, equal = 0.0 - program.c[rows] / values, program.rows_in("zero")[rows]
+    lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
+    np.maximum.at(lower, columns, np.where(equal | (values > 0.0), ends, -np.inf))
+    np.minimum.at(upper, columns, np.where(equal | (values < 0.0), ends, np.inf))
+    return lower, upper
 
 
 def restricting_rows(program: Program, size: int) -> Mask:

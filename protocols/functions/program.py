@@ -49,17 +49,18 @@ class Entries:
             down, across = matrix.nonzero()
             self._parts.append((rows[down], columns[across], weight * matrix[down, across]))
 
-    def _joined(self) -> list[Any]:
+    def joined(self) -> list[Any]:
+        """The rows, columns and values."""
         return [np.concatenate(each) for each in zip(*self._parts, strict=True)]
 
     def dense(self, height: int, width: int) -> Vector:
-        rows, columns, values = self._joined()
+        rows, columns, values = self.joined()
         return np.bincount(rows * width + columns, values, height * width).astype(float).reshape(height, width)
 
     def sparse(self, height: int, width: int) -> Any:
         from scipy import sparse
 
-        rows, columns, values = self._joined()
+        rows, columns, values = self.joined()
         return sparse.csc_matrix((values, (rows, columns)), shape=(height, width))
 
 

@@ -14,6 +14,9 @@ from protocols.functions.base import Function, Vector
 from protocols.functions.batches import Batch
 from protocols.functions.loops import onto_simplices
 from protocols.functions.program import NoSolution, Places, Program
+from protocols.functions.projection import Projection
+
+_CONSISTENT = 1e-10  # of its terms: the most by which an equation that follows from others may differ from them
 
 
 class Box(Function):
@@ -72,29 +75,24 @@ class AffineSet(Function):
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
         matrix, right = arguments.system("AffineSet", A, b, "Ab")
         self._matrix, self._right, self.size = matrix, right, matrix.shape[1]
-        # Rows of one length, so that an equation in small units is not mistaken for rounding.
-        lengths = np.linalg.norm(matrix, axis=1)
-        lengths[lengths == 0.0] = 1.0
-        matrix, right = matrix / lengths[:, None], right / lengths
-        basis, values, normals = np.linalg.svd(matrix, full_matrices=False)
-        kept = values > values.max(initial=0.0) * max(matrix.shape) * np.finfo(float).eps
-        reached = right.dot(basis[:, kept])
-        if np.linalg.norm(right - basis[:, kept].dot(reached)) > 1e-9 * np.linalg.norm(right):
+        self._ones = np.ones(self.size)
+        self._projection = Projection(matrix, right, self._ones)
+        form, x = self._projection.echelon, np.zeros(self.size)
+        x[form.basic] = form.offsets
+        missed, sizes = np.abs(matrix @ x - right), np.abs(matrix) @ form.offset_sizes + np.abs(right)
+        if (missed > _CONSISTENT * sizes)[~form.independent].any():
             raise ValueError("AffineSet: A x = b has no solution, since its equations contradict each other.")
-        self._normals, self._offsets = normals[kept], reached / values[kept]
-        self.equations = (matrix, right) if kept.sum() == len(right) else (self._normals, self._offsets)
-        """Independent ones, and as sparse as they were given if none repeats."""
+        self.equations = matrix[form.independent], right[form.independent]
+        """Those that do not follow from earlier ones."""
 
     def value(self, x: Vector) -> float:
         return 0.0
 
     def prox(self, v: Vector, step: float) -> Vector:
-        return v - (self._normals.dot(v) - self._offsets).dot(self._normals)
+        return self._projection.nearest(v, self._ones)
 
     def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
-        gain = self._normals * steps
-        excess = self._normals.dot(v) - self._offsets
-        return v - np.linalg.solve(gain.dot(self._normals.T), excess).dot(gain)
+        return self._projection.nearest(v, steps)
 
 
 class Inequalities(Function):
