@@ -154,7 +154,11 @@ class Sum(Function):
     def _needs_solver(self) -> bool:
         if not self._roughs or any(_kind(term) not in (LeastSquares, Quadratic) for term in self._smooth):
             return False
-        return len(self._roughs) > 1 or (not self._exact and _kind(self._roughs[0]) in _POLYHEDRA + _ITERATIVE)
+        if len(self._roughs) > 1:
+            return True
+        if self._exact:  # a long step down a straight slope would leave nothing of v to project
+            return bool(self._smooth) and not self._lipschitz and _kind(self._roughs[0]) in (AffineSet, Inequalities)
+        return _kind(self._roughs[0]) in _POLYHEDRA + _ITERATIVE
 
     def _remember(self, x: Vector) -> Vector:
         self._last = x.copy() if np.isfinite(x).all() else None

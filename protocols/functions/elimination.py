@@ -41,7 +41,8 @@ def triangular_root(matrix: Vector) -> tuple[Vector, Places]:
     table = Table(matrix * (np.abs(matrix) > 1e-2 * _FLAT * np.sqrt(np.outer(diagonal, diagonal))))
     rows, pivots, diagonal = [], [], np.where(diagonal, diagonal, 1.0)
     while (shares := table.values.diagonal() / diagonal).max(initial=0.0) > _FLAT:
-        pivots.append(pivot := int(shares.argmax()))
+        # Of those with much left, the largest, since a tiny entry of the matrix may be its rounding.
+        pivots.append(pivot := int((diagonal * (shares > max(1e-2 * shares.max(), _FLAT))).argmax()))
         rows.append(table.values[pivot] / np.sqrt(table.values[pivot, pivot]))
         table.subtract(rows[-1], rows[-1], _FLAT)
     return np.reshape(rows, (-1, len(matrix))), np.array(pivots, np.intp)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,11 @@ from protocols.functions import arguments
 from protocols.functions.base import Function, Vector, root_of
 from protocols.functions.batches import Batch
 from protocols.functions.curvature import with_ridge
+from protocols.functions.graded import Graded, longest_plain_steps
 from protocols.functions.loops import ridge_steps
 from protocols.kernels import ridge_step, spectral_step
+
+_ROUNDED = 1e-10  # of a matrix with a unit diagonal: how far it may be from symmetric and semidefinite
 
 
 class Factors(NamedTuple):
@@ -66,6 +70,14 @@ class LeastSquares(Function):
         self.smoothness = float(self._squares.max(initial=0.0)) + l2
         self.curvature = float(self._squares.sum()) / self.size + l2
 
+    @cached_property
+    def _longest(self) -> tuple[float, float]:
+        return longest_plain_steps(np.square(self._rows).sum(axis=0), self._squares)
+
+    @cached_property
+    def _graded(self) -> Graded:
+        return Graded.of_squares(self._rows, self._target)
+
     def value(self, x: Vector) -> float:
         residual = self._rows.dot(x) - self._target
         total = 0.5 * float(residual.dot(residual)) + self._floor
@@ -84,18 +96,23 @@ class LeastSquares(Function):
 
     def prox(self, v: Vector, step: float) -> Vector:
         if self._l2:
-            v = v / (1.0 + step * self._l2)
-        return ridge_step(v, self._rows, self._target, self._squares, 1.0 / step + self._l2)
+            v, step = v / (1.0 + step * self._l2), 1.0 / (1.0 / step + self._l2)
+        if step > self._longest[0]:
+            return self._graded.prox(v, step)
+        return ridge_step(v, self._rows, self._target, self._squares, 1.0 / step)
 
     def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
         shrink = 1.0 / (1.0 + steps * self._l2)
-        centre, gain = v * shrink, self._rows * (steps * shrink)
+        centre, steps = v * shrink, steps * shrink
+        if steps.max() > self._longest[1]:
+            return self._graded.prox(centre, steps)
+        gain = self._rows * steps
         system = gain.dot(self._rows.T) + np.eye(len(gain))
         return centre - np.linalg.solve(system, self._rows.dot(centre) - self._target).dot(gain)
 
     @classmethod
     def batch(cls, functions: Sequence[LeastSquares]) -> Batch | None:
-        if len({function._rows.shape for function in functions}) > 1:
+        if len({function._rows.shape for function in functions}) > 1 or not all(f._longest[0] for f in functions):
             return None
         rows, l2 = _stack([f._rows for f in functions]), np.array([[[f._l2]] for f in functions])
         target, squares = np.array([[f._target] for f in functions]), np.array([[f._squares] for f in functions])
@@ -119,6 +136,11 @@ class Quadratic(Function):
         self._constant = float(arguments.array("Quadratic: constant", constant, 0))
         self.smoothness = float(self._values[-1])
         self.curvature = float(self._values.mean())
+        self._longest = longest_plain_steps(self._matrix.diagonal(), self._values)
+
+    @cached_property
+    def _graded(self) -> Graded:
+        return Graded.of_quadratic(self._matrix, self._linear)
 
     def value(self, x: Vector) -> float:
         return float(x.dot(0.5 * self._matrix.dot(x) + self._linear)) + self._constant
@@ -136,14 +158,18 @@ class Quadratic(Function):
             return np.sqrt(self._values)[:, None] * self._vectors.T
 
     def prox(self, v: Vector, step: float) -> Vector:
+        if step > self._longest[0]:
+            return self._graded.prox(v, step)
         return spectral_step(v, self._vectors, self._values, self._linear, step)
 
     def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
+        if steps.max() > self._longest[1]:
+            return self._graded.prox(v, steps)
         return np.asarray(np.linalg.solve(self._matrix + np.diag(1.0 / steps), v / steps - self._linear), float)
 
     @classmethod
     def batch(cls, functions: Sequence[Quadratic]) -> Batch | None:
-        if len({function.size for function in functions}) > 1:
+        if len({function.size for function in functions}) > 1 or not all(f._longest[0] for f in functions):
             return None
         vectors = _stack([f._vectors for f in functions])
         values, linear = np.array([[f._values] for f in functions]), np.array([[f._linear] for f in functions])
@@ -176,10 +202,14 @@ def semidefinite(what: str, matrix: Vector) -> tuple[Vector, Vector]:
     """The rising eigenvalues and the eigenvectors of a matrix that must be positive semidefinite."""
     if matrix.shape[0] != matrix.shape[1] or not matrix.size:
         raise ValueError(f"{what} must be square, but its shape is {matrix.shape}.")
-    rounding = 1e-10 * np.abs(matrix).max()
-    if np.abs(matrix - matrix.T).max() > rounding:
+    # Each entry is judged beside its own row's and column's diagonal, but may also be the rounding of the largest.
+    units = np.sqrt(np.abs(matrix.diagonal()) + 1e-4 * np.abs(matrix).max()) + (not matrix.any())
+    scaled = matrix / np.outer(units, units)
+    if np.abs(scaled - scaled.T).max() > _ROUNDED:
         raise ValueError(f"{what} must be symmetric.")
-    values, vectors = np.linalg.eigh(matrix)
-    if values[0] < -rounding:
-        raise ValueError(f"{what} has the negative eigenvalue {values[0]:.3g}, so the cost is not convex.")
-    return np.maximum(values, 0.0), np.ascontiguousarray(vectors)
+    values, vectors, used = np.zeros(len(matrix)), np.eye(len(matrix)), np.flatnonzero(matrix.any(axis=0))
+    values[used], vectors[np.ix_(used, used)] = np.linalg.eigh(matrix[np.ix_(used, used)])  # the rest stay unmixed
+    if values.min() < 0.0 and np.linalg.eigvalsh(scaled)[0] < -_ROUNDED:
+        raise ValueError(f"{what} has the negative eigenvalue {values.min():.3g}, so the cost is not convex.")
+    order = values.argsort(kind="stable")
+    return np.maximum(values[order], 0.0), np.ascontiguousarray(vectors[:, order])

@@ -89,7 +89,10 @@ class Walk:
         """The cost's slope along each column, and its terms' sizes. For a held row, that is its multiplier."""
         lengths, forces = np.abs(moves), bends * denoised(z - centre, np.abs(z))
         linear = denoised(self._q @ moves, np.abs(self._q) @ lengths, 10 * EXACT)
-        return denoised(linear + forces @ moves, np.abs(forces) @ lengths), (bends * np.abs(z)) @ lengths + np.abs(linear)
+        slopes = denoised(linear + forces @ moves, np.abs(forces) @ lengths)
+        return slopes, (bends * np.abs(z)) @ lengths + np.abs(
+            linear
+        )
 
     def _advance(self, tableau: Tableau, z: Vector, bends: Vector, slopes: Vector) -> bool:
         """Moves z towards the minimiser on its face. If a row stops it, that row is held, and the answer is true."""
@@ -98,8 +101,8 @@ class Walk:
         hessian = (moves.T * bends) @ moves
         units, flat = np.sqrt(hessian.diagonal()), hessian.diagonal() == 0.0
         if slopes[flat].any():
-            way, length = np.zeros(len(free)), np.inf
-            way[first := np.flatnonzero(flat & (slopes != 0.0))[0]] = -np.sign(slopes[first])
+            way, length, first = np.zeros(len(free)), np.inf, (flat & (slopes != 0.0)).argmax()
+            way[first] = -np.sign(slopes[first])
         else:
             units[flat], length = 1.0, 1.0
             way = -np.linalg.solve(hessian / np.outer(units, units) + np.diag(flat), slopes / units) / units

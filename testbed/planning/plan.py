@@ -40,6 +40,7 @@ from testbed.planning.settings import (
     full_settings,
     stated_settings,
 )
+from testbed.planning.shared_variables import shared_variable_notes
 from testbed.problems import registry
 from testbed.problems.data.arrays import stored_arrays
 from testbed.problems.problem import Data, Problem
@@ -157,6 +158,8 @@ class Plan:
             with located(scenario.source):
                 briefing = full_settings(self.stated, scenario, listing, whole, self._facts(), self.notes)
                 check_pins(briefing, whole, self.notes)
+            if not whole.is_shared_out:
+                self.notes += shared_variable_notes(whole.shares, list(whole.graph))
         return briefing
 
     @property
