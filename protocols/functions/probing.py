@@ -28,19 +28,22 @@ _SLOWED = 1.5  # the growth of the path over a decade of steps, below which it i
 _ENDLESS = 1e9  # times a point's size: a path this long is taken to have no end
 
 
-def travel(prox: Callable[[float], Vector], x: Vector) -> Vector:
+def travel(prox: Callable[[float], Vector], x: Vector, thorough: bool = False) -> Vector:
     """How far each entry goes until a longer step no longer doubles its way. 0 if it stays, or never stops.
 
-    `prox` takes a multiple of an ordinary step, and gives NaN where it fails.
+    `prox` takes a multiple of an ordinary step, and gives NaN where it fails. Unless `thorough`, an entry that has not
+    begun to move when the others have stopped is taken to stay.
     """
     ways, before, going = np.zeros(len(x)), np.zeros(len(x)), np.ones(len(x), bool)
-    for multiple in LADDER:
+    if thorough:
+        going = ~(np.abs(prox(LADDER[-1]) - x) <= ROUNDING * np.abs(x))
+    for multiple in LADDER if going.any() else ():
         now = np.abs(prox(multiple) - x)
         now[now <= ROUNDING * np.abs(x)] = 0.0
         stopped = going & (now < 2.0 * before)
         ways[stopped] = np.maximum(now, before)[stopped]
         going &= ~stopped & np.isfinite(now)
-        if not going.any() or (ways.any() and not now[going].any()):
+        if not going.any() or (not thorough and ways.any() and not now[going].any()):
             break
         before = now
     return ways
@@ -69,12 +72,12 @@ class WayToOptimum:
         return travel(lambda multiple: tried(prox, x, multiple * step), x)
 
 
-def tried(method: Callable[..., Vector], point: Vector, *steps: float) -> Vector:
+def tried(method: Callable[..., Vector], point: Vector, *others: object) -> Vector:
     """NaN if it fails. A user's code need not bear a probe, and if it also fails in the run, that is reported there."""
     try:
-        return np.asarray(method(point.copy(), *steps), float).reshape(point.shape)
+        return np.asarray(method(point.copy(), *others), float).reshape(point.shape)
     except Exception:
-        return np.full(len(point), math.nan)
+        return np.full(point.shape, math.nan)
 
 
 def measured_curvature(f: Function, size: int) -> float:

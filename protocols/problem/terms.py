@@ -26,7 +26,7 @@ class CliqueTerms:
     def __init__(self, members: Sequence[Member], rule: CouplingRule, linearise: bool, general: bool) -> None:
         self.clique = tuple(member.name for member in members)
         self.dimensions = [member.dimension for member in members]
-        self.owner = f"clique {{{', '.join(self.clique)}}}"
+        self.owner = owner_of(self.clique)
         coupling = attempt(self.owner, "the coupling rule", rule, members)
         if not isinstance(coupling, Coupling):
             coupling = Coupling(coupling)
@@ -80,7 +80,7 @@ class CliqueTerms:
         if not np.isfinite(self.c).all():
             raise ProblemError(f"{self.owner}: c holds NaN or infinity.")
         self.size = self.B.shape[1]
-        self.norm_a, self.norm_b = _squared_norm(self.A), _squared_norm(self.B)
+        self.norm_a, self.norm_b = squared_norm(self.A), squared_norm(self.B)
 
     def _matrix(self, symbol: str, given: Any) -> Any:
         if hasattr(given, "tocsr") and max(given.shape) > _DENSE_LIMIT:
@@ -94,6 +94,11 @@ class CliqueTerms:
         if not np.isfinite(entries).all():
             raise ProblemError(f"{self.owner}: {symbol} holds NaN or infinity.")
         return matrix
+
+
+def owner_of(clique: Sequence[str]) -> str:
+    """How a message names a clique."""
+    return f"clique {{{', '.join(clique)}}}"
 
 
 def _consensus_l1(cost: Function, dimensions: list[int]) -> float | None:
@@ -110,7 +115,7 @@ def _identity(size: int) -> Any:
     return sparse.identity(size, format="csr")
 
 
-def _squared_norm(matrix: Any) -> float:
+def squared_norm(matrix: Any) -> float:
     """An upper bound on λmax(MᵀM), exact for a dense matrix, and 1 for a matrix of zeros."""
     if not min(matrix.shape):
         return 1.0

@@ -18,6 +18,7 @@ STATUS_STYLES = {
     "converged": "green",
     "wrong": "red",
     "diverged": "red",
+    "unverified": "yellow",
     "limit": "yellow",
     "interrupted": "yellow",
 }
@@ -34,6 +35,7 @@ def summary(result: Result) -> RenderableType:
         ("Answer", _answer(living, result.coefficients)),
         ("Objective", _objective(result)),
         ("Error", _error(result)),
+        ("Violation", f"{result.violation:.2g}, at {plain(result.violated_at)}" if result.violated_at else ""),
         ("Rounds", f"{result.rounds:,}"),
         ("Time", f"{seconds(result.emulated_time)} emulated, {seconds(result.wall_time)} on this computer"),
         ("Traffic", _traffic(result)),

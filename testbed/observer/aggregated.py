@@ -1,113 +1,230 @@
-"""The paper's aggregated form of the whole problem, and its iteration with one common γ.
+"""The paper's aggregated form of one component, and its iteration with one common γ.
 
 minimise F(x) + G(y) subject to M x + B y = c, where M is the paper's A W with each clique scaled to norm 1.
+The proxes are taken by the component's pieces, wherever those are.
 """
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterator, Mapping
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from protocols.functions.base import Vector
-from protocols.functions.program import Entries, Places
 from protocols.problem import Clique
-from testbed.observer.optimality import Duals
-from testbed.observer.separate_proxes import SeparateProxes, Term
-from testbed.problems.component import Point
-from testbed.problems.whole import Model
+from protocols.problem.terms import owner_of
+from testbed.problems.component import Component, Point
+from testbed.problems.piece import Duals, Outline, Piece, Rows, Side
+from testbed.problems.separate_proxes import Effort, end_to_end
 
 _MOST_BATCHED = 3000  # rounds that are allowed at any size, since they cost a small part of the agents' own
+_RELAXED = 1.5  # the dual step, in γ
 
 
-@dataclass
+@dataclass(frozen=True)
 class Iterate:
     x: Vector
     y: Vector
     u: Vector
     gamma: float
 
-    def copy(self) -> Iterate:
-        return Iterate(self.x.copy(), self.y.copy(), self.u.copy(), self.gamma)
+
+class Stretch(NamedTuple):
+    """Some rounds of the iteration."""
+
+    end: Iterate
+    motions: Vector
+    """A row for each of three rounds, of which the last is the last: Δx, Δy and M x + B y − c, end to end."""
+    apart: int
+    """The rounds between those."""
+    balance: float
+    """The primal residuals over the dual ones."""
 
 
-def _places(sizes: list[int]) -> list[Places]:
-    return [np.arange(*pair) for pair in itertools.pairwise([0, *itertools.accumulate(sizes)])]
+class Blocks:
+    """A vector's parts, end to end."""
+
+    def __init__(self, sizes: Sequence[int]) -> None:
+        self.slices, self.numbers = end_to_end(sizes), np.arange(len(sizes)).repeat(sizes)
+
+    def sums(self, v: Vector) -> Vector:
+        return np.asarray(np.bincount(self.numbers, v, len(self.slices)), float)
+
+    def largest(self, v: Vector) -> Vector:
+        found = np.zeros(len(self.slices))
+        np.maximum.at(found, self.numbers, v)
+        return found
+
+
+class Half(Blocks):
+    """F with M, or G with B. A term's step is 1 / (γ · its load)."""
+
+    def __init__(
+        self, part: Component, side: Side, sizes: Mapping[str, Sequence[int]], loads: Sequence[float], matrix: Any
+    ) -> None:
+        """`sizes` are those of each piece's terms."""
+        super().__init__([size for own in sizes.values() for size in own])
+        self._ask, self._side, self._loads = part.ask, side, np.array(loads, float)
+        self._terms = dict(zip(sizes, end_to_end(map(len, sizes.values())), strict=True))
+        self._entries = dict(zip(sizes, end_to_end(map(sum, sizes.values())), strict=True))
+        self.loads = self._loads[self.numbers]
+        """For each entry."""
+        self.matrix, self.transposed = matrix, matrix.T
+
+    @cached_property
+    def sizes(self) -> Any:
+        """Of the matrix's entries."""
+        return abs(self.matrix)
+
+    @cached_property
+    def _squares(self) -> Vector:
+        squares = np.bincount(self.matrix.indices, self.matrix.data**2, len(self.loads))
+        return np.where(squares, squares, 1.0)
+
+    def spread(self, rows: Vector, signed: bool = False) -> Vector:
+        """The move of each entry that would, by itself, come nearest to moving the rows so."""
+        return np.asarray((self.transposed if signed else self.sizes.T) @ rows / self._squares)
+
+    def forces_for(self, slopes: Vector) -> Vector:
+        """The size of the duals that would meet slopes of this size."""
+        return np.asarray(self.sizes @ (slopes / self._squares))
+
+    def step(self, point: Vector, slope: Vector | float, gamma: float) -> Vector:
+        """A proximal gradient step."""
+        v, steps = point - slope / (gamma * self.loads), 1.0 / (gamma * self._loads)
+        by_piece = {key: steps[at] for key, at in self._terms.items()}
+        return np.concatenate(self._ask(Piece.proxes, self._side, self._by_piece(v), by_piece))
+
+    def project(self, point: Vector) -> Vector:
+        return np.concatenate(self._ask(Piece.projections, self._side, self._by_piece(point)))
+
+    def _by_piece(self, v: Vector) -> dict[str, Vector]:
+        return {key: v[at] for key, at in self._entries.items()}
 
 
 class Aggregated:
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        names, terms = list(model.graph), list(model.terms.values())
-        self.x_at = dict(zip(names, _places([model.shares[name].dimension for name in names]), strict=True))
-        self.y_at = _places([t.size for t in terms])
-        self.u_at = _places([len(t.c) if t.general else t.size for t in terms])
-        self._units = [t.norm_a**-0.5 if t.general else 1.0 for t in terms]
-        m, b, c, couplings = Entries(), Entries(), [], []
-        for t, y, rows, unit in zip(terms, self.y_at, self.u_at, self._units, strict=True):
-            m.add(rows, (t.A if t.general else 1.0, np.concatenate([self.x_at[name] for name in t.clique])), unit)
-            b.add(rows, (t.B if t.general else -1.0, y), unit)
-            c.append(t.c * unit if t.general else np.zeros(t.size))
-            members = len(t.clique) if not t.general and len(set(t.dimensions)) == 1 else 0
-            couplings.append(Term(t.cost, t.rough, y, t.norm_b * unit * unit if t.general else 1.0, members))
-        costs = [Term(model.shares[n].cost, model.costs[n], self.x_at[n], len(model.cliques_of[n]), 1) for n in names]
-        self._f, self._g = SeparateProxes(costs), SeparateProxes(couplings)
-        self.c = np.concatenate(c)
-        self.m, self.b = m.sparse(len(self.c), self._f.size), b.sparse(len(self.c), self._g.size)
-        self.work = self._f.work + self._g.work
-        """Of a round, in proxes with a closed form."""
-        self.is_opaque = self._f.is_opaque or self._g.is_opaque
-        self.is_quick = self._f.are_closed and not self._g.single_work
+    def __init__(self, part: Component) -> None:
+        self.part = part
+        pieces = [Outline._make(each) for each in part.ask(Piece.outline)]
+        self.names = [name for piece in pieces for name in piece.names]
+        self.cliques = [tuple(clique) for piece in pieces for clique in piece.cliques]
+        self._own = [rows and Rows._make(rows) for piece in pieces for rows in piece.rows]
+        dimensions, sizes = ({p.names[0]: getattr(p, field) for p in pieces} for field in ("dimensions", "sizes"))
+        m, b = self._join([d for p in pieces for d in p.dimensions], [size for p in pieces for size in p.sizes])
+        counts = Counter(name for clique in self.cliques for name in clique)
+        self.f = Half(part, "costs", dimensions, [counts[name] for name in self.names], m)
+        self.g = Half(part, "couplings", sizes, [rows.norm_b if rows else 1.0 for rows in self._own], b)
+        costs, couplings = map(Effort._make, np.sum([piece.efforts for piece in pieces], axis=0).tolist())
+        self._work, self._single_work = costs.work + couplings.work, costs.single_work + couplings.single_work
+        self.is_opaque = bool(costs.opaque or couplings.opaque)
+        self.is_quick = not (costs.opaque or costs.searching or couplings.single_work)
         """Whether the iteration is likely to finish before a conic solver would."""
 
+    def _join(self, dimensions: list[int], sizes: list[int]) -> tuple[Any, Any]:
+        """Gives M and B."""
+        from scipy import sparse
+
+        xs = {name: np.arange(at.start, at.stop) for name, at in zip(self.names, end_to_end(dimensions), strict=True)}
+        self.rows = Blocks([len(own.c) if own else size for own, size in zip(self._own, sizes, strict=True)])
+        height = len(self.rows.numbers)
+        self.c, self._factors, self.is_plain = np.zeros(height), np.ones(height), np.ones(height, bool)
+        """A plain row says that an entry of y is one of x."""
+        m, b, none = [], [], np.zeros(0, np.intp)
+        plain_x, plain_y = [none], [none]
+        for clique, own, rows, y in zip(self.cliques, self._own, self.rows.slices, end_to_end(sizes), strict=True):
+            if own:
+                columns = np.concatenate([xs[name] for name in clique])
+                m.append((own.a[0] + rows.start, columns[own.a[1].astype(np.intp)], own.a[2]))
+                b.append((own.b[0] + rows.start, own.b[1] + y.start, own.b[2]))
+                self.c[rows], self._factors[rows], self.is_plain[rows] = own.c, own.factors, False
+            else:
+                plain_x += [xs[name] for name in clique]
+                plain_y.append(np.arange(y.start, y.stop))
+        plain, self._plain_y = np.flatnonzero(self.is_plain), np.concatenate(plain_y)
+        m.append((plain, np.concatenate(plain_x), np.ones(len(plain))))
+        b.append((plain, self._plain_y, -np.ones(len(plain))))
+
+        def matrix(parts: list[Any], width: int) -> Any:
+            down, across, values = map(np.concatenate, zip(*parts, strict=True))
+            return sparse.csr_matrix((values, (down.astype(np.intp), across.astype(np.intp))), shape=(height, width))
+
+        return matrix(m, sum(dimensions)), matrix(b, sum(sizes))
+
     def rounds_within(self, work: int) -> int:
-        single = self._f.single_work + self._g.single_work
-        return int(max(work // self.work, min(_MOST_BATCHED, work // max(single, 1))))
+        """`work` is in proxes with a closed form."""
+        return int(max(work // self._work, min(_MOST_BATCHED, work // max(self._single_work, 1))))
+
+    def first_gamma(self) -> float:
+        if stated := self.part.form.curvature:
+            return stated / len(self.names)
+        return float(np.median([each for piece in self.part.ask(Piece.stiffnesses) for each in piece] or [1.0]))
 
     def origin(self) -> Iterate:
-        shares = [self._model.shares[name] for name in self.x_at]
-        gamma = float(np.mean([share.cost.curvature for share in shares]))
-        if not gamma:
-            measured = [share.stiffness for share in shares if share.stiffness]
-            of_couplings = filter(None, (terms.stiffness for terms in self._model.terms.values()))
-            gamma = float(np.median(measured)) if measured else next(of_couplings, 1.0)
-        return Iterate(np.zeros(self._f.size), np.zeros(self._g.size), np.zeros(len(self.c)), gamma)
+        return Iterate(np.zeros(len(self.f.loads)), np.zeros(len(self.g.loads)), 0.0 * self.c, self.first_gamma())
 
-    def at(self, x: Point, y: Mapping[Clique, Vector], duals: Iterate | None) -> Iterate:
-        """This point, with the u and γ of `duals`."""
-        parts = [
-            y.get(clique, np.zeros(terms.size)) if terms.general else np.concatenate([x[name] for name in clique])
-            for clique, terms in self._model.terms.items()
-        ]
-        duals = duals or self.origin()
-        return Iterate(np.concatenate([x[n] for n in self.x_at]), np.concatenate(parts), duals.u.copy(), duals.gamma)
+    def at(self, point: Point, duals: Duals | None, gamma: float) -> Iterate:
+        """Without duals, u is zero, and y is what the rows make of x."""
+        x = self.flat(point)
+        if duals is None:
+            return Iterate(x, self.g.spread(self.c - self.f.matrix @ x, signed=True), 0.0 * self.c, gamma)
+        y, u = map(np.concatenate, zip(*(duals[clique] for clique in self.cliques), strict=True))
+        return Iterate(x, y, u / self._factors, gamma)
 
-    def point(self, state: Iterate) -> Point:
-        return {name: state.x[at] for name, at in self.x_at.items()}
+    def y_of(self, x: Vector, others: Vector) -> Vector:
+        """y = x_C for each clique that says so, and `others` for the rest."""
+        y = others.copy()
+        y[self._plain_y] = (self.f.matrix @ x)[self.is_plain]
+        return y
 
-    def held(self, state: Iterate) -> Duals:
-        places = zip(self._model.terms, self.y_at, self.u_at, self._units, strict=True)
-        return {clique: (state.y[y_at], state.u[u_at] * unit) for clique, y_at, u_at, unit in places}
+    def flat(self, point: Point) -> Vector:
+        return np.concatenate([point[name] for name in self.names])
 
-    def rounds(self, state: Iterate, tuning: bool) -> Iterator[float]:
-        """Moves the state, and gives each round's relative residual."""
-        m, b, c, m_t, b_t = self.m, self.b, self.c, self.m.T, self.b.T
-        peak, primal_sum, dual_sum = 1e-150, 0.0, 0.0
-        mx, by = m @ state.x, b @ state.y
-        for k in itertools.count(1):
-            x, former, gamma = state.x, by, state.gamma
-            state.x = self._f.step(x, m_t @ (state.u + gamma * (mx + by - c)), gamma)
-            mx = m @ state.x
-            state.y = self._g.step(state.y, b_t @ (state.u + gamma * (mx + by - c)), gamma)
-            by = b @ state.y
-            r = mx + by - c
-            state.u = state.u + 1.5 * gamma * r
-            primal, dual = float(np.linalg.norm(r)), float(np.linalg.norm(by - former) + np.linalg.norm(state.x - x))
-            peak = max(peak, float(np.linalg.norm(state.x)))
-            yield max(primal, dual) / peak
-            primal_sum, dual_sum = primal_sum + primal, dual_sum + dual
-            if tuning and k % 20 == 0 and k <= 400:
-                state.gamma *= float(np.clip(np.sqrt((primal_sum + 1e-300) / (dual_sum + 1e-300)), 0.25, 4.0))
-                primal_sum = dual_sum = 0.0
+    def point(self, x: Vector) -> Point:
+        return {name: x[at] for name, at in zip(self.names, self.f.slices, strict=True)}
+
+    def own_y(self, y: Vector) -> dict[Clique, Vector]:
+        """Of the cliques that have their own A, B or c."""
+        return {clique: y[at] for clique, own, at in zip(self.cliques, self._own, self.g.slices, strict=True) if own}
+
+    def gaps(self, x: Vector, y: Vector) -> Vector:
+        return np.asarray(self.f.matrix @ x + self.g.matrix @ y - self.c)
+
+    def ways_back(self, x: Vector, y: Vector) -> tuple[Vector, Vector]:
+        """How far each entry of x is from its cost's domain, and each row from being met by a y in its coupling's."""
+        return np.abs(self.f.project(x) - x), np.abs(self.gaps(x, self.g.project(self.y_of(x, y))))
+
+    def entry_name(self, entry: int) -> str:
+        agent = self.f.numbers[entry]
+        return f"x[{entry - self.f.slices[agent].start}] of agent {self.names[agent]}"
+
+    def row_owner(self, row: int) -> str:
+        return owner_of(self.cliques[self.rows.numbers[row]])
+
+    def row_spread(self) -> tuple[float, str]:
+        """The most by which the lengths of one clique's rows differ as they were given, and that clique."""
+        ratios = self.rows.largest(self._factors) * self.rows.largest(1.0 / self._factors)
+        return float(ratios.max()), owner_of(self.cliques[ratios.argmax()])
+
+    def advance(self, state: Iterate, rounds: int) -> Stretch:
+        f, g, c = self.f, self.g, self.c
+        x, y, u, gamma = state.x, state.y, state.u, state.gamma
+        mx, rest = f.matrix @ x, g.matrix @ y - c
+        motions, apart, primal, dual = [], rounds // 3, 1e-300, 1e-300
+        for left in reversed(range(rounds)):
+            former_x, former_y, former_rest = x, y, rest
+            x = f.step(x, f.transposed @ (u + gamma * (mx + rest)), gamma)
+            mx = f.matrix @ x
+            y = g.step(y, g.transposed @ (u + gamma * (mx + rest)), gamma)
+            rest = g.matrix @ y - c
+            r, moved, shifted = mx + rest, x - former_x, rest - former_rest
+            u = u + _RELAXED * gamma * r
+            primal += math.sqrt(r.dot(r))
+            dual += math.sqrt(moved.dot(moved)) + math.sqrt(shifted.dot(shifted))
+            if left in (0, apart, 2 * apart):
+                motions.append(np.concatenate((moved, y - former_y, r)))
+        return Stretch(Iterate(x, y, u, gamma), np.array(motions), apart, primal / dual)

@@ -14,7 +14,7 @@ from msgspec import Struct
 from protocols.report import Report
 from testbed.network.link import Traffic
 from testbed.observer.outcome import Outcome
-from testbed.observer.reasons import Ending
+from testbed.observer.status import Ending
 from testbed.observer.verdict import Judge
 from testbed.planning.plan import refusing
 from testbed.result import Result
@@ -64,7 +64,7 @@ def collect(plan: Plan, folder: Path) -> Result:
             traffic=sum((answer.messages for answer in answers.values()), Traffic()),
         )
         if len(answers) < len(plan.graph):
-            result.objective = result.feasible = None
+            result.objective = result.feasible = result.violation = result.violated_at = None
             notes += _without_the_absent(plan, reports)
     cause = _cause(plan, answers)
     if cause and result.status == "wrong":

@@ -1,142 +1,90 @@
-"""Estimates the agents' error from the optimality conditions of the true problem, with no centralised solution.
+"""How far a state of the aggregated form may be from an optimum, judged by the problem's own proxes.
 
-    0 ∈ ∂f_i(x_i) + Σ_l [A_lᵀ u_l]_i        0 ∈ ∂g_l(y_l) + B_lᵀ u_l        A_l x_C + B_l y_l = c_l
+    0 ∈ ∂F(x) + Mᵀ u        0 ∈ ∂G(y) + Bᵀ u        M x + B y = c
 
-A slope that is left is only an error once it is divided by the curvature, which may differ by 10¹² between
-directions. For consensus on costs with Hessians, one Newton step on the whole problem does that exactly. Any other
-problem is checked on the agents' y and u, with one prox a function.
+At an optimum no step under the prices u moves x or y, however long it is. So steps are tried over all the lengths that
+units can make natural. A function that is flat moves far for the least error in its prices, and such a move is held
+against it only by the share of the prices that it takes to explain it. Any u that passes will do.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
+from protocols.functions.base import ROUNDING as LAST_DIGIT
 from protocols.functions.base import Vector
-from protocols.functions.curvature import SOFTEST, Spectrum
-from protocols.functions.newton import sparse_step, unit_diagonal
-from protocols.report import Report
-from testbed.problems.component import Component, Distance, Point, farthest
-from testbed.problems.piece import Duals as Duals
-from testbed.problems.piece import Piece
-from testbed.problems.whole import Model
+from protocols.functions.probing import LADDER, ROUNDING
+from testbed.observer.aggregated import Aggregated, Half, Iterate, Stretch
+from testbed.observer.ruler import Ruler
 
-_NEWTON_STEPS = 100
-_SIGNIFICANT = 1e3  # duals count as a force once they are this many times their last move
-_SOFT_FILL = 1e-3  # of the fill that the agents would use, so that a slight slope shows
+LOOSE = 100.0  # the error that a share of 1 in the prices counts as. It makes up for the space between the steps
+_NO_PRICE = 1e-6  # of the largest energy, or of what γ makes of a length: a price that may be mere noise
+_ENDLESS = 1e6  # rounds in which a motion must show that it is slowing
 
 
-def point_of(reports: Mapping[str, Report]) -> dict[str, Vector]:
-    return {name: np.frombuffer(report.x) for name, report in reports.items()}
+def doubt(form: Aggregated, state: Iterate, ruler: Ruler, weight: float = LOOSE, enough: float = math.inf) -> float:
+    """An estimate of the error. It gives up once that is above `enough`. `weight` is as `LOOSE`."""
+    by_clique = form.rows.largest(np.abs(form.gaps(state.x, state.y)) / ruler.rows)
+    gaps = float(np.sort(by_clique)[-form.part.hops :].sum())  # those between neighbours add up
+    if not gaps <= enough:
+        return math.inf if math.isnan(gaps) else gaps
+    least = math.inf
+    for u in prices(state, ruler):
+        worst = gaps
+        for multiple in LADDER:
+            worst = max(worst, unrest(form, state, u, ruler, multiple, weight))
+            if worst > min(enough, least):
+                break
+        if (least := min(least, worst)) <= (enough if enough < math.inf else LOOSE * gaps):
+            break
+    return least
 
 
-def gather(model: Model, reports: Mapping[str, Report], whole: bool) -> Duals | None:
-    """None unless the agents hold y and u for exactly the true cliques. `whole` is for Theorem 1's form.
+def prices(state: Iterate, ruler: Ruler) -> Iterator[Vector]:
+    """Without those that may be noise, since a flat function would follow them for ever. Then as they are."""
+    size, energy = np.abs(state.u), ruler.energy or math.inf
+    dropped = None
+    for usual in (np.maximum(energy / ruler.rows, state.gamma * ruler.rows), energy / ruler.rows, 0.0):
+        is_noise = size <= _NO_PRICE * usual
+        if dropped != (dropped := np.count_nonzero(is_noise)):
+            yield np.where(is_noise, 0.0, state.u)
 
-    Where members hold copies, each slice comes from the agent that acts on it.
+
+def unrest(form: Aggregated, state: Iterate, u: Vector, ruler: Ruler, multiple: float, weight: float) -> float:
+    """What one step shows, which is `multiple` times as long as the iteration's."""
+    halves, gamma = ((form.f, state.x, ruler.x), (form.g, state.y, ruler.y)), state.gamma / multiple
+    worst = 0.0
+    for half, point, lengths in halves:
+        moved = half.step(point, half.transposed @ u, gamma)
+        if multiple == 1.0 and not np.isfinite(moved).all():  # a prox need not bear the longer steps
+            return math.inf
+        # Duals that cancel may be of any size, and explain no more than the costs make plausible.
+        gross = np.minimum(half.sizes.T @ np.abs(u), LOOSE * ruler.energy / lengths)
+        worst = max(worst, _unexplained(half, np.abs(moved - point), point, lengths, gross, gamma, weight))
+    return worst
+
+
+def _unexplained(
+    half: Half, way: Vector, point: Vector, lengths: Vector, gross: Vector, gamma: float, weight: float
+) -> float:
+    steps = 1.0 / (gamma * half.loads)
+    way = np.where(way > ROUNDING * (np.abs(point) + steps * half.largest(gross)[half.numbers]), way, 0.0)
+    shares = half.sums(way * way / steps) / half.sums(gross * way)
+    return float(np.fmin(half.largest(way / lengths), weight * shares).max(initial=0.0))
+
+
+def motions(form: Aggregated, stretch: Stretch, ruler: Ruler) -> tuple[Vector, Vector]:
+    """For each entry of a motion, in its length: the last round's, and the way left by Aitken's extrapolation.
+
+    The way is infinite where the entry shows no sign of slowing. That takes no ruler, so no unit can hide it.
     """
-    held = {}
-    for name, cliques in model.cliques_of.items():
-        report = reports.get(name)
-        if report is None or report.held is None or list(report.cliques) != cliques:
-            return None
-        held[name] = {entry.clique: entry for entry in report.held}
-    duals = {}
-    for clique in model.cliques:
-        entries = [held[name][clique] for name in clique if clique in held[name]]
-        if len(entries) < (1 if whole else len(clique)):
-            return None
-        entries = entries[:1] if whole else entries
-        duals[clique] = (
-            np.frombuffer(b"".join(e.y for e in entries)),
-            np.frombuffer(b"".join(e.u for e in entries)),
-        )
-    return duals
-
-
-def takes_newton_step(part: Component) -> bool:
-    return part.is_consensus and part.curved
-
-
-def needs_duals(model: Model) -> bool:
-    return not all(map(takes_newton_step, model.components))
-
-
-def estimate(part: Component, x: Point, duals: Duals | None, gamma: float) -> Distance | None:
-    """The error of x, or None if that needs the duals. `gamma` is that of the iteration which moved them."""
-    if takes_newton_step(part):
-        return part.error(x, newton_point(part, x))
-    return None if duals is None else _from_duals(part, x, duals, gamma)
-
-
-def newton_optimum(part: Component, x: Point) -> Point | None:
-    """Where damped Newton steps lead from x, or None if they do not come to rest."""
-    l1 = _l1_of(part)
-
-    def objective(point: Vector) -> float:
-        return sum(part.ask(Piece.smooth_value, point)) + l1 * float(np.abs(point).sum())
-
-    point, last = part.mean(x), math.inf
-    for _ in range(_NEWTON_STEPS):
-        here = dict.fromkeys(part.names, point)
-        ahead = newton_point(part, here)
-        length, step = max(part.error(here, ahead)), ahead[part.names[0]] - point
-        if length < 1e-13 or (length < 1e-5 and length > 0.5 * last):  # what is left is rounding
-            return ahead
-        ceiling, last = objective(point), length
-        while length > 1e-7 and not objective(point + step) <= ceiling + 1e-13 * abs(ceiling):
-            step, length = 0.5 * step, 0.5 * length
-        point = point + step
-    return None
-
-
-def _l1_of(part: Component) -> float:
-    return part.form.cost_l1 + part.form.coupling_l1
-
-
-def newton_point(part: Component, x: Point) -> Point:
-    """One proximal Newton step from the agents' mean. For squares, it ends at the nearest optimum."""
-    mean, l1 = part.mean(x), _l1_of(part)
-    slope, spectrum = np.sum(part.ask(Piece.slope, mean), axis=0), Spectrum(part.root(mean))
-    # In flat directions there is only the l1 term to decide, or a slope that no Hessian holds back.
-    fill = max(_SOFT_FILL * spectrum.fill_for(l1, mean), SOFTEST) if l1 else _SOFT_FILL
-    if l1:
-        step = sparse_step(*unit_diagonal(spectrum.root(fill)), slope, mean, l1)
-    else:
-        inverse = spectrum.inverse(fill)
-        step = -inverse @ (slope @ inverse)
-    return dict.fromkeys(part.names, mean + step)
-
-
-def _from_duals(part: Component, x: Point, duals: Duals, gamma: float) -> Distance:
-    size = part.size(x)
-    force, violated = map(max, zip(*part.ask(Piece.forces, x, duals), strict=True))
-
-    # A step turns a slope into a length. The long one shows slopes that only the couplings' weak pull holds back.
-    # Where the duals are next to nothing, their noise must not become a length.
-    curvature = part.form.curvature / len(part.names)
-    short = 1.0 / curvature if curvature else min(30.0 / gamma, size.plain / force if force else math.inf)
-    long = max(short, size.plain / force) if force > _SIGNIFICANT * gamma * violated else short
-    short = max(short, 1e-6 * long)  # or rounding in y would swamp the subgradient
-
-    answers = part.ask(Piece.residuals, x, duals, short, long, part.units, size, part.hops)
-    gaps, steps, sums = map(list, zip(*answers, strict=True))
-    if part.curved:  # all agents may be off together, in a direction that is flat for all
-        inverse = Spectrum(part.root(x)).inverse(math.inf)
-        steps.append(inverse @ (np.sum(sums, axis=0) / long @ inverse))
-    along_path = np.sort(np.concatenate(gaps), axis=0)[-part.hops :].sum(axis=0)  # gaps between neighbours add up
-    return farthest((part.distance(steps, x), Distance(*along_path.tolist())))
-
-
-def infeasibility(part: Component, x: Point, duals: Duals | None) -> Distance:
-    """How far x is from meeting the constraints."""
-    if takes_newton_step(part):
-        return farthest([part.distance([part.spread(x)], x)])
-    answers = part.ask(Piece.outside, x, duals, part.form.dimension if part.curved else None, part.is_consensus)
-    differences, violations = map(list, zip(*answers, strict=True))
-    if part.is_consensus:
-        differences.append(part.spread(x))
-    general = max(violations) / part.size(x).plain
-    return farthest((part.distance(differences, x), Distance(general, general)))
+    f, g, end, lengths = form.f, form.g, stretch.end, ruler.motion()
+    x, y, pull = np.abs(end.x), np.abs(end.y), np.abs(end.u) / end.gamma
+    sizes = x + f.spread(pull), y + g.spread(pull), f.sizes @ x + g.sizes @ y + np.abs(form.c) + pull
+    noise, speed = LAST_DIGIT * (np.concatenate(sizes) + lengths), np.abs(stretch.motions[-1])
+    slowing = (np.abs(np.diff(stretch.motions, axis=0)).max(axis=0) - noise) / stretch.apart - speed / _ENDLESS
+    left = np.where(speed <= LOOSE * noise, 0.0, speed * speed / np.maximum(slowing, 0.0))
+    return np.where(speed <= 10 * noise, 0.0, speed) / lengths, left / lengths

@@ -13,9 +13,10 @@ from protocols.report import Report
 from testbed.network.faults import describe
 from testbed.network.link import Traffic
 from testbed.network.world import World
+from testbed.observer.advice import false_numbers
 from testbed.observer.poor_links import given_up
-from testbed.observer.reasons import Ending, false_numbers, verdict
 from testbed.observer.recovery import Recoveries
+from testbed.observer.status import Ending, status_of
 from testbed.observer.verdict import Judge
 from testbed.result import AgentResult, FaultResult, Recovery, Result
 from testbed.result.answer import agent_result, finite
@@ -162,7 +163,7 @@ class Outcome:
         with np.errstate(all="ignore"):
             judge = self._judge_of(meant) if dead else judge
             found = judge.assess(reports)
-            status, reason = verdict(ending, found, judge, self._plan.scenario, reports, false_numbers(self._world))
+            status, reason = status_of(ending, found, judge, self._plan.scenario, reports, false_numbers(self._world))
             agents = {
                 name: agent_result(self._plan.problem, judge.model.data[name], reports[name], name in meant)
                 if name in reports
@@ -170,20 +171,16 @@ class Outcome:
                 for name in self._plan.graph
             }
         notes = [*self._plan.notes, *self._notes]
-        if found.doubt:
-            notes.append(
-                f"The agents are far from the optimum, so the centralised x was found only to about {found.doubt:.0e}. "
-                "The error and the optimum are that rough."
-            )
         if self.settled and self._given_up:
             notes.append(f"The agents gave up {_some_links(self._given_up)}, and the problem is the same without.")
-        elif dead and status in ("wrong", "limit"):
+        elif dead and status in ("wrong", "unverified", "limit"):
             which = _some_links(dead)
             status, reason = (
                 "limit",
                 f"The run cannot progress: no message gets through on {which}. Lower the loss.",
             )
         tables = [to_table(fault) for fault in faults]
+        violation, owner = found.violation or (None, None)
         return Result(
             status=status,
             reason=reason,
@@ -195,6 +192,8 @@ class Outcome:
             error=finite(found.error),
             optimality=finite(found.optimality),
             feasible=found.feasible,
+            violation=finite(violation),
+            violated_at=owner if violation else None,
             messages=traffic,
             agents=agents,
             coefficients=self._plan.coefficients,

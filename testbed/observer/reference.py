@@ -1,226 +1,180 @@
-"""The centralised solution, against which errors are measured.
+"""The centralised solution, against which errors are measured. It is established, or there is none.
 
-A problem that knows its own optimum gives it, component by component. Consensus on costs with Hessians is solved by
-Newton's method. Any other is solved as one conic program, or by the paper's aggregated iteration within a fixed amount
-of work. Either can fall short, so an answer counts only once the problem's own proxes pass it in the optimality check.
+Each component is solved apart. Consensus on costs with Hessians is solved by Newton's method. Any other is solved as
+one conic program, or by the paper's aggregated iteration within a fixed amount of work. Either can fall short, so an
+answer counts only once the problem's own proxes pass it. An optimum that comes with the problem is taken at its word,
+unless Newton's method can check it.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from protocols.functions.base import Vector
 from protocols.problem import Clique
-from testbed.observer import optimality
+from testbed.observer import optimality, pooled
 from testbed.observer.aggregated import Aggregated, Iterate
+from testbed.observer.ruler import Accuracy, Ruler, measure
+from testbed.observer.search import Search
 from testbed.observer.whole_program import Unsolvable, WholeProgram
-from testbed.problems.component import ZERO, Point, farthest
+from testbed.problems.component import Component, Point
 from testbed.problems.whole import Model
 
-TIGHTEST = 1e-11
 WORK = 150_000  # in proxes with a closed form. They take a few seconds
-FEWEST_ROUNDS = 150  # a problem too large for this many is not tried
-FIRST_WORK, FIRST_ROUNDS = 8_000, 25  # the least that is spent before a rough answer is given
-PATIENCE = 1000  # rounds of a quick iteration, after which the conic program is tried
-NEARLY = 1e-4  # unless its estimated error is then below this: it will soon end, and more exactly than a conic solver
-EFFORT = 3  # times the rounds of agents that have not settled: after that, a rough answer will do
-ROUGH, ROUGHEST = 30.0, 10.0  # times its own doubt: the least error that a rough answer may measure, at first and later
-LATER = 25_000  # the work from which the second holds
+PATIENCE = 2000  # rounds of a quick iteration, after which the conic program is tried
+FEWEST_ROUNDS = 150  # a problem too large for this many is not iterated
 
 
 @dataclass(frozen=True)
-class Reference:
+class Optimum:
+    """Of one component."""
+
     x: Point
-    y: dict[Clique, Vector]
+    lengths: Point
+    """What an error in each entry is measured against."""
+    worth: float
+    """What an error in the objective is measured against."""
+    y: dict[Clique, Vector] = field(default_factory=dict)
     """For the cliques that have their own A, B or c."""
-    floor: float
-    """What `error` is relative to if the optimum is smaller."""
-    iterate: Iterate | None = None
-    """The aggregated form's variables, if it was found in that form."""
-    doubt: float = 0.0
-    """The estimated relative error of a rough answer, on which no verdict may rest. 0 once it is confirmed."""
-    rounds: int = 0
-    """Of the iteration, until it was this good."""
+    aggregated: tuple[Iterate, Ruler] | None = None
+
+    @classmethod
+    def at(cls, form: Aggregated, state: Iterate, ruler: Ruler) -> Optimum:
+        return cls(form.point(state.x), form.point(ruler.x), ruler.worth, form.own_y(state.y), (state, ruler))
+
+    @classmethod
+    def common(cls, part: Component, x: Vector, look: pooled.Look) -> Optimum:
+        return cls(dict.fromkeys(part.names, x), dict.fromkeys(part.names, look.lengths), look.worth)
 
     def error(self, x: Point) -> float:
-        """The largest difference in any coordinate, relative to the optimum's largest coordinate."""
-        names = [name for name in self.x if name in x]
-        if not names:
-            return float("nan")
-        best = np.concatenate([self.x[name] for name in names])
-        gap = np.abs(np.concatenate([x[name] for name in names]) - best).max()
-        return float(gap / max(np.abs(best).max(), self.floor))
+        """The largest difference in any entry, over that entry's length. It is of the agents that x holds."""
+        if not (names := [name for name in self.x if name in x]):
+            return 0.0
+        theirs, best, lengths = (np.concatenate([each[name] for name in names]) for each in (x, self.x, self.lengths))
+        return float((np.abs(theirs - best) / lengths).max())
 
 
-def reference_at(model: Model, x: Point, iterate: Iterate | None = None) -> Reference:
-    floor = ZERO * max(part.natural_size.plain for part in model.components)
-    return Reference(x, {}, floor or float(not any(best.any() for best in x.values())), iterate)
+class Reference:
+    """The optima of all components."""
+
+    def __init__(self, optima: Sequence[Optimum]) -> None:
+        self.optima = optima
+        self.x: Point = {name: x for optimum in optima for name, x in optimum.x.items()}
+
+    def error(self, x: Point) -> float:
+        is_there = any(name in x for name in self.x)
+        return float(np.max([optimum.error(x) for optimum in self.optima])) if is_there else math.nan
 
 
-class Centralised:
-    """A thousand times finer than the agents' `tolerance`. It works in fixed stages, each only when it is asked for."""
+class Solver:
+    """Of one component. It does each piece of work once, and only when it is asked for."""
 
-    def __init__(self, model: Model, tolerance: float, at_any_cost: bool = False) -> None:
-        """`at_any_cost` has it build the aggregated form even of a model that is shared out among workers."""
-        self._given = model
-        self._may_aggregate = at_any_cost or not model.is_shared_out
-        self._allowed, self._small = max(math.sqrt(tolerance) / 100, TIGHTEST), max(tolerance / 1000, TIGHTEST)
-        self._found: list[Reference] = []
-        self._stages = self._solve()
+    def __init__(self, model: Model, part: Component, accuracy: Accuracy, is_asked: bool) -> None:
+        """Unless it `is_asked` to solve the problem afresh, it only holds the component's aggregated form."""
+        self.part, self.is_asked = part, is_asked
+        self._model, self._accuracy = model, accuracy
         self.obstacle: str | None = None
-        """Why there is no solution, once a stage has proved that."""
+        """Why there is no solution, once that is proved."""
 
     @cached_property
-    def _model(self) -> Model:
-        """Some functions keep a warm start, and the verdict must not depend on who looked when."""
-        return self._given.twin()
+    def form(self) -> Aggregated:
+        return Aggregated(self.part)
 
     @cached_property
-    def _form(self) -> Aggregated:
-        return Aggregated(self._model)
+    def most_rounds(self) -> int:
+        return self.form.rounds_within(WORK * len(self.part.names) // len(self._model.graph))
+
+    def given(self, x: Point) -> Optimum:
+        part, floor = self.part, self._accuracy.floor
+        x = {name: x[name] for name in part.names}
+        if part.is_pooled:
+            return replace(Optimum.common(part, mean := part.mean(x), pooled.look_at(part, mean, floor)), x=x)
+        state = self.form.at(x, None, self.form.first_gamma())
+        return replace(Optimum.at(self.form, state, measure(self.form, state, floor)), y={})
+
+    def within(self, rounds: float) -> Optimum | None:
+        """`rounds` limits the work only where a user's own prox makes its time anyone's guess."""
+        if not self.is_asked:
+            return None
+        if self.part.is_pooled or self._model.problem.pooled_optimum or not self.form.is_opaque:
+            return self._optimum
+        if self._search and not self._search.has_ended and rounds < self.most_rounds:
+            self._search.run(int(rounds))
+            if not self._search.has_ended:
+                return None
+        return self._optimum
+
+    def look_for_obstacle(self) -> None:
+        """Tries the conic program now, where that is the first stage anyway."""
+        if self.is_asked and not self.part.is_pooled and not self._model.problem.pooled_optimum:
+            if not self.form.is_quick and not self.form.is_opaque and self._program:
+                self.within(math.inf)
+
+    def by_newton(self, start: Vector) -> Optimum | None:
+        found = pooled.newton(self.part, start, self._accuracy)
+        return found and Optimum.common(self.part, *found)
+
+    def by_iteration(self, start: Iterate, rounds: int) -> Optimum | None:
+        return self._finish(self._search_from(start), rounds)
+
+    def by_long_steps(self, x: Vector, ruler: Ruler) -> Optimum | None:
+        """The optimum that is nearest to x by the ruler, if there is a conic program."""
+        steps = self._program.towards_optimum(x, ruler) if self.is_asked and self._program else ()
+        return next(filter(None, map(self._confirmed, steps)), None)
+
+    @cached_property
+    def _optimum(self) -> Optimum | None:
+        part, model = self.part, self._model
+        if known := model.problem.pooled_optimum:
+            x = known([model.data[name] for name in part.names])
+            return self.by_newton(x) if part.is_pooled else self.given(dict.fromkeys(part.names, x))
+        if part.is_pooled:
+            return self.by_newton(part.mean(part.starts()))
+        try:
+            return next(filter(None, self._attempts()), None)
+        except Unsolvable as error:
+            self.obstacle = str(error)
+            return None
+
+    def _attempts(self) -> Iterator[Optimum | None]:
+        search = self._search if self.form.is_quick else None
+        if search:
+            search.run(min(PATIENCE, self.most_rounds))
+            yield self._result_of(search)
+        if solved := self._program and self._program.solve():
+            yield self._confirmed(solved)
+            if self.most_rounds >= FEWEST_ROUNDS:
+                yield self.by_iteration(solved, self.most_rounds)
+        elif self._search:
+            yield self._finish(self._search, self.most_rounds)
 
     @cached_property
     def _program(self) -> WholeProgram | None:
-        return WholeProgram.of(self._model, self._form)
+        return None if self.form.is_opaque else WholeProgram.of(self._model, self.form)
 
     @cached_property
-    def _takes_newton_steps(self) -> bool:
-        return not optimality.needs_duals(self._given)
+    def _search(self) -> Search | None:
+        return self._search_from(self.form.origin()) if self.most_rounds >= FEWEST_ROUNDS else None
 
-    @property
-    def is_sought(self) -> bool:
-        return self._may_aggregate or self._takes_newton_steps or bool(self._given.problem.pooled_optimum)
+    def _search_from(self, start: Iterate) -> Search:
+        return Search(self.form, start, self._accuracy, self._accuracy.fine, self._accuracy.residual)
 
-    def exact(self) -> Reference | None:
-        """None if the problem has no solution, or takes too long."""
-        return next((found for found in self._each() if not found.doubt), None)
+    def _finish(self, search: Search, rounds: int) -> Optimum | None:
+        search.run(rounds)
+        search.end()
+        return self._result_of(search)
 
-    def enough_for(self, x: Point, rounds: int) -> Reference | None:
-        """The exact answer if it comes within a few times the agents' rounds, or else one that can measure their x."""
-        best = None
-        for found in self._each():
-            if not found.doubt:
-                return found
-            margin = ROUGH if found.rounds * self._form.work < LATER else ROUGHEST
-            best = found if found.error(x) >= margin * found.doubt else best
-            if found.rounds >= EFFORT * rounds and (best or (self._form.is_opaque and found.rounds >= PATIENCE)):
-                break
-        return best
+    def _result_of(self, search: Search) -> Optimum | None:
+        return Optimum.at(self.form, search.state, search.ruler) if search.has_arrived else None
 
-    def look_for_obstacle(self) -> str | None:
-        """Tries the conic program now, where that is the first stage anyway."""
-        model = self._given
-        if model.graph and not model.problem.pooled_optimum and not self._takes_newton_steps and self._starts_conic:
-            next(self._each(), None)
-        return self.obstacle
-
-    def nearest(self, known: Reference, x: Point, y: Mapping[Clique, Vector]) -> Reference | None:
-        """The optimum that the centralised method reaches from the agents' point. Of many, it is a near one."""
-        if self._takes_newton_steps:
-            return self._by_newton(x)
-        if not self._may_aggregate:
-            return None
-        start = self._form.at(x, y, known.iterate)
-        if self._program and (near := self._program.nearest(start, self._allowed / 10)):
-            if found := self._confirmed(near):
-                return found
-            start = near
-        return next((found for found in self._iterate(start, known.iterate is None) if not found.doubt), None)
-
-    def _each(self) -> Iterator[Reference]:
-        yield from self._found
-        while True:
-            with np.errstate(all="ignore"):
-                found = next(self._stages, None)
-            if found is None:
-                return
-            self._found.append(found)
-            yield found
-
-    @property
-    def _starts_conic(self) -> bool:
-        return self._may_aggregate and not self._form.is_quick and self._program is not None
-
-    def _solve(self) -> Iterator[Reference]:
-        model = self._given
-        if not model.graph or model.obstacle:
-            return
-        if optimum := model.problem.pooled_optimum:
-            answers = [(part.names, optimum([model.data[name] for name in part.names])) for part in model.components]
-            yield reference_at(model, {name: x for names, x in answers for name in names})
-        elif self._takes_newton_steps:
-            yield from filter(None, [self._by_newton(model.starts())])
-        elif self._may_aggregate:
-            yield from self._solve_aggregated()
-
-    def _solve_aggregated(self) -> Iterator[Reference]:
-        state, tuning = self._form.origin(), True
-        if self._form.is_quick:
-            for found in self._iterate(state, True):
-                yield found
-                if not found.doubt:
-                    return
-                if found.rounds >= PATIENCE and found.doubt > NEARLY:
-                    break
-            tuning = False
-        try:
-            solved = self._program and self._program.solve(state.gamma)
-        except Unsolvable as error:
-            self.obstacle = str(error)
-            return
-        if solved and (confirmed := self._confirmed(solved)):
-            yield confirmed
-        else:
-            yield from self._iterate(solved or state, tuning)
-
-    def _by_newton(self, start: Point) -> Reference | None:
-        points = [optimality.newton_optimum(part, start) for part in self._given.components]
-        if None in points:
-            return None
-        return reference_at(self._given, {name: x for point in filter(None, points) for name, x in point.items()})
-
-    def _iterate(self, state: Iterate, tuning: bool) -> Iterator[Reference]:
-        """Moves `state`. Gives a rough answer whenever its rounds have grown by a third, and at last the exact one.
-
-        When the work is spent, one that stands still and passes the check with room to spare counts as exact.
-        """
-        form, small, earlier = self._form, self._small, state.x.copy()
-        rounds = form.rounds_within(WORK)
-        stage = max(min(FIRST_WORK // form.work, FEWEST_ROUNDS if form.is_opaque else PATIENCE), FIRST_ROUNDS)
-        if rounds < FEWEST_ROUNDS:
-            return
-        for k, residual in enumerate(form.rounds(state, tuning), 1):
-            if residual <= small:
-                if found := self._confirmed(state):
-                    yield found
-                    return
-                small /= 30
-            if k in (stage, rounds):
-                moved = float(np.abs(state.x - earlier).max() / (np.abs(state.x).max() or 1.0))
-                doubt = self._estimate(state) if moved < 1 / ROUGHEST else 1.0  # an estimate costs several rounds
-                doubt = max(moved, doubt, TIGHTEST)
-                yield self._reference(state, 0.0 if k == rounds and doubt <= self._allowed / 10 else doubt, k)
-                stage = min(4 * k // 3, PATIENCE) if k < PATIENCE else 4 * k // 3
-            if k == 5 * stage // 6:
-                earlier = state.x.copy()
-            if k >= rounds or small < 1e-17 or not residual < math.inf:
-                return
-
-    def _estimate(self, state: Iterate) -> float:
-        point, held = self._form.point(state), self._form.held(state)
-        errors = [optimality.estimate(part, point, held, state.gamma) for part in self._model.components]
-        return max(farthest(filter(None, errors)))
-
-    def _confirmed(self, state: Iterate) -> Reference | None:
-        return self._reference(state, 0.0, 0) if self._estimate(state) <= self._allowed else None
-
-    def _reference(self, state: Iterate, doubt: float, rounds: int) -> Reference:
-        state = state.copy()
-        x, terms = self._form.point(state), self._model.terms
-        y = {clique: y for clique, (y, _) in self._form.held(state).items() if terms[clique].general}
-        return Reference(x, y, reference_at(self._given, x).floor, state, doubt, rounds)
+    def _confirmed(self, state: Iterate) -> Optimum | None:
+        """A conic solver's answer has no γ of its own, so the steps begin at the one that suits the stiffest entry."""
+        form, fine = self.form, self._accuracy.fine
+        ruler = measure(form, state, self._accuracy.floor)
+        probed = replace(state, gamma=float((np.abs(state.u) / ruler.rows).max(initial=state.gamma * fine)))
+        return Optimum.at(form, state, ruler) if optimality.doubt(form, probed, ruler, enough=fine) <= fine else None

@@ -9,8 +9,10 @@ import numpy as np
 
 from protocols.errors import ProblemError
 from protocols.report import Report
-from testbed.observer import optimality
+from testbed.observer.aggregated import Aggregated
+from testbed.observer.reports import gather, point_of
 from testbed.problems.component import Component, Point
+from testbed.problems.piece import Duals
 from testbed.problems.whole import Model
 from testbed.result.answer import finite
 
@@ -25,31 +27,32 @@ class Gauge:
 
     def __init__(self, model: Model, general: bool) -> None:
         self.model, self._general = model, general
-        self._twin = model.twin() if optimality.needs_duals(model) else model  # values keep no warm start
-        self.needs_duals = not all(part.is_consensus for part in model.components)
+        self._twin = model.twin()
+        self._forms = [None if part.is_consensus else Aggregated(part) for part in self._twin.components]
+        self.needs_duals = any(self._forms)
         """If so, `read` takes full reports."""
 
     def read(self, reports: Mapping[str, Report]) -> Standing:
-        model, x = self._twin, optimality.point_of(reports)
+        model, x = self._twin, point_of(reports)
         if not model.graph or not all(name in x for name in model.graph):
             return Standing()
-        duals = optimality.gather(model, reports, self._general) if self.needs_duals else None
-        if self._general and duals is None:
+        parts = list(zip(model.components, self._forms, strict=True))
+        duals = [gather(model, part, reports, self._general) if form else {} for part, form in parts]
+        if self._general and None in duals:
             return Standing()
         try:
             with np.errstate(all="ignore"):
-                apart = np.max([_disagreement(part, x, duals) for part in model.components])
-                return Standing(finite(self._objective(x, duals)), finite(float(apart)))
+                apart = np.max([_disagreement(*part, x, own) for part, own in zip(parts, duals, strict=True)])
+                values = model.values(x, {clique: y for own in duals for clique, (y, _) in (own or {}).items()})
+                return Standing(finite(None if values is None else float(sum(values))), finite(float(apart)))
         except ProblemError:  # a user's function may be undefined so far from the optimum
             return Standing()
 
-    def _objective(self, x: Point, duals: optimality.Duals | None) -> float | None:
-        values = self._twin.values(x, {clique: y for clique, (y, _) in (duals or {}).items()})
-        return None if values is None else float(sum(values))
 
-
-def _disagreement(part: Component, x: Point, duals: optimality.Duals | None) -> float:
-    if not part.is_consensus:
-        return optimality.infeasibility(part, x, duals).plain
-    points = np.array([x[name] for name in part.names])
-    return float(np.abs(points - points.mean(axis=0)).max() / (np.abs(points).max() or 1.0))
+def _disagreement(part: Component, form: Aggregated | None, x: Point, duals: Duals | None) -> float:
+    if form:
+        state = form.at(x, duals, 1.0)
+        gaps = form.gaps(state.x, state.y) if duals else np.concatenate(form.ways_back(state.x, state.y))
+    else:
+        gaps = part.table(x) - part.mean(x)
+    return float(np.abs(gaps).max() / (np.abs(part.stacked(x)).max() or 1.0))

@@ -3,41 +3,43 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from protocols.report import Report
-from testbed.observer import optimality
-from testbed.observer.reference import Centralised, Reference, reference_at
-from testbed.problems.component import Point, farthest
+from testbed.observer.findings import EFFORT, Finding, Standpoint, examine, rounding_of
+from testbed.observer.reference import FEWEST_ROUNDS, Optimum, Reference, Solver
+from testbed.observer.reports import gather, point_of
+from testbed.observer.ruler import Accuracy
+from testbed.problems.component import Point
 from testbed.problems.whole import Model
 
-MARGIN = 0.25  # of the allowed error, for one that is only estimated
-FAR = 1e9  # times the optimum, or the problem's natural size: x has diverged
-_FARTHER = 1e12  # more, where the optimum is unknown and may itself be far off
+FAR = 1e9  # times the optimum and its lengths: x has diverged
+_BEYOND_UNITS = 1e30  # the same, where the optimum is unknown and may itself be far off
+_OVERFLOWING = 1e99  # an x that nothing can be worked out from
 
 
 @dataclass(frozen=True)
 class Assessment:
     optimal: bool | None
-    """None if there was nothing to judge by."""
+    """None if neither could be shown."""
     objective: float | None = None
     optimum: float | None = None
     error: float | None = None
     optimality: float | None = None
     feasible: bool | None = None
-    miss: float | None = None
-    """The error that the verdict went by: the worse of the plain and the weighted one, in the worst component."""
+    violation: tuple[float, str] | None = None
+    """In the constraint's own units, with its owner."""
     objective_miss: float | None = None
     """The objective's relative error, if that alone is too large."""
     unique: bool = True
     """False if the agents found another optimum than the centralised one."""
     diverged: bool = False
-    doubt: float = 0.0
-    """The estimated relative error of the centralised x, where a rough one had to do."""
+    findings: Sequence[Finding] = ()
+    """For each component."""
 
 
 class Judge:
@@ -48,37 +50,64 @@ class Judge:
 
         Unless `centralised` is true, a model that workers hold is not built here to be solved.
         """
-        self.model, self._general = model, general
-        self.centralised = None if centralised is False else Centralised(model, min(tolerance, 1e-6), bool(centralised))
+        self.model, self._general, self._centralised = model, general, centralised
         self.known_x = model.known_x() if known else None
-        self._is_fixed = bool(self.known_x)
         self.known_objective = model.problem.known_objective if known else None
-        self.allowed = max(math.sqrt(tolerance), 1e-11)
-        """The largest relative error of a right answer."""
+        self.accuracy = Accuracy.of(tolerance)
+        self._adopted: list[Optimum | None] | None = None
+        self._is_fixed = bool(self.known_x)
 
     @cached_property
+    def _solvers(self) -> list[Solver]:
+        """Some functions keep a warm start, and a solution must not depend on who looked when. So it is of a twin."""
+        model, is_on = self.model, self._centralised is not False and not self.model.obstacle
+        is_cheap = bool(model.problem.pooled_optimum)
+        may_build = is_on and not is_cheap and (bool(self._centralised) or not model.is_shared_out)
+        model = model.twin() if may_build and not self.known_x else model
+        return [
+            Solver(model, part, self.accuracy, may_build or (is_on and (is_cheap or part.is_pooled)))
+            for part in model.components
+        ]
+
+    @property
+    def seeks_solution(self) -> bool:
+        return all(solver.is_asked for solver in self._solvers)
+
+    def _optima(self, rounds: float = math.inf) -> list[Optimum | None]:
+        with np.errstate(all="ignore"):
+            if self._adopted is None and self.known_x:
+                self._adopted = [solver.given(self.known_x) for solver in self._solvers]
+            return [solver.within(rounds) for solver in self._solvers] if self._adopted is None else self._adopted
+
+    def _optima_for(self, reports: Mapping[str, Report]) -> list[Optimum | None]:
+        """Agents that are still at work are not made to wait for much more work than their own."""
+        if any(report.phase == "idle" for report in reports.values()):
+            return self._optima()
+        return self._optima(max(EFFORT * max((each.rounds for each in reports.values()), default=0), FEWEST_ROUNDS))
+
+    @property
     def reference(self) -> Reference | None:
-        if self.known_x:
-            return reference_at(self.model, self.known_x)
-        return self.centralised.exact() if self.centralised else None
+        return _whole(self._optima())
 
     def adopt(self, reference: Reference | None) -> None:
         """Measure always against this solution, which another judge of the same problem has found."""
-        self.reference, self._is_fixed = reference, True
+        self._adopted = [*reference.optima] if reference else [None] * len(self.model.groups)
+        self._is_fixed = True
 
     @cached_property
     def obstacle(self) -> str | None:
         """Why the problem has no solution, if that is quickly found."""
-        if self.model.obstacle or self._is_fixed or not self.centralised:
+        if self.model.obstacle or self._is_fixed or self._centralised is False:
             return self.model.obstacle
         with np.errstate(all="ignore"):
-            return self.centralised.look_for_obstacle()
+            for solver in self._solvers:
+                solver.look_for_obstacle()
+        return self.proved_obstacle
 
-    def _yardstick(self, reports: Mapping[str, Report], x: Point) -> Reference | None:
-        """The centralised solution, or a rough one where the agents are far from it and still at work."""
-        if self._is_fixed or not self.centralised or any(report.phase == "idle" for report in reports.values()):
-            return self.reference
-        return self.centralised.enough_for(x, max((report.rounds for report in reports.values()), default=0))
+    @property
+    def proved_obstacle(self) -> str | None:
+        """Why the problem has no solution, if the search for one has shown that."""
+        return next(filter(None, (solver.obstacle for solver in self._solvers)), None)
 
     def agree(self, reports: Mapping[str, Report]) -> bool:
         """Whether all are idle, each with its true neighbours and in their epoch."""
@@ -91,80 +120,79 @@ class Judge:
         return True
 
     def error(self, reports: Mapping[str, Report]) -> float | None:
+        best = _whole(self._optima_for(reports))
         with np.errstate(all="ignore"):
-            best = self._yardstick(reports, x := optimality.point_of(reports))
-            return best.error(x) if best else None
+            return best.error(point_of(reports)) if best else None
 
     def assess(self, reports: Mapping[str, Report]) -> Assessment:
         """From full reports."""
-        found, known = self._assess(reports), self.known_objective
-        if known is None or found.objective is None:
-            return found
-        gap = abs(found.objective - known) / (abs(known) or 1.0)
-        if found.optimal is not False and gap > self.allowed:
+        with np.errstate(all="ignore"):
+            found, known = self._assess(reports), self.known_objective
+            if known is None or found.objective is None:
+                return found
+            gap = abs(found.objective - known) / (abs(known) or self._worth(found.findings))
+        if found.optimal is not False and gap > self.accuracy.allowed:
             found = replace(found, optimal=False, objective_miss=gap)
         return replace(found, optimum=known)
 
     def _assess(self, reports: Mapping[str, Report]) -> Assessment:
-        model, x = self.model, optimality.point_of(reports)
+        model, x = self.model, point_of(reports)
         if not model.graph or not all(name in x for name in model.graph):
             return Assessment(False)
-        if not _largest(x, model.graph) < 1e99:
+        if not (size := _largest(x, model.graph)) < _OVERFLOWING:
             return Assessment(False, diverged=True)
-        best = self._yardstick(reports, x)
-        duals = optimality.gather(model, reports, self._general) if optimality.needs_duals(model) else None
-        y = {clique: y for clique, (y, _) in (duals or {}).items()}
-        gamma = float(np.median([report.parameters.get("gamma", 1.0) for report in reports.values()]))
-        estimates = [optimality.estimate(part, x, duals, gamma) for part in model.components]
-        estimate = None if None in estimates else farthest(filter(None, estimates))
-        feasible = max(farthest(optimality.infeasibility(part, x, duals) for part in model.components)) <= self.allowed
-        values = model.values(x, y)
+        findings, values, violations = [], [], []
+        for solver, best in zip(self._solvers, self._optima_for(reports), strict=True):
+            at = self._standpoint(solver, reports, x)
+            findings.append(examine(solver, best, at, self.accuracy))
+            values.append(solver.part.values(x, at.y))
+            violations.append(solver.part.violation(x, at.y))
+        verdicts, estimates = {each.optimal for each in findings}, [each.estimate for each in findings]
         found = Assessment(
-            None,
-            objective=None if values is None else sum(values),
-            optimality=estimate and estimate.weighted,
-            feasible=feasible,
-            diverged=self._is_far(x, best),
+            False if False in verdicts else None if None in verdicts else True,
+            objective=_total(values),
+            optimality=None if None in estimates else max(filter(None, estimates), default=0.0),
+            feasible=all(each.feasible for each in findings),
+            violation=max(violations),
+            unique=all(each.unique for each in findings),
+            diverged=size > _BEYOND_UNITS,
+            findings=findings,
         )
-        if best is None:
-            if estimate is None:
-                return found
-            return replace(found, optimal=feasible and max(estimate) <= MARGIN * self.allowed, miss=max(estimate))
+        if all(each.optimal is not False or each.objective_miss for each in findings):
+            found = replace(found, objective_miss=max(each.objective_miss or 0.0 for each in findings) or None)
+        if not (whole := _whole([each.optimum for each in findings])):
+            return found
+        optima = zip(self._solvers, whole.optima, strict=True)
+        usual = max(_largest(point, point) for each in whole.optima for point in (each.x, each.lengths))
+        optimum = _total([solver.part.values(each.x, each.y) for solver, each in optima])
+        return replace(found, optimum=optimum, error=whole.error(x), diverged=size > FAR * usual)
 
-        optimal_values, miss = model.values(best.x, best.y), self._miss(x, best)
-        optimum = None if optimal_values is None else sum(optimal_values)
-        found = replace(found, optimum=optimum, error=best.error(x), miss=miss)
-        if best.doubt:
-            return replace(found, optimal=False, doubt=best.doubt)
-        gap = (
-            0.0 if values is None or optimal_values is None else self._objective_gap(sum(values), optimal_values, best)
-        )
-        as_good = gap <= self.allowed
-        if miss <= self.allowed:
-            return replace(found, optimal=as_good, objective_miss=None if as_good else gap)
-        other = self.centralised.nearest(best, x, y) if self.centralised and feasible and as_good else None
-        if other and (to_other := self._miss(x, other)) <= MARGIN * self.allowed:
-            return replace(found, optimal=True, error=other.error(x), miss=to_other, unique=False)
-        return replace(found, optimal=False)
+    def _standpoint(self, solver: Solver, reports: Mapping[str, Report], x: Point) -> Standpoint:
+        part = solver.part
+        own = [reports[name] for name in part.names]
+        duals = None if part.is_pooled else gather(self.model, part, reports, self._general)
+        y = {clique: y for clique, (y, _) in (duals or {}).items()}
+        gamma = float(np.median([report.parameters.get("gamma", 1.0) for report in own])) if duals else None
+        return Standpoint(x, y, duals, gamma, max(each.rounds for each in own), all(r.phase == "idle" for r in own))
 
-    def _miss(self, x: Point, best: Reference) -> float:
-        return max(farthest(part.error(x, best.x) for part in self.model.components))
+    def _worth(self, findings: Sequence[Finding]) -> float:
+        """What an objective that should be zero is measured against."""
+        total = 0.0
+        for solver, finding in zip(self._solvers, findings, strict=True):
+            if not (best := finding.optimum):
+                return 1.0
+            values = solver.part.values(best.x, best.y) or []
+            total += best.worth + rounding_of(solver.part, best, values) / self.accuracy.allowed
+        return total or 1.0
 
-    def _objective_gap(self, objective: float, optimal_values: list[float], best: Reference) -> float:
-        """Relative to the optimum. One that is zero within its accuracy is replaced by how far the cost has fallen."""
-        model = self.model
-        optimum, size = sum(optimal_values), sum(map(abs, optimal_values))
-        if abs(objective - optimum) <= self.allowed * size:
-            return abs(objective - optimum) / (size or 1.0)
-        fall = abs(sum(model.values(model.starts(), best.y) or []) - optimum)
-        if size <= (1e-8 if best.iterate else 1e-14) * fall:
-            size = 100 * self.allowed * fall
-        return abs(objective - optimum) / (size or 1.0)
 
-    def _is_far(self, x: Point, best: Reference | None) -> bool:
-        usual = max(part.natural_size.plain for part in self.model.components)
-        usual = max(usual, _largest(best.x, best.x)) if best else _FARTHER * usual
-        return _largest(x, self.model.graph) > FAR * (usual or _FARTHER)
+def _whole(optima: Sequence[Optimum | None]) -> Reference | None:
+    found = [each for each in optima if each]
+    return Reference(found) if found and len(found) == len(optima) else None
+
+
+def _total(values: Sequence[list[float] | None]) -> float | None:
+    return None if None in values else float(sum(sum(each) for each in filter(None, values)))
 
 
 def _largest(x: Point, names: Iterable[str]) -> float:

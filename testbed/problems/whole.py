@@ -82,21 +82,21 @@ class Model:
 
     @cached_property
     def components(self) -> list[Component]:
-        return [Component(names, self._cliques_among(names), self.piece(names)) for names in self.groups]
+        return [Component(names, self.cliques_led_by(names), self.piece(names)) for names in self.groups]
 
     def piece(self, names: Sequence[str]) -> Piece:
-        """A whole component, built here."""
+        """These agents, and the cliques that they are first in, built here."""
         costs = {name: self.costs[name] for name in names}
-        terms = [self.terms[clique] for clique in self._cliques_among(names)]
+        terms = [self.terms[clique] for clique in self.cliques_led_by(names)]
         return Piece({name: self.shares[name] for name in names}, costs, terms)
 
-    def _cliques_among(self, names: Sequence[str]) -> list[Clique]:
+    def cliques_led_by(self, names: Sequence[str]) -> list[Clique]:
         return [clique for name in names for clique in self.cliques_of[name] if clique[0] == name]
 
     def share_out(self, pieces: Sequence[Pieces]) -> None:
         """From now on, ask these about each of the `groups`."""
         held = zip(self.groups, pieces, strict=True)
-        self.components = [Component(names, self._cliques_among(names), own) for names, own in held]
+        self.components = [Component(names, self.cliques_led_by(names), own) for names, own in held]
         self.is_shared_out = True
 
     @cached_property
@@ -137,8 +137,8 @@ class Model:
 
     def twin(self) -> Model:
         """The same problem, on function objects of its own."""
-        if self.problem.pooled_optimum:
-            return self  # which calls none of them
+        if all(part.is_pooled for part in self.components):
+            return self  # whose gradients and Hessians keep no warm start
         shares = {name: self.problem.share_of(name, self.data[name], self._profiles[name].links) for name in self.graph}
         return Model(self.graph, self._choice, self.problem, self.data, shares, self._profiles)
 
@@ -147,9 +147,6 @@ class Model:
         near = [*sorted(self.graph[name]), name]
         profiles, counts = {n: self._profiles[n] for n in near}, {n: len(self.cliques_of[n]) for n in near}
         return View(name, tuple(near[:-1]), tuple(self.cliques_of[name]), profiles, counts)
-
-    def starts(self) -> Point:
-        return {name: x for part in self.components for own in part.ask(Piece.starts) for name, x in own.items()}
 
     def values(self, x: Point, y: Mapping[Clique, Vector] | None = None) -> list[float] | None:
         """Terms that add up to the objective, with none that cancel within one. None if some y_l is unknown."""

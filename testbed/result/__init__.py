@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 
-Status = Literal["converged", "wrong", "limit", "diverged", "interrupted"]
+Status = Literal["converged", "wrong", "unverified", "limit", "diverged", "interrupted"]
 HISTORY_COLUMNS = ("time", "rounds", "bytes", "error", "objective", "disagreement")
 
 
@@ -81,13 +81,17 @@ class Result(Struct, kw_only=True, dict=True):
     wall_time: float
     objective: float | None
     optimum: float | None
-    """The objective at the centralised solution."""
+    """The objective at the centralised solution. None, as `error` is, unless that solution is established."""
     error: float | None
-    """The largest difference from the centralised x, relative to its largest coordinate."""
+    """The largest difference from the centralised x in any entry, over that entry's length."""
     optimality: float | None
-    """The relative error as the optimality conditions estimate it, with each feature in its own units."""
+    """The same error, as the optimality conditions estimate it."""
     feasible: bool | None = None
     """Whether x meets the constraints within √tolerance. If not, `objective` cannot be held against `optimum`."""
+    violation: float | None = None
+    """The most by which x breaks a constraint, in that constraint's own units."""
+    violated_at: str | None = None
+    """The agent or clique that this constraint belongs to."""
     messages: Traffic
     agents: dict[str, AgentResult]
     coefficients: list[str] = field(default_factory=list)

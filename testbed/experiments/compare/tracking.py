@@ -52,7 +52,7 @@ class Tracker:
             if result.converged and result.error is not None:
                 self.errors[-1] = result.error  # to the nearest optimum, if there are many
             is_there = self.errors[-1] <= self._target and not session.changes_remain
-            status = "settled" if result.status in ("converged", "wrong") else result.status
+            status = "settled" if result.status in ("converged", "wrong", "unverified") else result.status
             self.status, self.reason = ("reached", "") if is_there else (status, result.reason)
         self._session = self._incumbent = None
         return self
@@ -106,7 +106,7 @@ class Tracker:
             if error <= BELOW * self._target and (not self._changed_steps or rounds_since_change >= AFTER_A_CHANGE):
                 self.status = "reached"
         elif FAR * max(self.errors[self._changed], 1.0) < error < math.inf:
-            self.status, self.reason = "diverged", f"The values grew to {error:.0e} times the optimum."
+            self.status, self.reason = "diverged", f"The values grew to an error of {error:.0e}."
         elif self._incumbent and self._is_beaten(self._incumbent):
             self.status = "beaten"
         elif rounds_since_change >= max(PATIENCE, most / 5) and self._arrival(self._target, "rounds", FASTER) > most:

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from testbed.experiments.paper.claims import FLOOR, TARGET
-from testbed.observer.optimality import point_of
+from testbed.observer.reports import point_of
 from testbed.planning.plan import Plan
 from testbed.scenario.schema import Scenario
 from testbed.session import Session
@@ -65,6 +65,7 @@ async def _follow(plan: Plan) -> Curve:
         runtime, reference = session.runtime, session.outcome.judge.reference
         assert reference is not None  # consensus knows its own optimum
         optimum = objective(dict(reference.x))
+        size = max(np.abs(best).max() for best in reference.x.values())
         x = {name: np.zeros_like(best) for name, best in reference.x.items()}
         for k in range(plan.scenario.run.max_rounds + 1):
             while runtime.steps < k * len(costs) and session.result is None:
@@ -74,7 +75,7 @@ async def _follow(plan: Plan) -> Curve:
                 raise RuntimeError(f"The agents should all be at round {k}, but are at {sorted(reached)}.")
             x |= point_of(reports)
             curve.residual.append(abs(objective(x) - optimum) / optimum)
-            curve.error.append(reference.error(x))
+            curve.error.append(float(max(np.abs(x[name] - best).max() for name, best in reference.x.items()) / size))
             curve.bytes.append(runtime.traffic().bytes)
             if curve.residual[-1] < FLOOR and curve.error[-1] < TARGET / 5:
                 break

@@ -22,7 +22,14 @@ STATES = {
     "lying": ("≠", f"bold {VIOLET}"),
     "slow": ("◔", f"bold {AMBER}"),
 }
-VERDICTS = {"converged": GREEN, "wrong": RED, "diverged": RED, "limit": AMBER, "interrupted": AMBER}
+VERDICTS = {
+    "converged": GREEN,
+    "wrong": RED,
+    "diverged": RED,
+    "unverified": AMBER,
+    "limit": AMBER,
+    "interrupted": AMBER,
+}
 SIDES = (("▲", VIOLET), ("■", AMBER), ("▼", GREEN))
 """For the parts that have been split off the largest."""
 CHANGES = {"fault": ("▼", RED), "repair": ("▲", GREEN)}

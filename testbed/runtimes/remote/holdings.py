@@ -13,13 +13,13 @@ from protocols.functions.curvature import add_roots
 from protocols.problem import Share
 from protocols.problem.view import as_member
 from testbed.planning.blueprint import Blueprint
-from testbed.problems.piece import Piece, Point, whole_costs, whole_terms
+from testbed.problems.piece import Piece, whole_costs, whole_terms
 from testbed.problems.problem import Problem
 from testbed.runtimes.remote.orders import Answer, Ask, Describe, Hold, Question, pack, unpack, write
 
 
 class _HeldPiece(Piece):
-    def root(self, x: Point | Vector) -> Vector:
+    def root(self, x: Vector) -> Vector:
         """With no more rows than columns, since it must travel."""
         return add_roots([super().root(x)])
 

@@ -61,13 +61,13 @@ class Describe(Struct, tag=True):
 
 
 class Holding(Struct, array_like=True):
-    """A host's agents in one component, and every clique that holds one of them."""
+    """A host's agents in one component, and the cliques that they are first in."""
 
     agents: list[str]
     cliques: list[Clique]
 
     def members(self) -> list[str]:
-        return list(dict.fromkeys(name for clique in self.cliques for name in clique))
+        return list(dict.fromkeys(name for names in (self.agents, *self.cliques) for name in names))
 
 
 class Hold(Struct, tag=True):

@@ -30,8 +30,7 @@ def share_out(launcher: Launcher, plan: Plan, homes: Mapping[str, Remote]) -> No
         for name in names:
             own.setdefault(homes[name], []).append(name)
         for host, agents in own.items():
-            cliques = list(dict.fromkeys(clique for name in agents for clique in whole.cliques_of[name]))
-            holding = orders[host].holdings[number] = Holding(agents, cliques)
+            holding = orders[host].holdings[number] = Holding(agents, whole.cliques_led_by(agents))
             orders[host].members |= {n: (plan.profiles[n], len(whole.cliques_of[n])) for n in holding.members()}
         pieces.append(_FarPieces(launcher, whole, number, {host: orders[host].holdings[number] for host in own}))
     launcher.ask(orders)
@@ -50,8 +49,8 @@ class _FarPieces:
         return {host: [*holding.members(), *holding.cliques] for host, holding in self._holdings.items()}
 
     @cached_property
-    def _here(self) -> Piece:
-        return self._whole.piece(self._whole.groups[self._number])
+    def _here(self) -> list[Piece]:
+        return [self._whole.piece(holding.agents) for holding in self._holdings.values()]
 
     def ask(self, question: Callable[Concatenate[Piece, P], T], *arguments: P.args, **keys: P.kwargs) -> list[T]:
         orders = {
@@ -59,7 +58,7 @@ class _FarPieces:
             for host in self._holdings
         }
         if (answers := self._launcher.ask(orders)) is None:
-            return self._here.ask(question, *arguments, **keys)
+            return [question(piece, *arguments, **keys) for piece in self._here]
         return list(map(unpack, answers))
 
     def _cut(self, host: Remote, argument: Any) -> Any:

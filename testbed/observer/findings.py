@@ -1,0 +1,205 @@
+"""What can be established about the agents' point in one component: that it is right, that it is wrong, or neither."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from protocols.functions.base import Vector
+from protocols.functions.probing import DIGITS, LADDER, ROUNDING
+from protocols.problem import Clique
+from testbed.observer import optimality, pooled
+from testbed.observer.aggregated import Aggregated, Iterate
+from testbed.observer.reference import FEWEST_ROUNDS, PATIENCE, Optimum, Solver
+from testbed.observer.ruler import Accuracy, Ruler, measure
+from testbed.observer.search import Search
+from testbed.problems.component import Component, Point
+from testbed.problems.piece import Duals
+
+EFFORT = 3  # times the agents' rounds: how many the observer may take, whatever they cost
+_MARGIN = 0.25  # of the allowed error, for one that is only estimated
+
+
+class Standpoint(NamedTuple):
+    """Where the agents are."""
+
+    x: Point
+    y: dict[Clique, Vector]
+    duals: Duals | None
+    gamma: float | None
+    rounds: int
+    is_settled: bool
+
+
+@dataclass(frozen=True)
+class Finding:
+    optimal: bool | None
+    """None if neither could be shown."""
+    feasible: bool
+    estimate: float | None
+    """Of the error, with no centralised solution."""
+    optimum: Optimum | None = None
+    """One that is established. Of many, it is a near one."""
+    objective_miss: float | None = None
+    """The objective's error, if that alone is too large."""
+    unique: bool = True
+    aggregated: tuple[Aggregated, Iterate, Ruler] | None = None
+    """The agents' state in that form."""
+
+
+def examine(solver: Solver, best: Optimum | None, at: Standpoint, accuracy: Accuracy) -> Finding:
+    case = (_Pooled if solver.part.is_pooled else _General)(solver, best, at, accuracy)
+    return case.against(best) if best else case.alone()
+
+
+def rounding_of(part: Component, optimum: Optimum, values: list[float]) -> float:
+    """How much the objective changes with the last digits of x, and of its own terms."""
+
+    def change(sign: float) -> float:
+        x = {name: own * (1.0 + sign * DIGITS * np.cos(np.arange(len(own)))) for name, own in optimum.x.items()}
+        return abs(sum(part.values(x, optimum.y) or values) - sum(values))
+
+    return 4.0 * (change(1.0) + change(-1.0)) + optimality.LOOSE * ROUNDING * sum(map(abs, values))
+
+
+class _Case:
+    found: Finding
+    """With no verdict yet."""
+
+    def __init__(self, solver: Solver, at: Standpoint, accuracy: Accuracy) -> None:
+        self._solver, self._part, self._at, self._accuracy = solver, solver.part, at, accuracy
+
+    def alone(self) -> Finding:
+        """With no centralised solution."""
+        raise NotImplementedError
+
+    def _near_another(self, best: Optimum) -> Finding:
+        """The agents' point is feasible and as good as the optimum, but is not near it."""
+        raise NotImplementedError
+
+    def against(self, best: Optimum) -> Finding:
+        found, allowed = replace(self.found, optimum=best), self._accuracy.allowed
+        is_near = best.error(self._at.x) <= allowed
+        if not is_near and not found.feasible:
+            return replace(found, optimal=False)
+        miss = abs(self._excess_over(best))
+        if is_near:
+            return replace(
+                found, optimal=miss <= allowed, feasible=True, objective_miss=miss if miss > allowed else None
+            )
+        if miss > allowed or not self._solver.is_asked:
+            return replace(found, optimal=False)
+        other = self._near_another(best)
+        return (
+            replace(other, optimum=other.optimum or best, unique=False)
+            if other.optimal
+            else replace(other, optimum=best)
+        )
+
+    def _excess_over(self, other: Optimum) -> float:
+        """Of the agents' objective, relative to the other's `worth` and beyond rounding. 0 if one is unknown."""
+        ours, theirs = self._part.values(self._at.x, self._at.y), self._part.values(other.x, other.y)
+        if ours is None or theirs is None:
+            return 0.0
+        excess, worth, allowed = sum(ours) - sum(theirs), other.worth, self._accuracy.allowed
+        if not abs(excess) <= allowed * worth:
+            worth += rounding_of(self._part, other, theirs) / allowed
+        return excess and float(np.nan_to_num(np.divide(excess, worth), nan=math.inf, posinf=math.inf))
+
+    def _by_distance(self, near: Optimum) -> Finding:
+        return replace(self.found, optimal=near.error(self._at.x) <= self._accuracy.allowed, optimum=near)
+
+
+class _Pooled(_Case):
+    def __init__(self, solver: Solver, best: Optimum | None, at: Standpoint, accuracy: Accuracy) -> None:
+        super().__init__(solver, at, accuracy)
+        points, self._mean = self._part.table(at.x), self._part.mean(at.x)
+        look = pooled.look_at(self._part, self._mean, accuracy.floor)
+        lengths = best.lengths[self._part.names[0]] if best else look.lengths
+        apart, self._estimate = (float((np.abs(points - self._mean - s) / lengths).max()) for s in (0.0, look.step))
+        self.found = Finding(None, apart <= accuracy.allowed, self._estimate)
+
+    def alone(self) -> Finding:
+        """The step is exact for squares. For other costs, one near the limit is not left to decide."""
+        allowed, is_asked = self._accuracy.allowed, self._solver.is_asked
+        is_close_call = _MARGIN * allowed < self._estimate < allowed / _MARGIN
+        if self._at.is_settled and (is_asked or is_close_call) and (near := self._solver.by_newton(self._mean)):
+            return replace(self._by_distance(near), optimum=near if is_asked else None)
+        return replace(self.found, optimal=None if is_close_call else self._estimate <= allowed)
+
+    def _near_another(self, best: Optimum) -> Finding:
+        near = self._solver.by_newton(self._mean)
+        return self._by_distance(near) if near else replace(self.found, optimal=False)
+
+
+class _General(_Case):
+    def __init__(self, solver: Solver, best: Optimum | None, at: Standpoint, accuracy: Accuracy) -> None:
+        super().__init__(solver, at, accuracy)
+        form = self._form = solver.form
+        known, ruler = (best and best.aggregated) or (None, None)
+        state = form.at(at.x, at.duals, at.gamma or (known.gamma if known else form.first_gamma()))
+        self._state, self._ruler = state, ruler or measure(form, state, accuracy.floor)
+        estimate = None if at.duals is None else optimality.doubt(form, state, self._ruler)
+        self.found = Finding(None, self._is_feasible(state), estimate, aggregated=(form, state, self._ruler))
+
+    @property
+    def _rounds(self) -> int:
+        return max(EFFORT * self._at.rounds, min(PATIENCE, self._solver.most_rounds))
+
+    def _is_feasible(self, state: Iterate) -> bool:
+        form, ruler, allowed = self._form, self._ruler, self._accuracy.allowed
+        if self._at.duals is not None and (np.abs(form.gaps(state.x, state.y)) <= allowed * ruler.rows).all():
+            return True  # each x and y of ADMM is a prox, and so in its function's domain
+        own, rows = form.ways_back(state.x, state.y)
+        return not ((own > allowed * ruler.x).any() or (rows > allowed * ruler.rows).any())
+
+    def alone(self) -> Finding:
+        at, solver = self._at, self._solver
+        if not self.found.feasible:
+            return replace(self.found, optimal=False)
+        if at.is_settled and at.duals is not None:
+            return self._by_going_on(self._state)
+        best = solver.by_iteration(self._state, self._rounds) if at.is_settled and solver.is_asked else None
+        return self.against(best) if best else self.found
+
+    def _near_another(self, best: Optimum) -> Finding:
+        start, is_quick = self._state, self._form.is_quick
+        if best.aggregated and self._at.duals is None:
+            start = replace(start, u=best.aggregated[0].u)
+        if is_quick and (found := self._by_going_on(start)).optimal is not None:
+            return found
+        if near := self._solver.by_long_steps(start.x, self._ruler):
+            return self._by_distance(near)
+        return found if is_quick else self._by_going_on(start)
+
+    def _by_going_on(self, start: Iterate) -> Finding:
+        """From near an optimum, the iteration stays near, and comes to rest."""
+        accuracy, solver = self._accuracy, self._solver
+        search = Search(self._form, start, accuracy, _MARGIN * optimality.LOOSE * accuracy.fine, accuracy.fine)
+        search.run(self._rounds)
+        search.end()
+        ruler = search.ruler if search.has_arrived else self._ruler
+        moved = float((np.abs(search.state.x - start.x) / ruler.x).max())
+        if not search.has_arrived:
+            has_left = self._at.duals is not None and moved > accuracy.allowed / _MARGIN
+            return replace(self.found, optimal=False if has_left or self._is_beaten(search.state) else None)
+        if solver.is_asked and (near := solver.by_iteration(search.state, self._rounds)):
+            return self._by_distance(near)
+        return replace(self.found, optimal=moved <= accuracy.allowed, estimate=moved + search.doubt)
+
+    def _is_beaten(self, state: Iterate) -> bool:
+        """Whether one long step, after which the quick entries settle again, leads to a better feasible point."""
+        form, ruler, allowed = self._form, self._ruler, self._accuracy.allowed
+        u = next(optimality.prices(state, ruler))
+        for multiple in LADDER[1:]:
+            if not optimality.unrest(form, state, u, ruler, multiple, optimality.LOOSE) > allowed:
+                continue
+            thrown = form.advance(replace(state, u=u, gamma=state.gamma / multiple), 1).end
+            trial = form.advance(replace(thrown, u=state.u, gamma=state.gamma), FEWEST_ROUNDS).end
+            is_feasible = (np.abs(form.gaps(trial.x, trial.y)) <= _MARGIN * allowed * ruler.rows).all()
+            if is_feasible and self._excess_over(Optimum.at(form, trial, ruler)) > allowed / _MARGIN:
+                return True
+        return False

@@ -1,0 +1,74 @@
+"""Consensus on costs with Hessians is one smooth problem. Newton's method solves it in any coordinates."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from protocols.functions.base import Vector
+from protocols.functions.curvature import SOFTEST, Spectrum
+from protocols.functions.newton import sparse_step, unit_diagonal
+from protocols.functions.probing import ROUNDING
+from testbed.observer.ruler import Accuracy, lengths_of
+from testbed.problems.component import Component
+from testbed.problems.piece import Piece
+
+_STEPS = 100
+_SOFT_FILL = 1e-3  # of the fill that the agents would use, so that a slight slope shows
+
+
+class Look(NamedTuple):
+    """What the gradients and Hessians say at one point."""
+
+    step: Vector
+    """A proximal Newton step. For squares, it ends at the nearest optimum."""
+    lengths: Vector
+    """The ruler: an entry's reach is how far one agent's gradient would move it, against the mean Hessian."""
+    worth: float
+    """What an objective is measured against."""
+
+
+def look_at(part: Component, x: Vector, floor: float) -> Look:
+    root, count, l1 = part.root(x), len(part.names), _l1_of(part)
+    spectrum, present = Spectrum(root), root.any(axis=0)
+    inverse = spectrum.inverse()
+    slopes, reaches, largest, sums = zip(*part.ask(Piece.pulls, x, inverse), strict=True)
+    slope, reach = np.sum(slopes, axis=0), count * np.max(reaches, axis=0)
+    # In flat directions there is only the l1 term to decide, or a slope that no Hessian holds back.
+    if l1:
+        fill = max(_SOFT_FILL * spectrum.fill_for(l1, x), SOFTEST)
+        step = sparse_step(*unit_diagonal(spectrum.root(fill)), slope, x, l1)
+    else:
+        softened = spectrum.inverse(_SOFT_FILL)
+        step = -softened @ (slope @ softened)
+    room = np.where(present, count * np.sqrt(max(largest) * np.einsum("ij,ij->i", inverse, inverse)), np.inf)
+    natural = np.maximum(reach, part.largest_start)
+    lengths = lengths_of(x, reach, room, natural, floor, np.where(present, spectrum.units, 0.0))
+    return Look(step, lengths, count * sum(sums))
+
+
+def newton(part: Component, x: Vector, accuracy: Accuracy) -> tuple[Vector, Look] | None:
+    """Where damped steps lead from x, or None if they do not come to rest."""
+    l1, last, fine = _l1_of(part), math.inf, accuracy.fine
+
+    def objective(point: Vector) -> float:
+        return sum(part.ask(Piece.smooth_value, point)) + l1 * float(np.abs(point).sum())
+
+    for _ in range(_STEPS):
+        look = look_at(part, x, accuracy.floor)
+        step, length = look.step, float(np.abs(look.step / look.lengths).max())
+        if not length < math.inf:
+            break
+        if length < accuracy.residual or 0.5 * last < length < 10 * fine:  # what is left is rounding
+            return x + step, look
+        ceiling, last = objective(x), length
+        while length > fine and not objective(x + step) <= ceiling + 10 * ROUNDING * abs(ceiling):
+            step, length = 0.5 * step, 0.5 * length
+        x = x + step
+    return None
+
+
+def _l1_of(part: Component) -> float:
+    return part.form.cost_l1 + part.form.coupling_l1

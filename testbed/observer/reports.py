@@ -1,0 +1,41 @@
+"""The agents' variables, read from their reports."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from protocols.functions.base import Vector
+from protocols.report import Report
+from testbed.problems.component import Component
+from testbed.problems.piece import Duals
+from testbed.problems.whole import Model
+
+
+def point_of(reports: Mapping[str, Report]) -> dict[str, Vector]:
+    return {name: np.frombuffer(report.x) for name, report in reports.items()}
+
+
+def gather(model: Model, part: Component, reports: Mapping[str, Report], whole: bool) -> Duals | None:
+    """None unless the agents hold y and u for exactly the true cliques. `whole` is for Theorem 1's form.
+
+    Where members hold copies, each slice comes from the agent that acts on it.
+    """
+    held = {}
+    for name in part.names:
+        report = reports.get(name)
+        if report is None or report.held is None or list(report.cliques) != model.cliques_of[name]:
+            return None
+        held[name] = {entry.clique: entry for entry in report.held}
+    duals = {}
+    for clique in part.cliques:
+        entries = [held[name][clique] for name in clique if clique in held[name]]
+        if len(entries) < (1 if whole else len(clique)):
+            return None
+        entries = entries[:1] if whole else entries
+        duals[clique] = (
+            np.frombuffer(b"".join(e.y for e in entries)),
+            np.frombuffer(b"".join(e.u for e in entries)),
+        )
+    return duals

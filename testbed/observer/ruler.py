@@ -1,0 +1,135 @@
+"""The length that each entry's error is measured against. It moves with that entry's unit, and has no origin.
+
+An entry's reach is how far the couplings hold it from where its own cost would put it. One that they hardly hold
+borrows the longest reach, but no more of it than its own cost or price leaves room for: a move of that length must cost
+no more than the largest energy, which is a reach times the slope against it. No length is above the size of x itself,
+or below what rounding leaves of the entry.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from protocols.functions.base import Vector
+from protocols.functions.probing import DIGITS, LADDER, ROUNDING, travel
+from testbed.observer.aggregated import Aggregated, Half, Iterate
+
+_REACHES = 3.0  # in a length
+_USUAL = 1e-6  # a tolerance. The observer is no less accurate where a run asks for less
+_ZERO = 1e-6  # of a natural size, or of the largest energy: less counts as none
+
+
+class Accuracy(NamedTuple):
+    """What a run's tolerance asks for."""
+
+    allowed: float
+    """The largest error of a right answer."""
+    floor: float
+    """The shortest length, over the size of its entry."""
+    fine: float
+    """The largest error of an optimum that is called established."""
+    residual: float
+    """At which an iteration is first held to that."""
+
+    @classmethod
+    def of(cls, tolerance: float) -> Accuracy:
+        """A run that is never to stop is measured as one with the usual tolerance is."""
+        root, finest = math.sqrt(tolerance or _USUAL), DIGITS / 10
+        fine, residual = min(root, math.sqrt(_USUAL)) / 100, min(tolerance, _USUAL) / 1000
+        allowed = max(math.sqrt(tolerance), finest)
+        return cls(allowed, min(DIGITS / root, 1.0), max(fine, finest), max(residual, finest))
+
+
+class Ruler(NamedTuple):
+    """For the aggregated form."""
+
+    x: Vector
+    y: Vector
+    rows: Vector
+    curvatures: Vector
+    """Of each entry of x: its slope over its reach, or 0 if it lacks one."""
+    energy: float
+    """The most that a function's own slope makes of one length."""
+    worth: float
+    """What the prices make of all the reaches. An objective is measured against it."""
+
+    def motion(self) -> Vector:
+        return np.concatenate((self.x, self.y, self.rows))
+
+
+class _Paths(NamedTuple):
+    """Of each entry, under its own function alone."""
+
+    reach: Vector
+    slope: Vector
+    first: Vector
+    """The move in one ordinary step."""
+
+
+def lengths_of(x: Vector, reach: Vector, room: Vector, natural: Vector, floor: float, units: Vector | float) -> Vector:
+    """An x that is zero beside its `natural` size is measured against that. `units` are the sizes of its features."""
+    sizes = [np.maximum(np.abs(x), _ZERO * natural) * weights for weights in (1.0, units)]
+    most = np.fmin(sizes[0].max(), sizes[1].max() / units if sizes[1].any() else np.inf) + np.zeros(len(x))
+    if np.abs(x).max() <= _ZERO * natural.max():
+        return np.where(most, most, 1.0)
+    longest = max(_REACHES * reach.max(), floor * most.max())
+    own = np.maximum(np.maximum(_REACHES * reach, floor * np.abs(x)), np.fmin(longest, _REACHES * room))
+    return np.minimum(own, most)
+
+
+def measure(form: Aggregated, state: Iterate, floor: float) -> Ruler:
+    """At the point that the couplings agree on, so that an entry which never left its own optimum has a reach too."""
+    f, g = form.f, form.g
+    x = state.x - f.spread(form.gaps(state.x, state.y), signed=True)
+    own, theirs = _paths(f, x, state.gamma), _paths(g, state.y, state.gamma)
+    reach = np.maximum(own.reach, f.spread(g.sizes @ theirs.reach))
+    natural = np.maximum(np.maximum(own.first, f.spread(g.sizes @ theirs.first)), form.part.largest_start)
+    reach = np.minimum(reach, max(np.abs(x).max(), _ZERO * natural.max()))
+    slope = np.maximum(own.slope, f.sizes.T @ g.forces_for(theirs.slope))
+    price = f.sizes.T @ np.abs(state.u)
+    energies = np.maximum(slope, price) * reach
+    most = energies.max()
+    # A cost that holds its entry acts as a spring. Where none does, only the price counts, and at its full size.
+    room = np.where(energies > _ZERO * most, reach * np.sqrt(most / energies), most / price if most else np.inf)
+    lengths = lengths_of(x, reach, room, natural, floor, 1.0)
+    rows = f.sizes @ lengths
+    rows = np.where(rows, rows, g.sizes @ np.maximum(theirs.reach, floor * np.abs(state.y)) + floor * np.abs(form.c))
+    of_y = np.maximum(g.spread(rows), np.where(g.sizes.getnnz(axis=0), 0.0, lengths.max()))
+    energy = max((own.slope * lengths).max(), (theirs.slope * of_y).max(initial=0.0))
+    worth = float(np.maximum(slope, price) @ lengths) / _REACHES
+    curvatures = np.where(own.reach > DIGITS * lengths, own.slope / own.reach, 0.0)
+    return Ruler(lengths, np.where(of_y, of_y, 1.0), np.where(rows, rows, 1.0), curvatures, float(energy), worth)
+
+
+def _paths(half: Half, point: Vector, gamma: float) -> _Paths:
+    start = half.step(point, 0.0, gamma * LADDER[-1])  # the nearest point of the domain
+    start = np.where(np.isfinite(start), start, point)
+    steps = 1.0 / (gamma * half.loads)
+
+    @cache
+    def prox(multiple: float) -> Vector:
+        return half.step(start, 0.0, gamma / multiple)
+
+    def move(multiple: float) -> Vector:
+        way = np.abs(prox(multiple) - start)
+        return np.where(way > ROUNDING * np.abs(start), way, 0.0)
+
+    if np.isfinite(prox(LADDER[-1])).all() and not move(LADDER[-1]).any():
+        return _Paths(*np.zeros((3, len(point))))
+    reach, slope, unseen = travel(prox, start, thorough=True), np.zeros(len(point)), np.ones(len(point), bool)
+    for multiple in LADDER:  # a slope shows on the shortest step that moves the entry ...
+        way = move(multiple)
+        slope[unseen], unseen = (way / (multiple * steps))[unseen], unseen & (way == 0.0)
+        if not (unseen & (move(LADDER[-1]) > 0.0)).any():
+            break
+    arrived = (reach > 0.0) & (move(1.0) > 0.9 * reach)
+    for multiple in LADDER[1:] if arrived.any() else ():  # ... unless even an ordinary one takes it all the way
+        way = move(1.0 / multiple)
+        slope[arrived] = np.maximum(slope, way * multiple / steps)[arrived]
+        if not (arrived := arrived & (way > 0.9 * reach)).any():
+            break
+    return _Paths(reach, np.where(arrived, 0.0, slope), move(1.0))
