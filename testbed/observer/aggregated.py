@@ -113,7 +113,7 @@ class Aggregated:
         pieces = [Outline._make(each) for each in part.ask(Piece.outline)]
         self.names = [name for piece in pieces for name in piece.names]
         self.cliques = [tuple(clique) for piece in pieces for clique in piece.cliques]
-        self._own = [rows and Rows._make(rows) for piece in pieces for rows in piece.rows]
+        self._own = [Rows._make(rows) if rows else None for piece in pieces for rows in piece.rows]
         dimensions, sizes = ({p.names[0]: getattr(p, field) for p in pieces} for field in ("dimensions", "sizes"))
         m, b = self._join([d for p in pieces for d in p.dimensions], [size for p in pieces for size in p.sizes])
         counts = Counter(name for clique in self.cliques for name in clique)

@@ -78,6 +78,7 @@ class Solver:
         """Unless it `is_asked` to solve the problem afresh, it only holds the component's aggregated form."""
         self.part, self.is_asked = part, is_asked
         self._model, self._accuracy = model, accuracy
+        self._needs_form = not part.is_pooled and not model.problem.pooled_optimum
         self.obstacle: str | None = None
         """Why there is no solution, once that is proved."""
 
@@ -101,7 +102,7 @@ class Solver:
         """`rounds` limits the work only where a user's own prox makes its time anyone's guess."""
         if not self.is_asked:
             return None
-        if self.part.is_pooled or self._model.problem.pooled_optimum or not self.form.is_opaque:
+        if not self._needs_form or not self.form.is_opaque:
             return self._optimum
         if self._search and not self._search.has_ended and rounds < self.most_rounds:
             self._search.run(int(rounds))
@@ -111,9 +112,8 @@ class Solver:
 
     def look_for_obstacle(self) -> None:
         """Tries the conic program now, where that is the first stage anyway."""
-        if self.is_asked and not self.part.is_pooled and not self._model.problem.pooled_optimum:
-            if not self.form.is_quick and not self.form.is_opaque and self._program:
-                self.within(math.inf)
+        if self.is_asked and self._needs_form and not self.form.is_quick and self._program:
+            self.within(math.inf)
 
     def by_newton(self, start: Vector) -> Optimum | None:
         found = pooled.newton(self.part, start, self._accuracy)

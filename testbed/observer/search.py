@@ -19,7 +19,7 @@ _MOST_CHANGE = 4.0
 
 class Search:
     def __init__(self, form: Aggregated, start: Iterate, accuracy: Accuracy, aim: float, residual: float) -> None:
-        """The state is to be within `aim` of an optimum. That is first checked when its moves are down to `residual`."""
+        """The state is to be within `aim` of an optimum. That is first checked when its moves are `residual`."""
         self.form, self.state, self._floor, self._aim, self._small = form, start, accuracy.floor, aim, residual
         self.rounds, self.has_ended = 0, False
         self.doubt = math.inf
