@@ -67,6 +67,7 @@ def unrest(form: Aggregated, state: Iterate, u: Vector, ruler: Ruler, multiple: 
     return worst
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def _unexplained(
     half: Half, way: Vector, point: Vector, lengths: Vector, gross: Vector, gamma: float, weight: float
 ) -> float:
@@ -76,6 +77,7 @@ def _unexplained(
     return float(np.fmin(half.largest(way / lengths), weight * shares).max(initial=0.0))
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def motions(form: Aggregated, stretch: Stretch, ruler: Ruler) -> tuple[Vector, Vector]:
     """For each entry of a motion, in its length: the last round's, and the way left by Aitken's extrapolation.
 

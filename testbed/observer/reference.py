@@ -138,6 +138,8 @@ class Solver:
         try:
             return next(filter(None, self._attempts()), None)
         except Unsolvable as error:
+            for name in part.names:  # a cost that has no solution by itself is bad input, and says so
+                model.costs[name].prox(np.zeros(model.shares[name].dimension), 1.0)
             self.obstacle = str(error)
             return None
 

@@ -70,6 +70,7 @@ class _Paths(NamedTuple):
     """The move in one ordinary step."""
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def lengths_of(x: Vector, reach: Vector, room: Vector, natural: Vector, floor: float, units: Vector | float) -> Vector:
     """An x that is zero beside its `natural` size is measured against that. `units` are the sizes of its features."""
     sizes = [np.maximum(np.abs(x), _ZERO * natural) * weights for weights in (1.0, units)]
@@ -81,6 +82,7 @@ def lengths_of(x: Vector, reach: Vector, room: Vector, natural: Vector, floor: f
     return np.minimum(own, most)
 
 
+@np.errstate(divide="ignore", invalid="ignore")
 def measure(form: Aggregated, state: Iterate, floor: float) -> Ruler:
     """At the point that the couplings agree on, so that an entry which never left its own optimum has a reach too."""
     f, g = form.f, form.g

@@ -11,7 +11,7 @@ import numpy as np
 
 from protocols.report import Report
 from testbed.observer.findings import EFFORT, Finding, Standpoint, examine, rounding_of
-from testbed.observer.reference import FEWEST_ROUNDS, Optimum, Reference, Solver
+from testbed.observer.reference import Optimum, Reference, Solver
 from testbed.observer.reports import gather, point_of
 from testbed.observer.ruler import Accuracy
 from testbed.problems.component import Point
@@ -19,6 +19,7 @@ from testbed.problems.whole import Model
 
 FAR = 1e9  # times the optimum and its lengths: x has diverged
 _BEYOND_UNITS = 1e30  # the same, where the optimum is unknown and may itself be far off
+_FIRST_ROUNDS = 600  # that the observer may take however few the agents have
 _OVERFLOWING = 1e99  # an x that nothing can be worked out from
 
 
@@ -83,7 +84,7 @@ class Judge:
         """Agents that are still at work are not made to wait for much more work than their own."""
         if any(report.phase == "idle" for report in reports.values()):
             return self._optima()
-        return self._optima(max(EFFORT * max((each.rounds for each in reports.values()), default=0), FEWEST_ROUNDS))
+        return self._optima(max(EFFORT * max((each.rounds for each in reports.values()), default=0), _FIRST_ROUNDS))
 
     @property
     def reference(self) -> Reference | None:
