@@ -151,10 +151,11 @@ class _General(_Case):
 
     def _is_feasible(self, state: Iterate) -> bool:
         form, ruler, allowed = self._form, self._ruler, self._accuracy.allowed
+        if (form.way_to_domain(state.x) > allowed * ruler.x).any():
+            return False
         if self._at.duals is not None and (np.abs(form.gaps(state.x, state.y)) <= allowed * ruler.rows).all():
-            return True  # each x and y of ADMM is a prox, and so in its function's domain
-        own, rows = form.ways_back(state.x, state.y)
-        return not ((own > allowed * ruler.x).any() or (rows > allowed * ruler.rows).any())
+            return True  # each y of ADMM is a prox, and so in its coupling's domain
+        return not (form.least_gaps(state.x, state.y) > allowed * ruler.rows).any()
 
     def alone(self) -> Finding:
         at, solver = self._at, self._solver
@@ -200,6 +201,10 @@ class _General(_Case):
             thrown = form.advance(replace(state, u=u, gamma=state.gamma / multiple), 1).end
             trial = form.advance(replace(thrown, u=state.u, gamma=state.gamma), FEWEST_ROUNDS).end
             is_feasible = (np.abs(form.gaps(trial.x, trial.y)) <= _MARGIN * allowed * ruler.rows).all()
-            if is_feasible and self._excess_over(Optimum.at(form, trial, ruler)) > allowed / _MARGIN:
+            if (
+                is_feasible
+                and self._is_feasible(trial)
+                and self._excess_over(Optimum.at(form, trial, ruler)) > allowed / _MARGIN
+            ):
                 return True
         return False

@@ -34,7 +34,7 @@ def doubt(form: Aggregated, state: Iterate, ruler: Ruler, weight: float = LOOSE,
     least = math.inf
     for u in prices(state, ruler):
         worst = gaps
-        for multiple in LADDER:
+        for multiple in (*LADDER, 1.0 / LADDER[-1]):  # the last only projects
             worst = max(worst, unrest(form, state, u, ruler, multiple, weight))
             if worst > min(enough, least):
                 break

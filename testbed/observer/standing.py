@@ -52,7 +52,8 @@ class Gauge:
 def _disagreement(part: Component, form: Aggregated | None, x: Point, duals: Duals | None) -> float:
     if form:
         state = form.at(x, duals, 1.0)
-        gaps = form.gaps(state.x, state.y) if duals else np.concatenate(form.ways_back(state.x, state.y))
+        gaps = (form.gaps if duals else form.least_gaps)(state.x, state.y)
+        gaps = gaps if duals else np.concatenate((gaps, form.way_to_domain(state.x)))
     else:
         gaps = part.table(x) - part.mean(x)
     return float(np.abs(gaps).max() / (np.abs(part.stacked(x)).max() or 1.0))

@@ -19,19 +19,20 @@ _HOPELESS = 30  # times the rounds so far
 
 def why_stuck(finding: Finding, rounds: int, allowed: float) -> str | None:
     """The cause and its cure, for agents that run ADMM. None if they are on their way, or have hardly begun."""
-    if finding.optimal or not finding.aggregated:
+    if finding.optimal or not finding.aggregated or finding.estimate is None:
         return None
     form, state, ruler = finding.aggregated
     if not finding.optimum and (owner := _contradiction(form, state, ruler)):
         return (
-            f"The constraints seem to contradict each other: no projection closes the gap at {owner}. "
-            "Loosen or remove some."
+            f"No projection closes the gap at {owner}, so the constraints contradict each other, or tie entries of "
+            "very different sizes. Loosen or remove some, or rescale those entries."
         )
     speed, left = optimality.motions(form, form.advance(state, FEWEST_ROUNDS // 5), ruler)
     way = np.abs(state.x - form.flat(finding.optimum.x)) / ruler.x if finding.optimum else left[: len(state.x)]
     worst = int(way.argmax())
-    needed = way[worst] / speed[worst] if way[worst] > allowed else (finding.estimate or 0.0) / speed.max()
-    if not needed > _HOPELESS * max(rounds, FEWEST_ROUNDS) and not (left[speed > 0.0] == np.inf).any():
+    needed = way[worst] / speed[worst] if way[worst] > allowed else finding.estimate / speed.max()
+    is_on_its_way = not needed > _HOPELESS * max(rounds, FEWEST_ROUNDS) and left.max() < np.inf
+    if is_on_its_way or max(way[worst], left.max(), finding.estimate) <= allowed:
         return None
     if cause := _uneven_rows(form) or _uneven_entries(form, ruler):
         return f"More rounds are unlikely to help. {cause}"
