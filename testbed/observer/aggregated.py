@@ -100,6 +100,9 @@ class Half(Blocks):
         by_piece = {key: steps[at] for key, at in self._terms.items()}
         return np.concatenate(self._ask(Piece.proxes, self._side, self._by_piece(v), by_piece))
 
+    def values(self, point: Vector) -> Vector:
+        return np.concatenate(self._ask(Piece.term_values, self._side, self._by_piece(point)))
+
     def project(self, point: Vector) -> Vector:
         return np.concatenate(self._ask(Piece.projections, self._side, self._by_piece(point)))
 

@@ -22,6 +22,7 @@ from testbed.observer.ruler import Ruler
 
 LOOSE = 100.0  # the error that a share of 1 in the prices counts as. It makes up for the space between the steps
 _NO_PRICE = 1e-6  # of the largest energy, or of what γ makes of a length: a price that may be mere noise
+_NUDGE = 1e-3  # of a move: one that measures a slope
 _ENDLESS = 1e6  # rounds in which a motion must show that it is slowing
 
 
@@ -63,18 +64,24 @@ def unrest(form: Aggregated, state: Iterate, u: Vector, ruler: Ruler, multiple: 
             return math.inf
         # Duals that cancel may be of any size, and explain no more than the costs make plausible.
         gross = np.minimum(half.sizes.T @ np.abs(u), LOOSE * ruler.energy / lengths)
-        worst = max(worst, _unexplained(half, np.abs(moved - point), point, lengths, gross, gamma, weight))
+        worst = max(worst, _unexplained(half, point, moved, lengths, gross, gamma, weight))
     return worst
 
 
 @np.errstate(divide="ignore", invalid="ignore")
 def _unexplained(
-    half: Half, way: Vector, point: Vector, lengths: Vector, gross: Vector, gamma: float, weight: float
+    half: Half, point: Vector, moved: Vector, lengths: Vector, gross: Vector, gamma: float, weight: float
 ) -> float:
-    steps = 1.0 / (gamma * half.loads)
+    way, steps = np.abs(moved - point), 1.0 / (gamma * half.loads)
     way = np.where(way > ROUNDING * (np.abs(point) + steps * half.largest(gross)[half.numbers]), way, 0.0)
-    shares = half.sums(way * way / steps) / half.sums(gross * way)
-    return float(np.fmin(half.largest(way / lengths), weight * shares).max(initial=0.0))
+    far, gain, work = half.largest(way / lengths), half.sums(way * way / steps), half.sums(gross * way)
+    if np.fmin(far, weight * gain / work).max(initial=0.0) > LOOSE * _NO_PRICE:
+        # A cost may also lean on a constraint of its own, and slide along it by the rounding of that force.
+        is_farthest = way / lengths == far[half.numbers]
+        nudge = np.where(is_farthest, _NUDGE * np.minimum(way, lengths), 0.0)
+        rise = np.abs(half.values(point + nudge) - half.values(point - nudge))
+        work = work + np.nan_to_num(rise * np.maximum(far, 1.0) / (2.0 * _NUDGE), posinf=0.0)
+    return float(np.fmin(far, weight * gain / work).max(initial=0.0))
 
 
 @np.errstate(divide="ignore", invalid="ignore")

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from protocols.functions.probing import DIGITS
+from protocols.functions.probing import DIGITS, ROUNDING
 from testbed.observer import optimality
 from testbed.observer.aggregated import Aggregated, Iterate, Stretch
 from testbed.observer.ruler import Accuracy, Ruler, measure
@@ -61,7 +61,8 @@ class Search:
         """Prices that the iteration can make no better may now explain as much as they are still uncertain."""
         if not self.has_ended and self.stretch:
             ruler = self.ruler
-            slack = min(max(optimality.LOOSE * self._residual(ruler), DIGITS), self._aim / optimality.LOOSE)
+            unsure = max(self._residual(ruler), ROUNDING * float((np.abs(self.state.x) / ruler.x).max()))
+            slack = min(max(optimality.LOOSE * unsure, DIGITS), self._aim / optimality.LOOSE)
             self.doubt = self._estimate(ruler, slack)
         self.has_ended = True
 
@@ -79,7 +80,7 @@ class Search:
             return
         if (doubt := self._estimate(ruler, DIGITS)) <= self._aim:
             self.doubt, self.has_ended = doubt, True
-        elif not residual:
+        elif not self._small:  # it has been still for two stretches
             self.end()
         self._small = residual / optimality.LOOSE
 

@@ -7,11 +7,13 @@ where its agents are.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any, Concatenate, Literal, NamedTuple, ParamSpec, Protocol, TypeVar
 
 import numpy as np
 
+from protocols.errors import ProblemError
 from protocols.functions.base import Function, Vector
 from protocols.functions.domains import onto_domain, violation
 from protocols.functions.probing import tried
@@ -19,7 +21,7 @@ from protocols.problem import Clique, CouplingRule, Member, Share
 from protocols.problem.costs import curved_parts, first_x, parts
 from protocols.problem.guards import attempt, guard
 from protocols.problem.terms import CliqueTerms, squared_norm
-from testbed.problems.separate_proxes import SeparateProxes, Term
+from testbed.problems.separate_proxes import SeparateProxes, Term, end_to_end
 
 Point = Mapping[str, Vector]
 """Each agent's x."""
@@ -214,11 +216,19 @@ class Piece:
 
     def projections(self, side: Side, points: Mapping[str, Vector]) -> Vector:
         """On each function's domain."""
-        moved, start = points[next(iter(self._shares))].copy(), 0
-        for term in self._sides[side]:
-            part, start = slice(start, start + term.size), start + term.size
-            moved[part] = tried(lambda x, f: onto_domain(f, x), moved[part], term.cost)
-        return moved
+        return np.concatenate([tried(partial(onto_domain, t.cost), x) for t, x in self._split(side, points)] or [[]])
+
+    def term_values(self, side: Side, points: Mapping[str, Vector]) -> Vector:
+        """NaN where a function has none."""
+        values = np.full(len(self._sides[side]), np.nan)
+        for k, (term, x) in enumerate(self._split(side, points)):
+            with suppress(ProblemError):
+                values[k] = attempt("", "its value", term.guarded.value, x)
+        return values
+
+    def _split(self, side: Side, points: Mapping[str, Vector]) -> list[tuple[Term, Vector]]:
+        terms, point = self._sides[side], points[next(iter(self._shares))]
+        return [(term, point[at]) for term, at in zip(terms, end_to_end(t.size for t in terms), strict=True)]
 
 
 def whole_costs(shares: Mapping[str, Share]) -> dict[str, Function]:

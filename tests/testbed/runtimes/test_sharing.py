@@ -32,7 +32,8 @@ TWO_GROUPS = {"links": [[0, 1], [1, 2], [2, 0], [2, 3], [3, 4], [4, 5], [6, 7]]}
 
 
 def stated(assessment):
-    return {key: float(value) for key, value in vars(assessment).items() if value is not None}
+    fields = vars(assessment) | {"findings": len(assessment.findings), "violation": assessment.violation[0]}
+    return {key: float(value) for key, value in fields.items() if value is not None}
 
 
 @pytest.fixture(autouse=True)
