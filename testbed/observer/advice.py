@@ -73,8 +73,7 @@ def advice(found: Assessment, judge: Judge, scenario: Scenario, reports: Mapping
             return 'This algorithm may need every message. Try algorithm.schedule = "lockstep".'
         return f"This algorithm may be slow here, or not exact. {more}, or change its step."
     if listing_of(keys.name).is_admm:
-        rounds = max((report.rounds for report in reports.values()), default=0)
-        stuck = next(filter(None, (why_stuck(each, rounds, allowed) for each in found.findings)), None)
+        stuck = why_stuck(found, reports, allowed)
         if keys.parameters != "adaptive" or scenario.agents:
             cure = 'algorithm.parameters = "adaptive" with no pins'
             return (

@@ -38,7 +38,7 @@ class Standpoint(NamedTuple):
 class Finding:
     optimal: bool | None
     """None if neither could be shown."""
-    feasible: bool
+    feasible: bool | None
     estimate: float | None
     """Of the error, with no centralised solution."""
     optimum: Optimum | None = None
@@ -186,7 +186,9 @@ class _General(_Case):
         moved = float((np.abs(search.state.x - start.x) / ruler.x).max())
         if not search.has_arrived:
             has_left = self._at.duals is not None and moved > accuracy.allowed / _MARGIN
-            return replace(self.found, optimal=False if has_left or self._is_beaten(search.state) else None)
+            if has_left or self._is_beaten(search.state):
+                return replace(self.found, optimal=False)
+            return replace(self.found, feasible=None) if search.has_lasting_gap else self.found
         if solver.is_asked and (near := solver.by_iteration(search.state, self._rounds)):
             return self._by_distance(near)
         return replace(self.found, optimal=moved <= accuracy.allowed, estimate=moved + search.doubt)

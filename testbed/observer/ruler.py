@@ -50,6 +50,8 @@ class Ruler(NamedTuple):
     x: Vector
     y: Vector
     rows: Vector
+    reach: Vector
+    """Of each entry of x."""
     curvatures: Vector
     """Of each entry of x: its slope over its reach, or 0 if it lacks one."""
     energy: float
@@ -104,7 +106,7 @@ def measure(form: Aggregated, state: Iterate, floor: float) -> Ruler:
     energy = max((own.slope * lengths).max(), (theirs.slope * of_y).max(initial=0.0))
     worth = float(np.maximum(slope, price) @ lengths) / _REACHES
     curvatures = np.where(own.reach > DIGITS * lengths, own.slope / own.reach, 0.0)
-    return Ruler(lengths, np.where(of_y, of_y, 1.0), np.where(rows, rows, 1.0), curvatures, float(energy), worth)
+    return Ruler(lengths, np.where(of_y, of_y, 1.0), np.where(rows, rows, 1.0), reach, curvatures, float(energy), worth)
 
 
 def _paths(half: Half, point: Vector, gamma: float) -> _Paths:

@@ -40,6 +40,12 @@ class Search:
     def has_arrived(self) -> bool:
         return self.doubt <= self._aim
 
+    @property
+    def has_lasting_gap(self) -> bool:
+        """Whether some row is not met, and comes no nearer to it."""
+        assert self.stretch
+        return bool(np.isinf(optimality.motions(self.form, self.stretch, self.ruler)[1][-len(self.state.u) :]).any())
+
     def run(self, until: int) -> None:
         """It can be taken up again."""
         while not self.has_ended and self.rounds < until:
@@ -61,7 +67,9 @@ class Search:
         """Prices that the iteration can make no better may now explain as much as they are still uncertain."""
         if not self.has_ended and self.stretch:
             ruler = self.ruler
-            unsure = max(self._residual(ruler), ROUNDING * float((np.abs(self.state.x) / ruler.x).max()))
+            # An inexact prox disagrees with itself at a somewhat longer step.
+            inexact = optimality.unrest(self.form, self.state, self.state.u, ruler, _MOST_CHANGE, math.inf)
+            unsure = max(self._residual(ruler), inexact, ROUNDING * float((np.abs(self.state.x) / ruler.x).max()))
             slack = min(max(optimality.LOOSE * unsure, DIGITS), self._aim / optimality.LOOSE)
             self.doubt = self._estimate(ruler, slack)
         self.has_ended = True

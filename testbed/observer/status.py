@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from protocols.report import Report
 from testbed.observer.advice import advice, why_diverged
+from testbed.observer.symptoms import why_stuck
 from testbed.observer.verdict import Assessment, Judge
 from testbed.result import Status
 from testbed.scenario.schema import Scenario
@@ -37,7 +38,8 @@ def status_of(
     if found.optimal:
         return "converged", f"The agents settled by themselves, {_what_was_checked(found, judge)}"
     if found.optimal is None:
-        return "unverified", f"The agents settled, but {_what_is_open(found, judge)}" + (f" {cause}" if cause else "")
+        cause = cause or why_stuck(found, reports, judge.accuracy.allowed) or ""
+        return "unverified", f"The agents settled, but {_what_is_open(found, judge)} {cause}".strip()
     given = judge.known_x or (judge.known_objective is not None and found.objective_miss)
     more = "Check the optimum that the Problem gives, or lower run.tolerance" if given else "Lower run.tolerance"
     cure = cause or (f"{more}." if given else advice(found, judge, scenario, reports, more))

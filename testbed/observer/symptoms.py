@@ -2,52 +2,79 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from protocols.functions.probing import LADDER
+from protocols.report import Report
 from testbed.observer import optimality
 from testbed.observer.aggregated import Aggregated, Iterate
 from testbed.observer.findings import Finding
 from testbed.observer.reference import FEWEST_ROUNDS
 from testbed.observer.ruler import Ruler
+from testbed.observer.verdict import Assessment
 
-WIDE = 1e3  # a ratio of sizes that one step size does not bridge
+WIDE = 1e3  # a ratio of sizes that one step size does not bridge. Where progress is slow, a tenth of it is the cause
 _HOPELESS = 30  # times the rounds so far
+_NO_USE = "More rounds are unlikely to help."
 
 
-def why_stuck(finding: Finding, rounds: int, allowed: float) -> str | None:
+def why_stuck(found: Assessment, reports: Mapping[str, Report], allowed: float) -> str | None:
     """The cause and its cure, for agents that run ADMM. None if they are on their way, or have hardly begun."""
+    rounds = max((report.rounds for report in reports.values()), default=0)
+    if rounds < FEWEST_ROUNDS and not all(report.phase == "idle" for report in reports.values()):
+        return None
+    return next(filter(None, (_why_stuck(each, rounds, allowed) for each in found.findings)), None)
+
+
+def _why_stuck(finding: Finding, rounds: int, allowed: float) -> str | None:
     if finding.optimal or not finding.aggregated or finding.estimate is None:
         return None
-    form, state, ruler = finding.aggregated
-    if not finding.optimum and (owner := _contradiction(form, state, ruler)):
+    (form, state, ruler), best = finding.aggregated, finding.optimum
+    if not best and (owner := _contradiction(form, state, ruler)):
         return (
             f"No projection closes the gap at {owner}, so the constraints contradict each other, or tie entries of "
             "very different sizes. Loosen or remove some, or rescale those entries."
         )
-    speed, left = optimality.motions(form, form.advance(state, FEWEST_ROUNDS // 5), ruler)
-    way = np.abs(state.x - form.flat(finding.optimum.x)) / ruler.x if finding.optimum else left[: len(state.x)]
-    worst = int(way.argmax())
-    needed = way[worst] / speed[worst] if way[worst] > allowed else finding.estimate / speed.max()
-    is_on_its_way = not needed > _HOPELESS * max(rounds, FEWEST_ROUNDS) and left.max() < np.inf
-    if is_on_its_way or max(way[worst], left.max(), finding.estimate) <= allowed:
+    stretch = form.advance(state, FEWEST_ROUNDS)
+    left = optimality.motions(form, stretch, ruler)[1]
+    if best:
+        now, later = (best.error(form.point(each.x)) for each in (state, stretch.end))
+    else:
+        now, later = finding.estimate, optimality.doubt(form, stretch.end, ruler)
+    is_steady = not best and left.max() == np.inf
+    if now <= allowed and not is_steady:
         return None
-    if cause := _uneven_rows(form) or _uneven_entries(form, ruler):
-        return f"More rounds are unlikely to help. {cause}"
-    if way[worst] == np.inf:
-        return (
-            f"{form.entry_name(worst)} slides at a constant speed, so the problem may be unbounded, or its optimum far "
-            "away. Bound that entry, or give the Share a start near the optimum."
-        )
+    is_slow = is_steady or _is_slow(now, later, rounds, allowed)
+    least = WIDE / 10 if is_slow else WIDE
+    cause = _uneven_rows(form, least) or _uneven_entries(form, state, ruler, least)
+    if is_steady and left[: len(state.x)].max() == np.inf:
+        slides = f"{form.entry_name(int(left.argmax()))} slides at a constant speed"
+        return f"{slides}, so the problem may be unbounded, or its optimum far away. {cause or 'Bound that entry.'}"
+    if cause or not is_slow:
+        return cause and f"{_NO_USE} {cause}"
     if (offset := float((np.abs(state.x) / ruler.x).max())) > WIDE:
         return (
-            f"More rounds are unlikely to help. x is {offset:.0e} times as far from zero as the couplings move it, "
-            "which misleads the choice of step sizes. Measure it from a nearer origin."
+            f"{_NO_USE} x is {offset:.0e} times as far from zero as the couplings move it, which misleads the choice "
+            "of step sizes. Measure it from a nearer origin."
         )
-    pace = f"would take over {needed:.0e} rounds" if needed < np.inf else "would never arrive"
-    return f"At its present pace, {form.entry_name(worst)} {pace}. Pin another algorithm.gamma than {state.gamma:.2g}."
+    suitable = float(np.median(ruler.energy / ruler.x**2)) or form.first_gamma()
+    if WIDE**-0.5 < state.gamma / suitable < WIDE**0.5:
+        return f"{_NO_USE} The problem is ill-conditioned, as raw features make it. Centre and scale the entries."
+    return (
+        f"{_NO_USE} A gamma of {state.gamma:.2g} does not suit this problem. Pin each agent's gamma near "
+        f"{suitable:.2g}, under [agents.NAME]."
+    )
+
+
+def _is_slow(now: float, later: float, rounds: int, allowed: float) -> bool:
+    """From the error now, and after a few more rounds. One of 1 is as at the start."""
+    if now >= 1.0 and rounds >= 3 * FEWEST_ROUNDS:
+        return True
+    needed = FEWEST_ROUNDS * np.log(now / allowed) / np.log(np.divide(now, later))
+    return not 0.0 <= needed <= _HOPELESS * max(rounds, FEWEST_ROUNDS)
 
 
 def _contradiction(form: Aggregated, state: Iterate, ruler: Ruler) -> str | None:
@@ -57,9 +84,9 @@ def _contradiction(form: Aggregated, state: Iterate, ruler: Ruler) -> str | None
     return form.row_owner(int((gaps * (left == np.inf)).argmax())) if (left == np.inf).any() else None
 
 
-def _uneven_rows(form: Aggregated) -> str | None:
+def _uneven_rows(form: Aggregated, least: float) -> str | None:
     ratio, owner = form.row_spread()
-    if ratio < WIDE:
+    if ratio < least:
         return None
     return (
         f"The rows of A differ in length by {ratio:.0e} in {owner}, so the short ones are hardly enforced. "
@@ -67,13 +94,21 @@ def _uneven_rows(form: Aggregated) -> str | None:
     )
 
 
-def _uneven_entries(form: Aggregated, ruler: Ruler) -> str | None:
-    if not (known := np.flatnonzero(ruler.curvatures)).size:
-        return None
-    soft, stiff = (known[pick(ruler.curvatures[known])] for pick in (np.argmin, np.argmax))
-    if (ratio := float(np.sqrt(ruler.curvatures[stiff] / ruler.curvatures[soft]))) < WIDE / 10:
+def _uneven_entries(form: Aggregated, state: Iterate, ruler: Ruler, least: float) -> str | None:
+    """By their curvatures, or else by their reaches, of which a few may be short by chance."""
+    curved = np.flatnonzero(ruler.curvatures)
+    held = np.flatnonzero(ruler.reach > np.abs(state.x) / WIDE**2)
+    candidates = []
+    if curved.size:
+        soft, stiff = curved[ruler.curvatures[curved].argmin()], curved[ruler.curvatures[curved].argmax()]
+        candidates.append((float(np.sqrt(ruler.curvatures[stiff] / ruler.curvatures[soft])), least, soft, stiff))
+    if held.size:
+        far, near = held[np.argsort(ruler.reach[held])][[-1, len(held) // 4]]
+        candidates.append((float(ruler.reach[far] / ruler.reach[near]), least * WIDE, far, near))
+    ratio, _, soft, stiff = max((each for each in candidates if each[0] >= each[1]), default=(0.0, 0.0, 0, 0))
+    if not ratio:
         return None
     return (
-        f"{form.entry_name(soft)} moves {ratio:.0e} times as far as {form.entry_name(stiff)} for the same cost, and "
-        "one step size cannot suit both. Rescale one of them by about that factor."
+        f"{form.entry_name(soft)} moves {ratio:.0e} times as far as {form.entry_name(stiff)}, and one step size cannot "
+        "suit both. Rescale such entries by about that factor."
     )

@@ -148,12 +148,12 @@ class Judge:
             findings.append(examine(solver, best, at, self.accuracy))
             values.append(solver.part.values(x, at.y))
             violations.append(solver.part.violation(x, at.y))
-        verdicts, estimates = {each.optimal for each in findings}, [each.estimate for each in findings]
+        estimates = [each.estimate for each in findings]
         found = Assessment(
-            False if False in verdicts else None if None in verdicts else True,
+            _of_all({each.optimal for each in findings}),
             objective=_total(values),
             optimality=None if None in estimates else max(filter(None, estimates), default=0.0),
-            feasible=all(each.feasible for each in findings),
+            feasible=_of_all({each.feasible for each in findings}),
             violation=max(violations),
             unique=all(each.unique for each in findings),
             diverged=size > _BEYOND_UNITS,
@@ -190,6 +190,10 @@ class Judge:
 def _whole(optima: Sequence[Optimum | None]) -> Reference | None:
     found = [each for each in optima if each]
     return Reference(found) if found and len(found) == len(optima) else None
+
+
+def _of_all(answers: set[bool | None]) -> bool | None:
+    return False if False in answers else None if None in answers else True
 
 
 def _total(values: Sequence[list[float] | None]) -> float | None:

@@ -1,0 +1,185 @@
+"""The verdict on small problems with known answers, under changes of unit, origin, row and cost."""
+
+import asyncio
+import re
+
+import msgspec
+import networkx as nx
+import numpy as np
+import pytest
+import rich
+
+import testbed
+from testbed import Coupling, Problem, Share, functions
+from testbed.cli.summary import summary
+from testbed.observer.verdict import Judge
+from testbed.planning.plan import Plan
+from testbed.scenario.files import load
+from testbed.session import Session
+
+WANTED = np.array([[1.0, 7.0], [4.0, 2.0], [7.0, 3.0]])
+BEST = np.array([4.0, 3.5])  # their mean, but for the second entry's bound
+PATH = nx.path_graph(3)
+
+
+class Bare(functions.Function):
+    def __init__(self, hidden):
+        self._hidden = hidden
+
+    def value(self, x):
+        return self._hidden.value(x)
+
+    def prox(self, v, step):
+        return self._hidden.prox(v, step)
+
+
+def agreeing(unit=1.0, origin=0.0, factor=1.0, bare=False, **keys):
+    """Three agents agree on two entries, and the last bounds the second. x is `unit` · (the plain x + `origin`)."""
+    unit, origin = unit * np.ones(2), origin * np.ones(2)
+
+    def share(name, data):
+        root = np.sqrt(factor)
+        cost = functions.LeastSquares(root * np.diag(1 / unit), root * (WANTED[int(name)] + origin))
+        if name == "2":
+            cost += functions.Box(-np.inf, unit * (np.array([np.inf, 3.5]) + origin))
+        return Share(Bare(cost) if bare else cost, 2)
+
+    return Problem(share, lambda members: functions.Consensus(len(members)), **keys)
+
+
+def agreeing_on(*costs):
+    return Problem(lambda name, data: Share(costs[int(name)], costs[0].size or 1), lambda m: functions.Consensus(2))
+
+
+@pytest.fixture(scope="module")
+def plain_reports():
+    async def run():
+        async with Session(Plan(load({"run": {"tolerance": 1e-12}}), PATH, problem=agreeing())) as session:
+            assert (await session.finish()).converged
+            return await session.runtime.reports(True)
+
+    return asyncio.run(run())
+
+
+def disguised(report, x, unit, origin, factor):
+    """The agent's state in other coordinates, with x and y at this plain point."""
+    point = (unit * (x + origin)).tobytes()
+    held = [
+        msgspec.structs.replace(each, y=point, u=(factor * np.frombuffer(each.u) / unit).tobytes())
+        for each in report.held
+    ]
+    gamma = {"gamma": factor * report.parameters["gamma"] / np.min(unit) ** 2}
+    return msgspec.structs.replace(report, x=point, held=held, parameters=gamma)
+
+
+CHANGES = {
+    "none": (1.0, 0.0, 1.0),
+    "one large unit": (np.array([1e6, 1.0]), 0.0, 1.0),
+    "one small unit": (np.array([1e-6, 1.0]), 0.0, 1.0),
+    "far origins": (1.0, np.array([3e7, -1e7]), 1.0),
+    "tiny costs": (1.0, 0.0, 1e-12),
+    "all": (np.array([1e-3, 1e3]), np.array([1e5, 1e4]), 1e9),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+@pytest.mark.parametrize(("bare", "centralised"), [(False, True), (False, False), (True, True)])
+def test_a_point_is_judged_alike_in_any_coordinates(plain_reports, change, bare, centralised):
+    model = Plan(load({}), PATH, problem=agreeing(*CHANGES[change], bare)).whole
+    judge = Judge(model, 1e-6, False, centralised)
+
+    def assess(x):
+        return judge.assess({name: disguised(each, x, *CHANGES[change]) for name, each in plain_reports.items()})
+
+    assert assess(BEST).optimal
+    for way in ([0.5, 0.0], [0.0, -0.5], [0.0, 0.5]):
+        found = assess(BEST + way)
+        assert found.optimal is not True and (found.optimal is False or bare or not centralised)
+        assert found.error is None or 0.03 < found.error < 0.2
+    assert not found.feasible and found.violation[1] == "agent 2"
+
+
+def test_a_given_optimum_is_held_to_each_entrys_own_length(plain_reports):
+    unit = np.array([1e-6, 1.0])
+    model = Plan(load({}), PATH, problem=agreeing(unit, optimum=dict.fromkeys("012", unit * BEST))).whole
+    judge = Judge(model, 1e-6, False, known=True)
+    for way, is_right in (([0.0, 0.0], True), ([0.5, 0.0], False)):
+        found = judge.assess({n: disguised(each, BEST + way, unit, 0.0, 1.0) for n, each in plain_reports.items()})
+        assert found.optimal is is_right and (found.error > 0.02) is not is_right
+
+
+@pytest.mark.parametrize("origin", [1e3, 1e7])
+def test_agents_do_not_stop_because_x_is_large(origin):
+    result = testbed.run(
+        {"agents": {name: {"gamma": 1.0} for name in "012"}}, graph=PATH, problem=agreeing(origin=origin)
+    )
+    assert result.converged and np.abs(result.x["0"] - origin - BEST).max() < 5e-3
+
+
+@pytest.mark.parametrize("centralised", [True, False])
+@pytest.mark.parametrize("unit", [1.0, 1e-7])
+def test_constraints_that_contradict_each_other_in_an_entry_with_no_cost(unit, centralised):
+    def cost(k, low, high):
+        return Bare(functions.LeastSquares([[1.0, 0.0]], [k]) + functions.Box([-9, unit * low], [9, unit * high]))
+
+    problem = Problem(lambda name, data: Share(cost(int(name), int(name), int(name) + 0.5), 2), agreeing().coupling)
+    result = testbed.run({"run": {"max_rounds": 200, "centralised": centralised}}, graph=PATH, problem=problem)
+    assert not result.converged and not result.feasible and result.optimum is None and result.error is None
+    assert result.violation >= 0.5 * unit and result.violated_at.startswith("clique")
+    assert "contradict" in result.reason and "max_rounds." not in result.reason
+
+
+def test_a_slight_slope_with_no_end_is_not_converged():
+    costs = [Bare(functions.Quadratic(np.diag([1.0, 0.0]), [-k, -1e-7])) for k in range(3)]
+    problem = Problem(lambda name, data: Share(costs[int(name)], 2), agreeing().coupling)
+    result = testbed.run({"run": {"max_rounds": 300}}, graph=PATH, problem=problem)
+    assert result.status in ("wrong", "limit") and result.optimum is None and "unbounded" in result.reason
+
+
+def test_a_cost_that_slides_along_its_own_constraint_is_at_an_optimum():
+    slope = np.array([0.3, 0.7])
+    cost = functions.Quadratic(np.zeros((2, 2)), slope / 3) + functions.Box(-1.0, 1.0)
+    cost += functions.Inequalities([-slope], [0.1])
+    result = testbed.run({"run": {"centralised": False}}, graph=PATH, problem=agreeing_on(cost, cost, cost))
+    assert result.converged and slope @ result.x["0"] == pytest.approx(-0.1)
+
+
+@pytest.mark.parametrize("centralised", [True, False])
+def test_a_tiny_row_counts_as_much_as_any(centralised):
+    def coupling(members):
+        return Coupling(functions.Zero(), A=[[1, 1], [1e-7, -1e-7]], B=np.zeros((2, 0)), c=[4, 0])
+
+    problem = Problem(lambda name, data: Share(functions.LeastSquares([[1.0]], [1.0 + 4 * int(name)]), 1), coupling)
+    scenario = {"run": {"max_rounds": 200, "centralised": centralised}}
+    result = testbed.run(scenario, graph=nx.path_graph(2), problem=problem)
+    assert not result.converged and not result.feasible and "rows of A differ in length by 1e+07" in result.reason
+
+
+def test_advice_names_the_entries_whose_units_differ_and_following_it_helps():
+    scenario = {"run": {"max_rounds": 300}}
+    result = testbed.run(scenario, graph=PATH, problem=agreeing(np.array([1e5, 1.0]), bare=True))
+    assert (
+        not result.converged
+        and "x[0] of agent" in result.reason
+        and re.search(r"[1-9]e\+0[45] times as far as x.1.", result.reason)
+    )
+    assert "Rescale" in result.reason
+    assert testbed.run(scenario, graph=PATH, problem=agreeing(bare=True)).converged
+
+
+def test_what_cannot_be_checked_is_unverified_and_says_what_to_try(plain_reports):
+    model = Plan(load({}), PATH, problem=agreeing()).whole
+    with_no_duals = {name: msgspec.structs.replace(each, held=None) for name, each in plain_reports.items()}
+    assert Judge(model, 1e-6, False, False).assess(with_no_duals).optimal is None
+    assert Judge(model, 1e-6, False, True).assess(with_no_duals).optimal
+    scenario = {"problem": {"loss": "huber"}, "algorithm": {"name": "pg-extra"}, "run": {"centralised": False}}
+    result = testbed.run(scenario, graph=PATH)
+    assert result.status == "unverified" and "run.centralised = true" in result.reason and result.error is None
+
+
+def test_the_summary_names_the_owner_of_the_worst_constraint(capsys):
+    result = testbed.run({"run": {"max_rounds": 2}}, graph=PATH, problem=agreeing())
+    pairs = {f"clique {{{a}, {b}}}": np.abs(result.x[a] - result.x[b]).max() for a, b in ("01", "12")}
+    assert result.violated_at == max(pairs, key=pairs.get) and result.violation == pytest.approx(max(pairs.values()))
+    rich.print(summary(result))
+    assert f"at {result.violated_at}" in capsys.readouterr().out
