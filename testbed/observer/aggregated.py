@@ -74,21 +74,15 @@ class Half(Blocks):
         self._entries = dict(zip(sizes, end_to_end(map(sum, sizes.values())), strict=True))
         self.loads = self._loads[self.numbers]
         """For each entry."""
-        self.matrix, self.transposed = matrix, matrix.T
-
-    @cached_property
-    def sizes(self) -> Any:
-        """Of the matrix's entries."""
-        return abs(self.matrix)
-
-    @cached_property
-    def _squares(self) -> Vector:
-        squares = np.bincount(self.matrix.indices, self.matrix.data**2, len(self.loads))
-        return np.where(squares, squares, 1.0)
+        self.matrix, self.transposed, self.sizes = matrix, matrix.T, abs(matrix)
+        self.sizes_transposed = self.sizes.T
+        squares = np.bincount(matrix.indices, matrix.data**2, len(self.loads))
+        self._squares = np.where(squares, squares, 1.0)
+        self._steps: tuple[float, Vector, dict[str, Vector]] = (math.nan, self.loads, {})
 
     def spread(self, rows: Vector, signed: bool = False) -> Vector:
         """The move of each entry that would, by itself, come nearest to moving the rows so."""
-        return np.asarray((self.transposed if signed else self.sizes.T) @ rows / self._squares)
+        return np.asarray((self.transposed if signed else self.sizes_transposed) @ rows / self._squares)
 
     def forces_for(self, slopes: Vector) -> Vector:
         """The size of the duals that would meet slopes of this size."""
@@ -96,9 +90,12 @@ class Half(Blocks):
 
     def step(self, point: Vector, slope: Vector | float, gamma: float) -> Vector:
         """A proximal gradient step."""
-        v, steps = point - slope / (gamma * self.loads), 1.0 / (gamma * self._loads)
-        by_piece = {key: steps[at] for key, at in self._terms.items()}
-        return np.concatenate(self._ask(Piece.proxes, self._side, self._by_piece(v), by_piece))
+        if gamma != self._steps[0]:
+            steps = 1.0 / (gamma * self._loads)
+            self._steps = gamma, steps[self.numbers], {key: steps[at] for key, at in self._terms.items()}
+        _, steps, by_piece = self._steps
+        moved = self._ask(Piece.proxes, self._side, self._by_piece(point - steps * slope), by_piece)
+        return np.concatenate(moved) if moved[1:] else moved[0]
 
     def values(self, point: Vector) -> Vector:
         return np.concatenate(self._ask(Piece.term_values, self._side, self._by_piece(point)))
@@ -162,13 +159,14 @@ class Aggregated:
         """`work` is in proxes with a closed form."""
         return int(max(work // self._work, min(_MOST_BATCHED, work // max(self._single_work, 1))))
 
+    @cached_property
     def first_gamma(self) -> float:
         if stated := self.part.form.curvature:
             return stated / len(self.names)
         return float(np.median([each for piece in self.part.ask(Piece.stiffnesses) for each in piece] or [1.0]))
 
     def origin(self) -> Iterate:
-        return Iterate(np.zeros(len(self.f.loads)), np.zeros(len(self.g.loads)), 0.0 * self.c, self.first_gamma())
+        return Iterate(np.zeros(len(self.f.loads)), np.zeros(len(self.g.loads)), 0.0 * self.c, self.first_gamma)
 
     def at(self, point: Point, duals: Duals | None, gamma: float) -> Iterate:
         """Without duals, u is zero, and y is what the rows make of x."""

@@ -140,7 +140,7 @@ class _General(_Case):
         super().__init__(solver, at, accuracy)
         form = self._form = solver.form
         known, ruler = (best and best.aggregated) or (None, None)
-        state = form.at(at.x, at.duals, at.gamma or (known.gamma if known else form.first_gamma()))
+        state = form.at(at.x, at.duals, at.gamma or (known.gamma if known else form.first_gamma))
         self._state, self._ruler = state, ruler or measure(form, state, accuracy.floor)
         estimate = None if at.duals is None else optimality.doubt(form, state, self._ruler)
         self.found = Finding(None, self._is_feasible(state), estimate, aggregated=(form, state, self._ruler))
@@ -197,8 +197,9 @@ class _General(_Case):
         """Whether one long step, after which the quick entries settle again, leads to a better feasible point."""
         form, ruler, allowed = self._form, self._ruler, self._accuracy.allowed
         u = next(optimality.prices(state, ruler))
+        steps = optimality.Steps(form, state, u, ruler)
         for multiple in LADDER[1:]:
-            if not optimality.unrest(form, state, u, ruler, multiple, optimality.LOOSE) > allowed:
+            if not steps.unrest(multiple) > allowed:
                 continue
             thrown = form.advance(replace(state, u=u, gamma=state.gamma / multiple), 1).end
             trial = form.advance(replace(thrown, u=state.u, gamma=state.gamma), FEWEST_ROUNDS).end

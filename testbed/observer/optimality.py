@@ -22,7 +22,7 @@ from testbed.observer.ruler import Ruler
 
 LOOSE = 100.0  # the error that a share of 1 in the prices counts as. It makes up for the space between the steps
 _NO_PRICE = 1e-6  # of the largest energy, or of what γ makes of a length: a price that may be mere noise
-_NUDGE = 1e-3  # of a move: one that measures a slope
+_NUDGE = 1e-3  # of a length: a move that measures a slope
 _ENDLESS = 1e6  # rounds in which a motion must show that it is slowing
 
 
@@ -34,9 +34,9 @@ def doubt(form: Aggregated, state: Iterate, ruler: Ruler, weight: float = LOOSE,
         return math.inf if math.isnan(gaps) else gaps
     least = math.inf
     for u in prices(state, ruler):
-        worst = gaps
+        worst, steps = gaps, Steps(form, state, u, ruler)
         for multiple in (*LADDER, 1.0 / LADDER[-1]):  # the last only projects
-            worst = max(worst, unrest(form, state, u, ruler, multiple, weight))
+            worst = max(worst, steps.unrest(multiple, weight, min(enough, _NUDGE)))
             if worst > min(enough, least):
                 break
         if (least := min(least, worst)) <= (enough if enough < math.inf else LOOSE * gaps):
@@ -54,34 +54,50 @@ def prices(state: Iterate, ruler: Ruler) -> Iterator[Vector]:
             yield np.where(is_noise, 0.0, state.u)
 
 
-def unrest(form: Aggregated, state: Iterate, u: Vector, ruler: Ruler, multiple: float, weight: float) -> float:
-    """What one step shows, which is `multiple` times as long as the iteration's."""
-    halves, gamma = ((form.f, state.x, ruler.x), (form.g, state.y, ruler.y)), state.gamma / multiple
-    worst = 0.0
-    for half, point, lengths in halves:
-        moved = half.step(point, half.transposed @ u, gamma)
-        if multiple == 1.0 and not np.isfinite(moved).all():  # a prox need not bear the longer steps
-            return math.inf
+class Steps:
+    """Prox steps from one state, under fixed prices."""
+
+    def __init__(self, form: Aggregated, state: Iterate, u: Vector, ruler: Ruler) -> None:
+        self._gamma = state.gamma
+        halves = (form.f, state.x, ruler.x), (form.g, state.y, ruler.y)
+        self._halves = [_HalfSteps(half, point, lengths, u, ruler.energy) for half, point, lengths in halves]
+
+    @np.errstate(divide="ignore", invalid="ignore")
+    def unrest(self, multiple: float, weight: float = LOOSE, slight: float = _NUDGE) -> float:
+        """What one shows that is `multiple` times as long as the iteration's. A prox need bear no other than that.
+
+        No values are spent on explaining a `slight` move.
+        """
+        return max(half.unrest(self._gamma / multiple, weight, slight, multiple == 1.0) for half in self._halves)
+
+
+class _HalfSteps:
+    def __init__(self, half: Half, point: Vector, lengths: Vector, u: Vector, energy: float) -> None:
+        self._half, self._point, self._lengths, self._force = half, point, lengths, half.transposed @ u
         # Duals that cancel may be of any size, and explain no more than the costs make plausible.
-        gross = np.minimum(half.sizes.T @ np.abs(u), LOOSE * ruler.energy / lengths)
-        worst = max(worst, _unexplained(half, point, moved, lengths, gross, gamma, weight))
-    return worst
+        self._gross = np.minimum(half.sizes_transposed @ np.abs(u), LOOSE * energy / lengths)
+        self._rounding = ROUNDING * np.abs(point), ROUNDING * half.largest(self._gross)[half.numbers] / half.loads
 
+    def unrest(self, gamma: float, weight: float, slight: float, must_work: bool) -> float:
+        half, point, lengths = self._half, self._point, self._lengths
+        way = np.abs(half.step(point, self._force, gamma) - point)
+        if must_work and not np.isfinite(way).all():
+            return math.inf
+        if not (is_moved := way > self._rounding[0] + self._rounding[1] / gamma).any():
+            return 0.0
+        way = np.where(is_moved, way, 0.0)
+        far, work = half.largest(way / lengths), half.sums(self._gross * way)
+        gain = half.sums(way * way * half.loads) * gamma
+        if np.fmin(far, weight * gain / work).max() > slight:
+            work += self._own_work(way, far)
+        return float(np.fmin(far, weight * gain / work).max())
 
-@np.errstate(divide="ignore", invalid="ignore")
-def _unexplained(
-    half: Half, point: Vector, moved: Vector, lengths: Vector, gross: Vector, gamma: float, weight: float
-) -> float:
-    way, steps = np.abs(moved - point), 1.0 / (gamma * half.loads)
-    way = np.where(way > ROUNDING * (np.abs(point) + steps * half.largest(gross)[half.numbers]), way, 0.0)
-    far, gain, work = half.largest(way / lengths), half.sums(way * way / steps), half.sums(gross * way)
-    if np.fmin(far, weight * gain / work).max(initial=0.0) > LOOSE * _NO_PRICE:
-        # A cost may also lean on a constraint of its own, and slide along it by the rounding of that force.
-        is_farthest = way / lengths == far[half.numbers]
-        nudge = np.where(is_farthest, _NUDGE * np.minimum(way, lengths), 0.0)
+    def _own_work(self, way: Vector, far: Vector) -> Vector:
+        """A cost may lean on a constraint of its own, and slide along it by the rounding of that force."""
+        half, point, lengths = self._half, self._point, self._lengths
+        nudge = np.where(way / lengths == far[half.numbers], _NUDGE * np.minimum(way, lengths), 0.0)
         rise = np.abs(half.values(point + nudge) - half.values(point - nudge))
-        work = work + np.nan_to_num(rise * np.maximum(far, 1.0) / (2.0 * _NUDGE), posinf=0.0)
-    return float(np.fmin(far, weight * gain / work).max(initial=0.0))
+        return np.asarray(np.nan_to_num(rise * np.maximum(far, 1.0) / (2.0 * _NUDGE), posinf=0.0))
 
 
 @np.errstate(divide="ignore", invalid="ignore")

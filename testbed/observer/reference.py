@@ -95,7 +95,7 @@ class Solver:
         x = {name: x[name] for name in part.names}
         if part.is_pooled:
             return replace(Optimum.common(part, mean := part.mean(x), pooled.look_at(part, mean, floor)), x=x)
-        state = self.form.at(x, None, self.form.first_gamma())
+        state = self.form.at(x, None, self.form.first_gamma)
         return replace(Optimum.at(self.form, state, measure(self.form, state, floor)), y={})
 
     def within(self, rounds: float) -> Optimum | None:

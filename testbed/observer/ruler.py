@@ -93,8 +93,8 @@ def measure(form: Aggregated, state: Iterate, floor: float) -> Ruler:
     reach = np.maximum(own.reach, f.spread(g.sizes @ theirs.reach))
     natural = np.maximum(np.maximum(own.first, f.spread(g.sizes @ theirs.first)), form.part.largest_start)
     reach = np.minimum(reach, max(np.abs(x).max(), _ZERO * natural.max()))
-    slope = np.maximum(own.slope, f.sizes.T @ g.forces_for(theirs.slope))
-    price = f.sizes.T @ np.abs(state.u)
+    slope = np.maximum(own.slope, f.sizes_transposed @ g.forces_for(theirs.slope))
+    price = f.sizes_transposed @ np.abs(state.u)
     energies = np.maximum(slope, price) * reach
     most = energies.max()
     # A cost that holds its entry acts as a spring. Where none does, only the price counts, and at its full size.

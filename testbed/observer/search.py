@@ -68,7 +68,7 @@ class Search:
         if not self.has_ended and self.stretch:
             ruler = self.ruler
             # An inexact prox disagrees with itself at a somewhat longer step.
-            inexact = optimality.unrest(self.form, self.state, self.state.u, ruler, _MOST_CHANGE, math.inf)
+            inexact = optimality.Steps(self.form, self.state, self.state.u, ruler).unrest(_MOST_CHANGE, math.inf)
             unsure = max(self._residual(ruler), inexact, ROUNDING * float((np.abs(self.state.x) / ruler.x).max()))
             slack = min(max(optimality.LOOSE * unsure, DIGITS), self._aim / optimality.LOOSE)
             self.doubt = self._estimate(ruler, slack)

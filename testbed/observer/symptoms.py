@@ -60,7 +60,7 @@ def _why_stuck(finding: Finding, rounds: int, allowed: float) -> str | None:
             f"{_NO_USE} x is {offset:.0e} times as far from zero as the couplings move it, which misleads the choice "
             "of step sizes. Measure it from a nearer origin."
         )
-    suitable = float(np.median(ruler.energy / ruler.x**2)) or form.first_gamma()
+    suitable = float(np.median(ruler.energy / ruler.x**2)) or form.first_gamma
     if WIDE**-0.5 < state.gamma / suitable < WIDE**0.5:
         return f"{_NO_USE} The problem is ill-conditioned, as raw features make it. Centre and scale the entries."
     return (
@@ -95,20 +95,21 @@ def _uneven_rows(form: Aggregated, least: float) -> str | None:
 
 
 def _uneven_entries(form: Aggregated, state: Iterate, ruler: Ruler, least: float) -> str | None:
-    """By their curvatures, or else by their reaches, of which a few may be short by chance."""
+    """By their curvatures, or else by their reaches or sizes, of which a few may be small by chance."""
     curved = np.flatnonzero(ruler.curvatures)
-    held = np.flatnonzero(ruler.reach > np.abs(state.x) / WIDE**2)
+    reach = ruler.reach if ruler.reach.any() else np.abs(state.x)
+    held = np.flatnonzero(reach > np.abs(state.x) / WIDE**2)
     candidates = []
     if curved.size:
         soft, stiff = curved[ruler.curvatures[curved].argmin()], curved[ruler.curvatures[curved].argmax()]
         candidates.append((float(np.sqrt(ruler.curvatures[stiff] / ruler.curvatures[soft])), least, soft, stiff))
     if held.size:
-        far, near = held[np.argsort(ruler.reach[held])][[-1, len(held) // 4]]
-        candidates.append((float(ruler.reach[far] / ruler.reach[near]), least * WIDE, far, near))
+        far, near = held[np.argsort(reach[held])][[-1, len(held) // 4]]
+        candidates.append((float(reach[far] / reach[near]), least * WIDE, far, near))
     ratio, _, soft, stiff = max((each for each in candidates if each[0] >= each[1]), default=(0.0, 0.0, 0, 0))
     if not ratio:
         return None
     return (
-        f"{form.entry_name(soft)} moves {ratio:.0e} times as far as {form.entry_name(stiff)}, and one step size cannot "
-        "suit both. Rescale such entries by about that factor."
+        f"The scale of {form.entry_name(soft)} is {ratio:.0e} times that of {form.entry_name(stiff)}, and one step "
+        "size cannot suit both. Rescale such entries by about that factor."
     )

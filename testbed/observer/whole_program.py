@@ -75,7 +75,7 @@ class WholeProgram:
     def _minimise(self, stiffness: Vector | float, centre: Vector | float) -> Iterate:
         z, multipliers = self._solver.minimise(1.0, stiffness, centre)
         (rows, size), others = self._form.f.matrix.shape, self._form.g.matrix.shape[1]
-        return Iterate(z[:size], z[size : size + others], -multipliers[:rows], self._form.first_gamma())
+        return Iterate(z[:size], z[size : size + others], -multipliers[:rows], self._form.first_gamma)
 
     def _explain(self, error: NoSolution) -> str:
         assert error.proof is not None

@@ -161,7 +161,7 @@ def test_advice_names_the_entries_whose_units_differ_and_following_it_helps():
     assert (
         not result.converged
         and "x[0] of agent" in result.reason
-        and re.search(r"[1-9]e\+0[45] times as far as x.1.", result.reason)
+        and re.search(r"[1-9]e\+0[45] times that of x.1.", result.reason)
     )
     assert "Rescale" in result.reason
     assert testbed.run(scenario, graph=PATH, problem=agreeing(bare=True)).converged
