@@ -10,12 +10,13 @@ from protocols.functions.program import NoSolution
 from protocols.functions.step import Frame, Step
 
 _PROOF = 1e-7  # of its terms: the most that a sum may leave which a proof needs to be zero
+_LOST = 1e-5  # of a rotated cone's larger side: a smaller one may be lost in the rows' sums
 _CUTS = 1e-12, 1e-9, 1e-6, 1e-3  # of its largest entry: an interior point leaves small ones where a proof has none
 
 
 def refute_feasibility(conditions: Conditions, step: Step, frame: Frame, multipliers: Vector) -> None:
     """Raises if these rows add up to one with no variable, and whose slack is clearly below zero."""
-    parts = conditions.parts
+    parts, multipliers = conditions.parts, _without_lost_sides(conditions, multipliers)
     sizes = conditions.by_cone(np.abs(multipliers) * frame.slack)
     for cut in _CUTS:
         proof = multipliers * (sizes > cut * parts.largest(sizes, parts.rows)[parts.rows])
@@ -42,7 +43,7 @@ def reach_of(conditions: Conditions, cost: Cost, step: Step, frame: Frame, ray: 
         fall = -parts.total(proof * step.slope, parts.columns)
         falls = fall > EXACT * parts.total(np.abs(proof) * step.slope_sizes, parts.columns)
         change, terms = conditions.along(proof)
-        closing = denoised(conditions.cones.outside(change), conditions.by_cone(terms), _PROOF)
+        closing = _closing(conditions, denoised(change, terms, _PROOF), terms)
         turn, terms = conditions.turn(proof)
         bend = denoised(parts.total(proof * turn, parts.columns), parts.total(np.abs(proof) * terms, parts.columns))
         bend = cost.weight * bend + parts.total(cost.stiffness * proof * proof, parts.columns)
@@ -53,3 +54,25 @@ def reach_of(conditions: Conditions, cost: Cost, step: Step, frame: Frame, ray: 
         rates = np.maximum(rates, bend / np.where(falls, fall, np.inf))
         reach = np.maximum(reach, falls / np.where(rates, rates, np.inf))
     return reach
+
+
+def _without_lost_sides(conditions: Conditions, multipliers: Vector) -> Vector:
+    """A variable that only such a side multiplies would seem to cancel. The proof must do with the cone's edge."""
+    heads, result = conditions.cones.rotated, multipliers.copy()
+    heads = heads[np.abs(multipliers[heads + 1]) > (1.0 - _LOST) * multipliers[heads]]
+    result[np.isin(conditions.groups, heads)] = 0.0
+    result[heads], result[heads + 1] = multipliers[heads], np.sign(multipliers[heads + 1]) * multipliers[heads]
+    return result
+
+
+def _closing(conditions: Conditions, change: Vector, terms: Vector) -> Vector:
+    """How fast a ray leaves each row's cone. Beside an edge, as of x² ≤ t, it leaves however slowly it does so."""
+    cones, rest = conditions.cones, change * change
+    closing = cones.outside(change)
+    rest[cones.rotated] = rest[cones.rotated + 1] = 0.0
+    height, first = change[cones.rotated], np.abs(change[cones.rotated + 1])
+    excess = np.bincount(conditions.groups, rest)[cones.rotated] - (height - first) * (height + first)
+    exact = np.zeros(len(change))
+    exact[cones.rotated] = np.divide(excess, height + first, out=np.zeros(len(first)), where=height > 0.0)
+    exact[cones.exponential] = closing[cones.exponential]
+    return np.maximum(denoised(closing, conditions.by_cone(terms), _PROOF), exact)

@@ -9,7 +9,7 @@ A residual counts as zero when it is within rounding of its terms' sizes. No uni
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,14 +37,18 @@ class Cost(NamedTuple):
 
 
 class Conditions:
-    def __init__(self, program: Program) -> None:
+    @classmethod
+    def of(cls, program: Program) -> Conditions:
         n, m = program.size, program.rows
-        P, M = program.P.sparse(n, n), program.M.sparse(m, n)
+        M = program.M.sparse(m, n)
+        return cls(program.P.sparse(n, n), program.q, M, program.c, Cones(program, M))
+
+    def __init__(self, P: Any, q: Vector, M: Any, c: Vector, cones: Cones) -> None:
+        m, n = M.shape
         P.eliminate_zeros()
         M.eliminate_zeros()
-        self.P, self.M, self.q, self.c = P.tocoo(), M.tocoo(), program.q, program.c
+        self.P, self.M, self.q, self.c, self.cones = P.tocoo(), M.tocoo(), q, c, cones
         self.bends: Vector = np.abs(P.diagonal())
-        self.cones = Cones(program)
         self.groups, self.linear = self.cones.groups, self.cones.linear
         self.parts = Parts(self.P, self.M, self.groups)
         self._P, self._M = (part.toarray() if n + m <= DENSE else part.tocsr() for part in (P, M))

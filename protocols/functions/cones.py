@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from protocols.functions.program import Cone, Kind, Places, Program
 
 
 class Cones:
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, M: Any) -> None:
         self.each, self.groups = tuple(program.cones), program.groups
         self.equal, self.linear = program.rows_in("zero"), program.rows_in("zero", "nonnegative")
         starts: dict[tuple[Kind, int], list[int]] = {}
@@ -29,6 +30,11 @@ class Cones:
             (kind, np.add.outer(first, np.arange(size))) for (kind, size), first in starts.items()
         ]
         """The rows of the rest, in one table for each kind and size."""
+        self.exponential = np.array(starts.get(("exponential", 3), []), np.intp)
+        """The first row of each."""
+        heads = [row for (kind, size), first in starts.items() if kind == "second-order" and size > 2 for row in first]
+        self.rotated = _rotated(M, program.c, np.array(heads, np.intp))
+        """The first row of each second-order cone that begins with (p + m) / 2 and (p − m) / 2, to say p m ≥ r²."""
 
     def outside(self, slack: Vector) -> Vector:
         """For each row, about how far its cone's slack is from that cone."""
@@ -41,6 +47,16 @@ class Cones:
         for cone, span in self.others:
             result[span] = _outside(cone, slack[span])
         return np.maximum(result, 0.0)
+
+
+def _rotated(M: Any, c: Vector, heads: Places) -> Places:
+    """It shows in a term that cancels from the sum or the difference of the first two rows."""
+    if not len(heads):
+        return heads
+    rows = M.tocsr()
+    first, second = abs(rows[heads]), abs(rows[heads + 1])
+    cancels = (first - second).getnnz(axis=1) < (first + second).getnnz(axis=1)
+    return heads[cancels | ((np.abs(c[heads]) == np.abs(c[heads + 1])) & (c[heads] != 0.0))]
 
 
 def _outside_exponential(a: Vector, b: Vector, c: Vector) -> Vector:

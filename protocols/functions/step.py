@@ -29,12 +29,13 @@ class Frame(NamedTuple):
 
 
 class Found(NamedTuple):
-    """`errors` has the cost by which each part may be off, and `error` the worst as a share of its energy."""
+    """`shares` says by how much of its energy each part's cost may be off, and `error` is the largest."""
 
     status: interior.Status
     step: Vector
     multipliers: Vector
-    errors: Vector
+    energies: Vector
+    shares: Vector
     error: float
 
 
@@ -50,6 +51,10 @@ class Step:
     def moved(self, move: Vector) -> Step:
         return Step(self._conditions, self._units, self._cost, self.z + move)
 
+    def lengths_of(self, move: Vector) -> Vector:
+        parts = self._conditions.parts
+        return parts.largest(np.abs(move) / self._units.columns, parts.columns)
+
     def guess_lengths(self) -> Vector:
         """To the constraints, or down the cost until it or a row may stop the way. Too short is soon mended."""
         conditions, (columns, rows), parts = self._conditions, self._units, self._conditions.parts
@@ -63,20 +68,21 @@ class Step:
 
     def closer_lengths(self, lengths: Vector, found: Found) -> Vector:
         """What the step that led here may have left. A curved cone that bears a force is seen best at its own size."""
-        conditions, (columns, rows), parts = self._conditions, self._units, self._conditions.parts
-        moved = np.maximum(parts.largest(np.abs(found.step) / columns, parts.columns), _ZOOM * lengths)
+        conditions, rows, parts = self._conditions, self._units.rows, self._conditions.parts
+        moved = np.maximum(self.lengths_of(found.step), _ZOOM * lengths)
         forces = parts.largest(np.abs(found.multipliers) / rows, parts.rows)
         radii = parts.largest(np.abs(found.multipliers * self.slack) * ~conditions.linear, parts.rows)
         return np.maximum(moved * max(np.sqrt(found.error), _ZOOM), radii / np.where(forces, forces, np.inf))
 
-    def relative_error(self, found: Found) -> float:
+    def relative_error(self, found: Found, allowance: Vector | float) -> float:
         """The error of the step that led here, beside the work that the forces here do. No frame changes that."""
         conditions, (weight, stiffness, centre), parts = self._conditions, self._cost, self._conditions.parts
         bends, forces = weight * conditions.bends, np.abs(found.multipliers)
         work = stiffness * (self.z - centre) ** 2 + self.slope**2 / np.where(bends, bends + stiffness, np.inf)
         curved = forces * np.abs(self.slack) * ~conditions.linear
         work = parts.total(work, parts.columns) + parts.total(curved, parts.rows)
-        errors = found.errors - np.finfo(float).eps * parts.total(forces * self.slack_sizes, parts.rows)
+        errors = found.shares * found.energies - allowance
+        errors -= np.finfo(float).eps * parts.total(forces * self.slack_sizes, parts.rows)
         return float((errors / work).max(initial=0.0, where=errors > 0.0))
 
     def frame(self, lengths: Vector, rigid: bool) -> Frame:
@@ -115,7 +121,7 @@ class Step:
             parts.largest(np.maximum(np.abs(missed) / rows, np.abs(gaps)), parts.rows),
         )
         energies = parts.largest(frame.z * frame.slope, parts.columns)
-        return Found(status, step, multipliers, shares * energies, float(shares.max()))
+        return Found(status, step, multipliers, energies, shares, float(shares.max()))
 
     def towards_constraints(self, frame: Frame) -> Answer:
         """The step to where they are least missed, and the multipliers that keep it from meeting them."""

@@ -1,0 +1,108 @@
+"""Solves for the step from a point, and then again from the answer.
+
+The interior point method is only about the square root of its gap from the minimiser, so Newton's method sharpens its
+answer where the cones allow. If that fails, the next frame is a closer look.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from protocols.functions.base import Vector
+from protocols.functions.certificates import reach_of, refute_feasibility
+from protocols.functions.conditions import Answer, Conditions, Cost
+from protocols.functions.sharpening import Sharpener
+from protocols.functions.step import Frame, Step
+from protocols.functions.units import Units, balanced, natural_units
+
+_PASSES = 10  # in one set of units
+_GOOD, _ACCEPTED, _USEFUL = 1e-9, 1e-7, 1e-2  # relative errors: needs no closer look, is an answer, is a way there
+_VANISHED = 1e-18  # of the first look's energy: an error that two closer looks leave where no force does any work
+_WARM_STEPS, _SHARPENING_STEPS = 6, 12
+
+
+class Look(NamedTuple):
+    """`error` is relative. It is zero for an answer that is exact to rounding."""
+
+    z: Vector
+    multipliers: Vector
+    frame: Frame
+    error: float
+
+    @property
+    def is_answer(self) -> bool:
+        return self.error <= _ACCEPTED
+
+
+class Passes:
+    def __init__(self, conditions: Conditions, sharpen: bool) -> None:
+        self.conditions, self._sharpener = conditions, Sharpener.of(conditions) if sharpen else None
+
+    @cached_property
+    def units(self) -> Units:
+        """The program's natural ones. q counts only where the cost is straight, since elsewhere it has an origin."""
+        conditions = self.conditions
+        slopes = conditions.q * (conditions.bends == 0.0)
+        return natural_units(conditions.M, conditions.groups, np.sqrt(conditions.bends), slopes)
+
+    def again(self, cost: Cost, last: Look) -> Look | None:
+        """The answer for another cost, if Newton's method reaches it from the last."""
+        return self._sharpened(cost, Answer(last.z, last.multipliers), last.frame, _WARM_STEPS)
+
+    def looks(self, cost: Cost, z: Vector) -> Iterator[Look]:
+        """Each point that it reaches, until one is an answer that it cannot better."""
+        for units in self._each_units(cost):
+            is_answered = False
+            for look in self._looks(cost, Step(self.conditions, units, cost, z)):
+                is_answered |= look.is_answer
+                yield look
+            if is_answered:
+                return
+
+    def _each_units(self, cost: Cost) -> Iterator[Units]:
+        """The program's, the springs', and those that it was given in. Entries that are rounding mislead the first."""
+        M, groups = self.conditions.M, self.conditions.groups
+        yield self.units
+        yield natural_units(M, groups, np.sqrt(cost.weight * self.conditions.bends + cost.stiffness))
+        yield balanced(M, groups, Units(np.ones(M.shape[1]), np.ones(M.shape[0])))
+
+    def _looks(self, cost: Cost, step: Step) -> Iterator[Look]:
+        lengths, rigid, failures, least = step.guess_lengths(), True, 0, np.inf
+        energies: list[Vector] = []  # of the last passes that were accurate in their own frames
+        for _ in range(_PASSES):
+            lengths = np.maximum(lengths, step.violations)
+            frame = step.frame(lengths, rigid)
+            found = step.solve(frame, failures)
+            energies = [*energies, found.energies] if found.error <= _ACCEPTED else []
+            failures += not energies
+            if found.status == "unbounded":
+                lengths = lengths * np.maximum(reach_of(self.conditions, cost, step, frame, found.step), 1.0)
+                continue
+            if found.status == "infeasible" or not found.error < _USEFUL:
+                refute_feasibility(self.conditions, step, frame, found.multipliers)
+                move, multipliers = step.towards_constraints(frame := step.frame(lengths, False))
+                refute_feasibility(self.conditions, step, frame, multipliers)
+                rigid = False
+                if np.abs(move / frame.z).max() < 1.0 / _ACCEPTED:
+                    step = step.moved(move)
+                    lengths = np.maximum(step.guess_lengths(), _USEFUL * step.lengths_of(move))
+                    yield Look(step.z, multipliers, frame, np.inf)
+                continue
+            step = step.moved(found.step)
+            if sharp := self._sharpened(cost, Answer(step.z, found.multipliers), frame, _SHARPENING_STEPS):
+                yield sharp
+                return
+            error = step.relative_error(found, _VANISHED * energies[0] if energies[2:] else 0.0) if energies else np.inf
+            yield Look(step.z, found.multipliers, frame, max(error, np.finfo(float).tiny))
+            least = min(least, error)
+            if least <= _GOOD and (energies[1:] or not self._sharpener) or (least <= _ACCEPTED and energies[2:]):
+                return
+            lengths = step.closer_lengths(lengths, found)
+
+    def _sharpened(self, cost: Cost, start: Answer, frame: Frame, steps: int) -> Look | None:
+        sharp = self._sharpener and self._sharpener.solve(cost, frame, start, steps)
+        return Look(*sharp, frame, 0.0) if sharp else None
