@@ -104,7 +104,10 @@ class ConicSolver:
                 solved = _Solved(look, passes, back)
                 if look.is_answer and (not found or found.passes is not passes or look.error <= found.look.error):
                     found = solved
-                if left and (better := rebalancing.better(tilts, look.z, solved.multipliers, not look.error)) is not None:
+                if (
+                    left
+                    and (better := rebalancing.better(tilts, look.z, solved.multipliers, not look.error)) is not None
+                ):
                     z = look.z
                     break
             if better is None:

@@ -52,8 +52,14 @@ class Jacobian:
             self._solve, self._key = self._factor(), key
         return self._solve(right)
 
+    def solve_again(self, right: Vector) -> Vector:
+        """With the last matrix."""
+        return self._solve(right)
+
     def _factor(self) -> Callable[[Vector], Vector]:
         if self._matrix.shape[0] > DENSE:
-            return splu(self._matrix).solve
+            matrix = self._matrix.copy()
+            matrix.eliminate_zeros()  # those of the inactive rows, which would fill the factors
+            return splu(matrix, relax=4, panel_size=4).solve
         factors, pivots, _ = lapack.dgetrf(self._matrix.toarray(), overwrite_a=True)
         return lambda right: lapack.dgetrs(factors, pivots, right)[0]

@@ -82,6 +82,10 @@ class Passes:
             if found.status == "unbounded":
                 lengths = lengths * np.maximum(reach_of(self.conditions, cost, step, frame, found.step), 1.0)
                 continue
+            if not found.error < _USEFUL and (way := step.way_beyond(frame, found)) is not None:
+                step, lengths = step.moved(way), np.maximum(lengths, step.lengths_of(way))
+                yield Look(step.z, found.multipliers, frame, np.inf)
+                continue
             if found.status == "infeasible" or not found.error < _USEFUL:
                 refute_feasibility(self.conditions, step, frame, found.multipliers)
                 move, multipliers = step.towards_constraints(frame := step.frame(lengths, False))

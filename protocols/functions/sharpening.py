@@ -17,6 +17,7 @@ from protocols.functions.units import largest
 
 _FLOOR = 1e-10  # of the frame: the size of an equation whose terms are all zero
 _CANCELLED = 1e-9  # of a step: what it leaves of a number that it takes to zero
+_CLOSE = 1e-6  # a relative residual, from which the last step's factors do as well as new ones
 _GROWTH = 1e4  # of an answer that has left its frame. Its own size would excuse any residual
 _MOST_ENTRIES = 2_000_000  # the Jacobian is dense over each curved cone
 
@@ -46,7 +47,7 @@ class Sharpener:
         offsets = np.concatenate((self._q, self._conditions.c / frame.slack))
         offset_sizes, centre, least = np.abs(offsets), cost.centre / frame.z, np.full(len(offsets), _FLOOR)
         first = np.concatenate(start) / self._units
-        y = first.copy()
+        y, factored = first.copy(), None
         z, multipliers = y[:n], y[n:]
         for taken in range(steps + 1):
             residuals, sizes = self._K @ y + offsets, self._K_sizes @ np.abs(y) + offset_sizes
@@ -68,7 +69,10 @@ class Sharpener:
             residuals *= misses > NOISE * sizes
             residuals[n:] *= active
             try:
-                move = self._jacobian.solve(springs, A, B, residuals)
+                if worst < _CLOSE and active.tobytes() == factored:
+                    move = self._jacobian.solve_again(residuals)
+                else:
+                    move, factored = self._jacobian.solve(springs, A, B, residuals), active.tobytes()
             except RuntimeError:  # a singular matrix
                 break
             y -= move

@@ -74,6 +74,15 @@ class Step:
         radii = parts.largest(np.abs(found.multipliers * self.slack) * ~conditions.linear, parts.rows)
         return np.maximum(moved * max(np.sqrt(found.error), _ZOOM), radii / np.where(forces, forces, np.inf))
 
+    def way_beyond(self, frame: Frame, found: Found) -> Vector | None:
+        """Part of an inexact step, if that only failed for being far longer than its frame."""
+        longest = np.abs(found.step / frame.z).max()
+        strongest = np.abs(found.multipliers / frame.multipliers).max(initial=0.0)
+        if found.status != "point" or not max(1.0, _ZOOM * strongest) < longest < np.inf:
+            return None
+        way = found.step * min(1.0, _ZOOM**-2 / longest)
+        return way if (self.moved(way).violations <= self.violations + _ZOOM * self.lengths_of(way)).all() else None
+
     def relative_error(self, found: Found, allowance: Vector | float) -> float:
         """The error of the step that led here, beside the work that the forces here do. No frame changes that."""
         conditions, (weight, stiffness, centre), parts = self._conditions, self._cost, self._conditions.parts

@@ -46,7 +46,7 @@ class Valuer:
         for share in _NUDGES:
             with suppress(NoSolution, ArithmeticError):
                 return self._cost_at(x + share * (inside - x))
-        return np.inf
+        return np.nan
 
     def _cost_at(self, x: Vector) -> float:
         z = np.zeros(len(self._q))

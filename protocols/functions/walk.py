@@ -90,9 +90,7 @@ class Walk:
         lengths, forces = np.abs(moves), bends * denoised(z - centre, np.abs(z))
         linear = denoised(self._q @ moves, np.abs(self._q) @ lengths, 10 * EXACT)
         slopes = denoised(linear + forces @ moves, np.abs(forces) @ lengths)
-        return slopes, (bends * np.abs(z)) @ lengths + np.abs(
-            linear
-        )
+        return slopes, (bends * np.abs(z)) @ lengths + np.abs(linear)
 
     def _advance(self, tableau: Tableau, z: Vector, bends: Vector, slopes: Vector) -> bool:
         """Moves z towards the minimiser on its face. If a row stops it, that row is held, and the answer is true."""
