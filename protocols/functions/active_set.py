@@ -40,17 +40,23 @@ class ProgramProx:
         self._hard_steps: Vector | float = math.nan
 
     def prox(self, v: Vector, steps: Vector | float) -> Vector:
-        if not np.isfinite(v).all():
+        if not np.abs(v).max() < math.inf:
             return np.full(len(v), math.nan)
         x = self._on_polyhedron(v, steps) if self._is_small else self._conic.prox(v, steps)
         return np.minimum(np.maximum(x, self._lower), self._upper)
+
+    def forget(self) -> None:
+        """The next prox will not depend on earlier ones, even in its rounding."""
+        self._start, self._hard_steps = None, math.nan
+        for solver in filter(None, map(vars(self).get, ("_conic", "_walk"))):
+            solver.forget()
 
     def _on_polyhedron(self, v: Vector, steps: Vector | float) -> Vector:
         if found := self._quickly(v, steps):
             self._start, forces = found
             x = self._start[: self._size]
             lost = forces > _SWAMPED * (self._bends + 1.0 / steps) * (np.abs(x) + np.abs(v))
-            if not lost.any() or not (lost & (self._lower < x) & (x < self._upper)).any():
+            if not np.count_nonzero(lost) or not (lost & (self._lower < x) & (x < self._upper)).any():
                 return x
         self._hard_steps = np.copy(steps)
         if self._start is not None:
@@ -61,7 +67,7 @@ class ProgramProx:
         return self._conic.prox(v, steps)
 
     def _quickly(self, v: Vector, steps: Vector | float) -> tuple[Vector, Vector] | None:
-        if self._start is None and np.all(steps == self._hard_steps):
+        if self._start is None and np.all(steps >= self._hard_steps):
             return None
         if self._dual:
             return self._dual.solve(v, steps)

@@ -65,6 +65,9 @@ class ConicSolver:
             return np.full(len(v), math.nan)
         return self.minimise(1.0, 1.0 / steps, v).z[: self._size]
 
+    def forget(self) -> None:
+        self._last = None
+
     def update(self, q: Vector, c: Vector) -> None:
         """Gives the program a new q and c, and forgets the last answer."""
         self._conditions.q, self._conditions.c, self._last = q, c, None

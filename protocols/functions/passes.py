@@ -73,6 +73,11 @@ class Passes:
     def _looks(self, cost: Cost, step: Step) -> Iterator[Look]:
         lengths, rigid, failures, least = step.guess_lengths(), True, 0, np.inf
         energies: list[Vector] = []  # of the last passes that were accurate in their own frames
+        if self.conditions.cones.equal.all():  # the optimality conditions are linear
+            start = Answer(step.z, np.zeros(len(step.slack)))
+            if sharp := self._sharpened(cost, start, step.frame(lengths, False), _WARM_STEPS):
+                yield sharp
+                return
         for _ in range(_PASSES):
             lengths = np.maximum(lengths, step.violations)
             frame = step.frame(lengths, rigid)

@@ -17,7 +17,7 @@ _NUDGES = 1e-12, 1e-9, 1e-6  # of the way from the rim of the constraints to a p
 
 
 class Valuer:
-    """Its solvers leave the prox's warm start alone."""
+    """Its solvers leave the prox's warm start alone, and keep none, so a value does not depend on earlier ones."""
 
     def __init__(self, program: Program, size: int) -> None:
         self._program, self._size = program, size
@@ -39,6 +39,7 @@ class Valuer:
         if not len(self._others):
             return self._cost_at(x)
         if self._domain:
+            self._domain.forget()
             x = self._domain.prox(x, 1.0)
         with suppress(NoSolution, ArithmeticError):
             return self._cost_at(x)

@@ -32,6 +32,10 @@ class Walk:
         self._z: Vector | None = None
         self._tableau: Tableau | None = None
 
+    def forget(self) -> None:
+        self._z = None
+        self._inside.forget()
+
     def start_from(self, z: Vector) -> None:
         """It must meet the constraints."""
         self._z, self._tableau = np.concatenate((z, self._root @ z)), None
