@@ -74,7 +74,7 @@ class ProgramProx:
         with suppress(ArithmeticError):
             answer = self._conic.minimise(1.0, 1.0 / steps, v)
             if self._conic.is_sharp:
-                return answer.z, self._conic.forces(answer)[: self._size]
+                return answer.z, self._conic.forces()[: self._size]
         return None
 
     @cached_property

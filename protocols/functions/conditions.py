@@ -48,6 +48,7 @@ class Conditions:
         P.eliminate_zeros()
         M.eliminate_zeros()
         self.P, self.M, self.q, self.c, self.cones = P.tocoo(), M.tocoo(), q, c, cones
+        self.c_sizes = np.abs(c)
         self.bends: Vector = np.abs(P.diagonal())
         self.groups, self.linear = self.cones.groups, self.cones.linear
         self.parts = Parts(self.P, self.M, self.groups)
@@ -63,7 +64,7 @@ class Conditions:
         return slope, weight * (self._P_sizes @ sizes + np.abs(self.q)) + stiffness * sizes
 
     def slack(self, z: Vector) -> tuple[Vector, Vector]:
-        return self._M @ z + self.c, self._M_sizes @ np.abs(z) + np.abs(self.c)
+        return self._M @ z + self.c, self._M_sizes @ np.abs(z) + self.c_sizes
 
     def reaction(self, multipliers: Vector) -> tuple[Vector, Vector]:
         return self._Mt @ multipliers, self._Mt_sizes @ np.abs(multipliers)

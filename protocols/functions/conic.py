@@ -11,8 +11,9 @@ import numpy as np
 from protocols.functions.base import Vector
 from protocols.functions.conditions import Answer, Conditions, Cost
 from protocols.functions.passes import Look, Passes
-from protocols.functions.program import Program
+from protocols.functions.program import NoSolution, Program
 from protocols.functions.rebalancing import Rebalancing
+from protocols.functions.sharpening import FLOOR
 from protocols.functions.units import Units
 
 _RESTATEMENTS = 6  # of the curved cones, in one solve
@@ -42,11 +43,6 @@ class ConicSolver:
         self._last: _Solved | None = None
 
     @property
-    def cost_sizes(self) -> tuple[float, float]:
-        """The largest entries of q and of P."""
-        return float(np.abs(self._conditions.q).max()), float(self._conditions.bends.max())
-
-    @property
     def units(self) -> Units:
         return self._passes.units
 
@@ -55,10 +51,11 @@ class ConicSolver:
         """Whether the last answer meets the optimality conditions to rounding."""
         return self._last is not None and not self._last.look.error
 
-    def forces(self, answer: Answer) -> Vector:
-        """The size of those that the program's cost and rows put on each variable."""
-        conditions = self._conditions
-        return conditions.turn(answer.z)[1] + np.abs(conditions.q) + conditions.reaction(answer.multipliers)[1]
+    def forces(self) -> Vector:
+        """The size of those on each variable in the last answer. A force below their rounding had no part in it."""
+        assert self._last is not None
+        (z, multipliers, frame, _), conditions = self._last.look, self._last.passes.conditions
+        return conditions.turn(z)[1] + np.abs(conditions.q) + conditions.reaction(multipliers)[1] + FLOOR * frame.slope
 
     def prox(self, v: Vector, steps: Vector | float) -> Vector:
         if not np.isfinite(v).all():
@@ -68,9 +65,9 @@ class ConicSolver:
     def forget(self) -> None:
         self._last = None
 
-    def update(self, q: Vector, c: Vector) -> None:
-        """Gives the program a new q and c, and forgets the last answer."""
-        self._conditions.q, self._conditions.c, self._last = q, c, None
+    def update(self, q: Vector, c: Vector, c_sizes: Vector) -> None:
+        """Gives the program a new q and c, with the sizes of the terms that c was summed from."""
+        self._conditions.q, self._conditions.c, self._conditions.c_sizes, self._last = q, c, c_sizes, None
 
     def minimise(
         self, weight: float, stiffness: Vector | float = 0.0, centre: Vector | float = 0.0, start: Vector | None = None
@@ -88,12 +85,21 @@ class ConicSolver:
                 z = cost.centre.copy()
                 if start is not None:
                     z[: len(start)] = start
-                self._last = self._solve_afresh(cost, z)
+                self._last = self._solve_or_refute(cost, z)
         return Answer(self._last.look.z.copy(), self._last.multipliers)
 
     @cached_property
     def _rebalancing(self) -> Rebalancing:
         return Rebalancing(self._conditions)
+
+    def _solve_or_refute(self, cost: Cost, z: Vector) -> _Solved:
+        """A cost falls without end only if some point meets the constraints."""
+        try:
+            return self._solve_afresh(cost, z)
+        except NoSolution as error:
+            if not error.infeasible:
+                self._solve_afresh(Cost(0.0, self.units.columns**-2.0, z), z)
+            raise
 
     def _solve_afresh(self, cost: Cost, z: Vector) -> _Solved:
         """An answer in cones that suit it is preferred to any in cones that do not."""

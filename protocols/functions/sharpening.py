@@ -15,7 +15,7 @@ from protocols.functions.jacobian import Jacobian
 from protocols.functions.step import Frame
 from protocols.functions.units import largest
 
-_FLOOR = 1e-10  # of the frame: the size of an equation whose terms are all zero
+FLOOR = 1e-10  # of the frame: the size of an equation whose terms are all zero
 _CANCELLED = 1e-9  # of a step: what it leaves of a number that it takes to zero
 _CLOSE = 1e-6  # a relative residual, from which the last step's factors do as well as new ones
 _GROWTH = 1e4  # of an answer that has left its frame. Its own size would excuse any residual
@@ -45,7 +45,8 @@ class Sharpener:
             self._scale(frame, cost.weight)
         n, springs = len(frame.z), cost.stiffness * frame.z / frame.slope
         offsets = np.concatenate((self._q, self._conditions.c / frame.slack))
-        offset_sizes, centre, least = np.abs(offsets), cost.centre / frame.z, np.full(len(offsets), _FLOOR)
+        offset_sizes = np.concatenate((np.abs(self._q), self._conditions.c_sizes / frame.slack))
+        centre, least = cost.centre / frame.z, np.full(len(offsets), FLOOR)
         first = np.concatenate(start) / self._units
         y, factored = first.copy(), None
         z, multipliers = y[:n], y[n:]
@@ -82,7 +83,7 @@ class Sharpener:
 
     def _least_sizes(self, sizes: Vector) -> Vector:
         """The frame may be that of an earlier answer, whose forces or lengths were far greater."""
-        return _FLOOR * np.minimum(largest(sizes, self._labels, 2 * self._conditions.parts.count), 1.0)[self._labels]
+        return FLOOR * np.minimum(largest(sizes, self._labels, 2 * self._conditions.parts.count), 1.0)[self._labels]
 
     def _linearise(self, multipliers: Vector, slack: Vector, sizes: Vector) -> tuple[Vector, Vector, Vector]:
         """1 for the active rows, and the Jacobian's A and B. Turns `slack` and `sizes` into the cones' equations'."""

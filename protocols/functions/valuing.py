@@ -13,6 +13,7 @@ from protocols.functions.presolve import restricting_rows
 from protocols.functions.program import NoSolution, Program
 from protocols.functions.units import Parts
 
+_LEEWAYS = 1.0, 1e3  # how many roundings outside the constraints a point on their rim may be
 _NUDGES = 1e-12, 1e-9, 1e-6  # of the way from the rim of the constraints to a point inside them
 
 
@@ -41,18 +42,20 @@ class Valuer:
         if self._domain:
             self._domain.forget()
             x = self._domain.prox(x, 1.0)
-        with suppress(NoSolution, ArithmeticError):
-            return self._cost_at(x)
+        for leeway in _LEEWAYS:
+            with suppress(NoSolution, ArithmeticError):
+                return self._cost_at(x, leeway)
         inside = ConicSolver(self._program, self._size).prox(x, 1.0)
         for share in _NUDGES:
             with suppress(NoSolution, ArithmeticError):
                 return self._cost_at(x + share * (inside - x))
         return np.nan
 
-    def _cost_at(self, x: Vector) -> float:
+    def _cost_at(self, x: Vector, leeway: float = 1.0) -> float:
         z = np.zeros(len(self._q))
         z[: self._size] = x
         if len(self._others):
-            self._inner.update((self._P @ z + self._q)[self._others], self._rows @ x + self._offsets)
+            sizes = leeway * (abs(self._rows) @ np.abs(x) + np.abs(self._offsets))
+            self._inner.update((self._P @ z + self._q)[self._others], self._rows @ x + self._offsets, sizes)
             z[self._others] = self._inner.minimise(1.0).z
         return float(z @ (self._q + 0.5 * (self._P @ z))) + self._program.constant

@@ -6,6 +6,8 @@ written as ½ ‖t‖² with t = R z, so that all curvature is on the diagonal.
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
 from protocols.functions.base import Vector
@@ -32,9 +34,13 @@ class Walk:
         self._z: Vector | None = None
         self._tableau: Tableau | None = None
 
+    @cached_property
+    def _home(self) -> Vector:
+        """The least point that meets the constraints, which therefore has the least rounding."""
+        return self._inside.minimise(0.0, self._inside.units.columns**-2.0).z
+
     def forget(self) -> None:
         self._z = None
-        self._inside.forget()
 
     def start_from(self, z: Vector) -> None:
         """It must meet the constraints."""
@@ -45,8 +51,7 @@ class Walk:
         bends[: self._size], centre[: self._size] = 1.0 / steps, v
         for afresh in (False, True):  # the way back from a far answer can leave its rounding in the slacks
             if afresh or self._z is None:
-                units = self._inside.units.columns
-                self.start_from(self._inside.minimise(0.0, units**-2.0, centre[: len(units)]).z)
+                self.start_from(self._home)
             z, self._z = self._z, None
             assert z is not None
             if self._walk(z, bends, centre):

@@ -3,8 +3,10 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from scipy import sparse
 
 from protocols.functions import L1, Box, Convex, Hinge, Huber, interior
+from protocols.functions.program import Cone
 
 V = np.array([1.5, -0.4, 0.8, 2.0])
 
@@ -34,6 +36,24 @@ def test_x_is_its_variables_end_to_end_and_a_matrix_row_by_row():
     matrix, number = cp.Variable((2, 2), nonneg=True), cp.Variable()
     f = Convex([matrix, number], cp.Maximize(number), [matrix[0, 1] == 7, number <= np.inf]) + Box(upper=8)
     np.testing.assert_allclose(f.prox(np.array([-1.0, 0, 3, 9, 1]), 2.0), [0, 7, 3, 8, 3], atol=1e-12)
+
+
+def test_a_complex_variable_may_be_listed_by_its_parts():
+    z = cp.Variable(complex=True)
+    f = Convex([cp.real(z), cp.imag(z)], cp.abs(z))
+    np.testing.assert_allclose(f.prox(np.array([3.0, 4.0]), 1.0), [2.4, 3.2])
+
+
+def test_a_power_cones_weights_need_only_add_up_roughly():
+    x = cp.Variable(4)
+    f = Convex(x, 0, [cp.PowConeND(x[:3], x[3], np.full(3, 0.3333333))])
+    np.testing.assert_allclose(f.prox(np.array([1.0, 1, 1, 5]), 1.0), 2.0, atol=1e-4)
+
+
+def test_a_solvers_panic_is_an_ordinary_error():
+    none, rows = sparse.csc_matrix((4, 4)), sparse.identity(4, format="csc")
+    with pytest.raises(ArithmeticError, match="Clarabel failed"):
+        interior.solve(none, np.ones(4), rows, np.ones(4), [Cone("power", 4, (0.3, 0.3, 0.3))], 0.0, 0)
 
 
 def test_a_parameter_counts_as_it_was():
@@ -67,6 +87,9 @@ def test_a_run_of_proxes_needs_neither_cvxpy_nor_many_interior_points(monkeypatc
         (lambda x: (x, cp.norm2(x), [cp.norm2(x) <= 1, x[0] == 2]), "infeasible"),
         (lambda x: (x, cp.sum_squares(x) + (z := cp.Variable()), [z <= x[0]]), "unbounded"),
         (lambda x: (x, 0, [x[0] == cp.Variable(boolean=True)]), "integer or boolean"),
+        (lambda x: (x, 0, [cp.FiniteSet(x, [0, 1])]), "FiniteSet, which is not convex"),
+        (lambda x: (z := cp.Variable(2, complex=True), cp.sum_squares(z)), "variable is complex"),
+        (lambda x: (x, 1j * x[0]), "cost .* is complex"),
         (lambda x: (x, cp.square(x)), r"one number.*shape \(4,\)"),
         (lambda x: (V, 0), "must be a CVXPY variable"),
         (lambda x: (x, 0, [True]), r"constraints\[0\] is a bool"),

@@ -79,6 +79,18 @@ def test_units_reach_the_agents_that_have_only_constraints(where):
     assert large.objective == pytest.approx(1e4 if where == "some agents" else 2.5e4, rel=1e-3)
 
 
+@pytest.mark.parametrize("listed", [False, True])
+def test_a_variable_that_models_share_without_listing_it_is_noted(listed):
+    x, level = cp.Variable(), cp.Variable(name="level")
+
+    def share(name, data):
+        cost = functions.Convex([x, level][: 1 + listed], cp.square(x - level) + cp.square(level - int(name)))
+        return Share(2 * cost, cost.size)
+
+    result = testbed.run(graph=nx.path_graph(3), problem=Problem(share, lambda both: functions.Consensus(2)))
+    assert any("agents 0 and 2 others share the CVXPY variable level" in note for note in result.notes) != listed
+
+
 def test_a_logarithmic_utility_converges():
     def share(name, data):
         rate = cp.Variable(1)
