@@ -59,9 +59,12 @@ class Conditions:
     def slope(self, cost: Cost, z: Vector) -> tuple[Vector, Vector]:
         """g, and the sizes of its terms. So are the other pairs."""
         weight, stiffness, centre = cost
+        return weight * (self._P @ z + self.q) + stiffness * (z - centre), self.slope_sizes(cost, z)
+
+    def slope_sizes(self, cost: Cost, z: Vector) -> Vector:
         sizes = np.abs(z)
-        slope = weight * (self._P @ z + self.q) + stiffness * (z - centre)
-        return slope, weight * (self._P_sizes @ sizes + np.abs(self.q)) + stiffness * sizes
+        springs = cost.stiffness * np.maximum(sizes, np.abs(cost.centre))
+        return cost.weight * (self._P_sizes @ sizes + np.abs(self.q)) + springs
 
     def slack(self, z: Vector) -> tuple[Vector, Vector]:
         return self._M @ z + self.c, self._M_sizes @ np.abs(z) + self.c_sizes

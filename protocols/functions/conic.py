@@ -104,7 +104,7 @@ class ConicSolver:
     def _solve_afresh(self, cost: Cost, z: Vector) -> _Solved:
         """An answer in cones that suit it is preferred to any in cones that do not."""
         rebalancing, passes, back, found = self._rebalancing, self._passes, None, None
-        tilts, better = rebalancing.level, rebalancing.better(rebalancing.level, z, None, False)
+        tilts, better = rebalancing.level, rebalancing.better(rebalancing.level, z, None, None)
         for left in reversed(range(_RESTATEMENTS)):
             if better is not None:
                 conditions, back = rebalancing.restated(tilts := better)
@@ -113,10 +113,7 @@ class ConicSolver:
                 solved = _Solved(look, passes, back)
                 if look.is_answer and (not found or found.passes is not passes or look.error <= found.look.error):
                     found = solved
-                if (
-                    left
-                    and (better := rebalancing.better(tilts, look.z, solved.multipliers, not look.error)) is not None
-                ):
+                if left and (better := rebalancing.better(tilts, look.z, look, solved.multipliers)) is not None:
                     z = look.z
                     break
             if better is None:

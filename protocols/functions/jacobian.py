@@ -20,7 +20,7 @@ from scipy.sparse.linalg import splu
 from protocols.functions.base import Vector
 from protocols.functions.conditions import DENSE, Conditions
 
-_RIDGE = 1e-11  # keeps a step finite where z or λ is not unique. It does not move the point that steps reach
+RIDGE = 1e-11  # keeps a step finite where z or λ is not unique. It does not move the point that steps reach
 
 
 class Jacobian:
@@ -31,6 +31,7 @@ class Jacobian:
         (m, n), every = M.shape, np.arange(sum(M.shape))
         down = np.concatenate([every[:m], *(rows.repeat(rows.shape[1]) for rows in tables)])
         across = np.concatenate([every[:m], *(np.tile(rows, rows.shape[1]).ravel() for rows in tables)])
+        self._ridge = RIDGE * (every >= n)
         turned = sparse.csr_matrix((np.arange(1, M.nnz + 1), (M.row, M.col)), M.shape)[across].tocoo()
         self._of_A, self._of_M = turned.row, turned.data - 1  # the factors of each product in A M
         rows = np.concatenate((P.row, M.col, every, every[:n], n + down[turned.row], n + down))
@@ -41,11 +42,11 @@ class Jacobian:
 
     def take(self, P: Vector, M: Vector) -> None:
         """New entries, in the order of the program's."""
-        self._fixed = np.concatenate((P, -M, np.full(self._matrix.shape[0], _RIDGE)))
+        self._fixed = np.concatenate((P, -M, self._ridge))
         self._turned, self._key = M[self._of_M], b""
 
     def solve(self, springs: Vector, A: Vector, B: Vector, right: Vector) -> Vector:
-        """H is P with the springs on its diagonal. The factors last while the matrix does."""
+        """H is P with the springs on its diagonal, and they bring its ridge. The factors last while the matrix does."""
         if (key := springs.tobytes() + A.tobytes()) != self._key:
             entries = np.concatenate((self._fixed, springs, A[self._of_A] * self._turned, B))
             self._matrix.data[:] = np.bincount(self._slots, entries)

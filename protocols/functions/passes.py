@@ -14,14 +14,15 @@ import numpy as np
 
 from protocols.functions.base import Vector
 from protocols.functions.certificates import reach_of, refute_feasibility
-from protocols.functions.conditions import Answer, Conditions, Cost
+from protocols.functions.conditions import EXACT, Answer, Conditions, Cost
 from protocols.functions.sharpening import Sharpener
-from protocols.functions.step import Frame, Step
-from protocols.functions.units import Units, balanced, natural_units
+from protocols.functions.step import Found, Frame, Step
+from protocols.functions.units import Parts, Units, balanced, natural_units
 
-_PASSES = 10  # in one set of units
+_PASSES, _LOOKS = 10, 3  # in one set of units: in all, and those that are accurate in their own frames
 _GOOD, _ACCEPTED, _USEFUL = 1e-9, 1e-7, 1e-2  # relative errors: needs no closer look, is an answer, is a way there
 _VANISHED = 1e-18  # of the first look's energy: an error that two closer looks leave where no force does any work
+_FADED = 1e-5  # of its frame: a slope for which that frame no longer serves
 _WARM_STEPS, _SHARPENING_STEPS = 6, 12
 
 
@@ -38,6 +39,32 @@ class Look(NamedTuple):
         return self.error <= _ACCEPTED
 
 
+class _Best:
+    """The best inexact answer so far, for each part of a program."""
+
+    def __init__(self, parts: Parts) -> None:
+        self._parts, self._errors = parts, np.full(parts.count, np.inf)
+        self._z, self._multipliers = np.zeros(len(parts.columns)), np.zeros(len(parts.rows))
+        self._looks, self._first_energies = np.zeros((2, parts.count))  # of passes accurate in their own frames
+
+    def take(self, step: Step, found: Found, frame: Frame) -> Look:
+        """`step` starts where `found` led."""
+        accurate = found.shares <= _ACCEPTED
+        self._first_energies = np.where(self._looks, self._first_energies, found.energies)
+        self._looks += accurate
+        errors = step.relative_errors(found, _VANISHED * self._first_energies * (self._looks >= _LOOKS))
+        errors[~accurate] = np.inf
+        taken = (errors < self._errors) | (self._errors > _ACCEPTED)
+        self._errors = np.where(taken, errors, self._errors)
+        self._z = np.where(taken[self._parts.columns], step.z, self._z)
+        self._multipliers = np.where(taken[self._parts.rows], found.multipliers, self._multipliers)
+        return Look(self._z, self._multipliers, frame, max(float(self._errors.max()), EXACT))
+
+    def is_final(self, least_looks: int) -> bool:
+        good = (self._errors <= _GOOD) & (self._looks >= least_looks)
+        return bool((good | ((self._errors <= _ACCEPTED) & (self._looks >= _LOOKS))).all())
+
+
 class Passes:
     def __init__(self, conditions: Conditions, sharpen: bool) -> None:
         self.conditions, self._sharpener = conditions, Sharpener.of(conditions) if sharpen else None
@@ -51,7 +78,12 @@ class Passes:
 
     def again(self, cost: Cost, last: Look) -> Look | None:
         """The answer for another cost, if Newton's method reaches it from the last."""
-        return self._sharpened(cost, Answer(last.z, last.multipliers), last.frame, _WARM_STEPS)
+        look = self._sharpened(cost, Answer(last.z, last.multipliers), last.frame, _WARM_STEPS)
+        if look is None:
+            return None
+        # The multipliers of a far greater cost can stay and cancel, and their rounding then hides this one.
+        parts, forces = self.conditions.parts, self.conditions.slope_sizes(cost, look.z) / look.frame.slope
+        return None if look.multipliers[parts.largest(forces, parts.columns)[parts.rows] < _FADED].any() else look
 
     def looks(self, cost: Cost, z: Vector) -> Iterator[Look]:
         """Each point that it reaches, until one is an answer that it cannot better."""
@@ -71,8 +103,7 @@ class Passes:
         yield balanced(M, groups, Units(np.ones(M.shape[1]), np.ones(M.shape[0])))
 
     def _looks(self, cost: Cost, step: Step) -> Iterator[Look]:
-        lengths, rigid, failures, least = step.guess_lengths(), True, 0, np.inf
-        energies: list[Vector] = []  # of the last passes that were accurate in their own frames
+        lengths, rigid, failures, best = step.guess_lengths(), True, 0, _Best(self.conditions.parts)
         if self.conditions.cones.equal.all():  # the optimality conditions are linear
             start = Answer(step.z, np.zeros(len(step.slack)))
             if sharp := self._sharpened(cost, start, step.frame(lengths, False), _WARM_STEPS):
@@ -82,8 +113,7 @@ class Passes:
             lengths = np.maximum(lengths, step.violations)
             frame = step.frame(lengths, rigid)
             found = step.solve(frame, failures)
-            energies = [*energies, found.energies] if found.error <= _ACCEPTED else []
-            failures += not energies
+            failures += not found.error <= _ACCEPTED
             if found.status == "unbounded":
                 lengths = lengths * np.maximum(reach_of(self.conditions, cost, step, frame, found.step), 1.0)
                 continue
@@ -105,10 +135,8 @@ class Passes:
             if sharp := self._sharpened(cost, Answer(step.z, found.multipliers), frame, _SHARPENING_STEPS):
                 yield sharp
                 return
-            error = step.relative_error(found, _VANISHED * energies[0] if energies[2:] else 0.0) if energies else np.inf
-            yield Look(step.z, found.multipliers, frame, max(error, np.finfo(float).tiny))
-            least = min(least, error)
-            if least <= _GOOD and (energies[1:] or not self._sharpener) or (least <= _ACCEPTED and energies[2:]):
+            yield best.take(step, found, frame)
+            if best.is_final(least_looks=2 if self._sharpener else 1):
                 return
             lengths = step.closer_lengths(lengths, found)
 

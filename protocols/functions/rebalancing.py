@@ -15,8 +15,10 @@ from scipy import sparse
 
 from protocols.functions.base import Vector
 from protocols.functions.conditions import Conditions, denoised
+from protocols.functions.passes import Look
 
 _UNEVEN, _MOST = 7.0, 20.0  # log₂ k: from which cones are restated, and its greatest change at one look
+_BLUR = 1e-5  # of its frame: what an interior point leaves of a row that is zero at the answer
 _MATTERS = 1e-3  # of the greatest work on an exponential cone. Those that bear less may stay as they are
 
 
@@ -31,16 +33,20 @@ class Rebalancing:
         if len(self.level):
             p, one = self._heads, np.ones(len(self._heads))
             self._turn = _identity_but(m, (p, p + 1, one), (p + 1, p, one), (p + 1, p + 1, -2.0 * one))
-            self._M = self._turn @ conditions.M
+            self._M, self._sides = self._turn @ conditions.M, np.zeros(m, bool)
+            self._sides[np.concatenate((p, p + 1, self._firsts + 2))] = True  # which a tilt may have to bring to light
 
-    def better(self, tilts: Vector, z: Vector, multipliers: Vector | None, is_sharp: bool) -> Vector | None:
+    def better(self, tilts: Vector, z: Vector, look: Look | None, multipliers: Vector | None) -> Vector | None:
         """Tilts that suit this point, or None if these will do. Newton's method is exact on any exponential cone."""
         if not len(tilts):
             return None
         c = self._turn @ self._conditions.c
         slack = denoised(self._M @ z + c, abs(self._M) @ np.abs(z) + np.abs(c))
-        rotated, exponential = self._rotated(slack), self._exponential(slack, multipliers)
-        changes = np.concatenate((rotated, np.where(is_sharp, np.nan, exponential))) - tilts
+        is_sharp = look is not None and not look.error
+        if look is not None:
+            slack = denoised(slack, abs(self._M) @ look.frame.z * ~self._sides, _BLUR**2 if is_sharp else _BLUR)
+        exponential = np.where(is_sharp, np.nan, self._exponential(slack, multipliers))
+        changes = np.concatenate((self._rotated(slack), exponential)) - tilts
         changes = np.where(np.isfinite(changes), changes, 0.0)
         return tilts + np.rint(changes.clip(-_MOST, _MOST)) if np.abs(changes).max() > _UNEVEN else None
 

@@ -11,13 +11,14 @@ from scipy import sparse
 from protocols.functions.base import Vector
 from protocols.functions.complementarity import CURVED
 from protocols.functions.conditions import DENSE, EXACT, NOISE, Answer, Conditions, Cost
-from protocols.functions.jacobian import Jacobian
+from protocols.functions.jacobian import RIDGE, Jacobian
 from protocols.functions.step import Frame
 from protocols.functions.units import largest
 
 FLOOR = 1e-10  # of the frame: the size of an equation whose terms are all zero
 _CANCELLED = 1e-9  # of a step: what it leaves of a number that it takes to zero
 _CLOSE = 1e-6  # a relative residual, from which the last step's factors do as well as new ones
+_SOFT = 1e-6  # of the frame: a spring that the floor and the ridge could hide
 _GROWTH = 1e4  # of an answer that has left its frame. Its own size would excuse any residual
 _MOST_ENTRIES = 2_000_000  # the Jacobian is dense over each curved cone
 
@@ -47,6 +48,7 @@ class Sharpener:
         offsets = np.concatenate((self._q, self._conditions.c / frame.slack))
         offset_sizes = np.concatenate((np.abs(self._q), self._conditions.c_sizes / frame.slack))
         centre, least = cost.centre / frame.z, np.full(len(offsets), FLOOR)
+        soft, ridge = np.flatnonzero((springs > 0.0) & (springs < _SOFT)), np.full(n, RIDGE)
         first = np.concatenate(start) / self._units
         y, factored = first.copy(), None
         z, multipliers = y[:n], y[n:]
@@ -61,6 +63,7 @@ class Sharpener:
             misses = np.abs(residuals)
             if (worst := (misses / (sizes + least)).max()) <= EXACT and taken:
                 least = self._least_sizes(sizes)
+                least[soft] = np.minimum(least[soft], FLOOR * springs[soft])
                 if (misses <= EXACT * (sizes + least)).all():
                     near = (np.abs(y - first) <= _GROWTH * (1.0 + np.abs(first))).all()
                     y *= self._units
@@ -69,11 +72,13 @@ class Sharpener:
                 break
             residuals *= misses > NOISE * sizes
             residuals[n:] *= active
+            if len(soft):  # the ridge must not outweigh all that acts on a variable
+                ridge[soft] = RIDGE * np.minimum(sizes[soft], 1.0)
             try:
                 if worst < _CLOSE and active.tobytes() == factored:
                     move = self._jacobian.solve_again(residuals)
                 else:
-                    move, factored = self._jacobian.solve(springs, A, B, residuals), active.tobytes()
+                    move, factored = self._jacobian.solve(springs + ridge, A, B, residuals), active.tobytes()
             except RuntimeError:  # a singular matrix
                 break
             y -= move

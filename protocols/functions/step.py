@@ -83,8 +83,8 @@ class Step:
         way = found.step * min(1.0, _ZOOM**-2 / longest)
         return way if (self.moved(way).violations <= self.violations + _ZOOM * self.lengths_of(way)).all() else None
 
-    def relative_error(self, found: Found, allowance: Vector | float) -> float:
-        """The error of the step that led here, beside the work that the forces here do. No frame changes that."""
+    def relative_errors(self, found: Found, allowance: Vector) -> Vector:
+        """Each part's error after the step that led here, beside the work that its forces do. No frame changes that."""
         conditions, (weight, stiffness, centre), parts = self._conditions, self._cost, self._conditions.parts
         bends, forces = weight * conditions.bends, np.abs(found.multipliers)
         work = stiffness * (self.z - centre) ** 2 + self.slope**2 / np.where(bends, bends + stiffness, np.inf)
@@ -92,7 +92,7 @@ class Step:
         work = parts.total(work, parts.columns) + parts.total(curved, parts.rows)
         errors = found.shares * found.energies - allowance
         errors -= np.finfo(float).eps * parts.total(forces * self.slack_sizes, parts.rows)
-        return float((errors / work).max(initial=0.0, where=errors > 0.0))
+        return np.where(errors <= 0.0, 0.0, errors / work)
 
     def frame(self, lengths: Vector, rigid: bool) -> Frame:
         """If `rigid`, a variable whose spring would take more than the cost's energy gets a shorter length."""

@@ -13,15 +13,15 @@ from protocols.functions.presolve import restricting_rows
 from protocols.functions.program import NoSolution, Program
 from protocols.functions.units import Parts
 
-_LEEWAYS = 1.0, 1e3  # how many roundings outside the constraints a point on their rim may be
-_NUDGES = 1e-12, 1e-9, 1e-6  # of the way from the rim of the constraints to a point inside them
+_LEEWAY = 1e3  # how many roundings of its largest entry a point on the rim of the constraints may be outside
+_SHORT = 1e-11  # of a point's size: how far the cost may move it in from that rim
 
 
 class Valuer:
     """Its solvers leave the prox's warm start alone, and keep none, so a value does not depend on earlier ones."""
 
     def __init__(self, program: Program, size: int) -> None:
-        self._program, self._size = program, size
+        self._constant, self._size = program.constant, size
         self._P, self._q = program.P.sparse(program.size, program.size).tocsr(), program.q
         M = program.M.sparse(program.rows, program.size).tocsr()
         parts = Parts(self._P[size:, size:].tocoo(), M[:, size:].tocoo(), program.groups)
@@ -33,29 +33,37 @@ class Valuer:
             inner.add_quadratic(self._P[self._others][:, self._others], others, 1.0)
             inner.require(program.cones_of(rows), self._offsets, (M[rows][:, self._others], others))
             self._inner, restricting = ConicSolver(inner, 0), restricting_rows(program, size)
+            self._whole = ConicSolver(program, size)
             self._domain = solver_for(program.constraints(restricting, size), size) if restricting.any() else None
 
     def value(self, x: Vector) -> float:
         """Where the cost has variables of its own, a point outside the constraints is first moved onto them."""
         if not len(self._others):
-            return self._cost_at(x)
+            return self._cost_at(x, np.zeros(0))
+        units = self._whole.units.columns
         if self._domain:
             self._domain.forget()
-            x = self._domain.prox(x, 1.0)
-        for leeway in _LEEWAYS:
+            with suppress(ArithmeticError):
+                x = self._domain.prox(x, units[: self._size] ** 2)
+        lengths = units * (np.abs(x / units[: self._size]).max() or 1.0)
+        for sizes in (np.abs(x), _LEEWAY * lengths[: self._size]):
             with suppress(NoSolution, ArithmeticError):
-                return self._cost_at(x, leeway)
-        inside = ConicSolver(self._program, self._size).prox(x, 1.0)
-        for share in _NUDGES:
-            with suppress(NoSolution, ArithmeticError):
-                return self._cost_at(x + share * (inside - x))
+                return self._cost_at(x, self._others_at(x, sizes))
+        # On the rim of a curved cone, as of a logarithm at zero, the others may have no best value.
+        energy = (lengths * (np.abs(self._q) + self._P.diagonal() * lengths)).max()
+        self._whole.forget()
+        with suppress(ArithmeticError):
+            z = self._whole.minimise(_SHORT / energy, lengths[: self._size] ** -2.0, x).z
+            return self._cost_at(z[: self._size], z[self._others])
         return np.nan
 
-    def _cost_at(self, x: Vector, leeway: float = 1.0) -> float:
+    def _others_at(self, x: Vector, sizes: Vector) -> Vector:
+        """x is known to the rounding of these sizes."""
+        slope = self._P[self._others][:, : self._size] @ x + self._q[self._others]
+        self._inner.update(slope, self._rows @ x + self._offsets, abs(self._rows) @ sizes + np.abs(self._offsets))
+        return self._inner.minimise(1.0).z
+
+    def _cost_at(self, x: Vector, others: Vector) -> float:
         z = np.zeros(len(self._q))
-        z[: self._size] = x
-        if len(self._others):
-            sizes = leeway * (abs(self._rows) @ np.abs(x) + np.abs(self._offsets))
-            self._inner.update((self._P @ z + self._q)[self._others], self._rows @ x + self._offsets, sizes)
-            z[self._others] = self._inner.minimise(1.0).z
-        return float(z @ (self._q + 0.5 * (self._P @ z))) + self._program.constant
+        z[: self._size], z[self._others] = x, others
+        return float(z @ (self._q + 0.5 * (self._P @ z))) + self._constant
