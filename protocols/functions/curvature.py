@@ -45,7 +45,7 @@ class Spectrum:
 
     def __init__(self, root: Vector) -> None:
         size = root.shape[1]
-        self.units, self._present = column_lengths(root), root.any(axis=0)
+        self.units, self.present = column_lengths(root), root.any(axis=0)
         square = np.zeros((size, size))
         square[: len(root)] = (root if len(root) <= size else add_roots([root])) / self.units
         _, values, self._directions = np.linalg.svd(square)
@@ -55,7 +55,7 @@ class Spectrum:
 
     def fill_for(self, l1: float, x: Vector) -> float:
         """A fill at which an l1 term moves x along the flat directions by about its own size."""
-        flat = np.abs(self._directions[self.rank :]) * self._present
+        flat = np.abs(self._directions[self.rank :]) * self.present
         force = l1 * float((flat / self.units).sum(axis=1).max(initial=0.0))
         travel = float(np.abs(x * self.units).max())
         return min(max(math.sqrt(force / travel), SOFTEST), 1.0) if force and travel else 1.0

@@ -94,8 +94,14 @@ def _short_prox(f: Function, x: Vector) -> Vector:
 
 
 def _moved(f: Function, x: Vector, step: float) -> Vector:
-    moved = np.asarray(f.prox(x.copy(), step), float).reshape(x.shape)
-    return np.where(np.abs(moved - x) <= ROUNDING * np.abs(x), x, moved)
+    """An exact projection leaves its own answer alone. What an inexact one does to that is no measure of x."""
+
+    def prox(point: Vector) -> Vector:
+        return np.asarray(f.prox(point.copy(), step), float).reshape(x.shape)
+
+    moved = prox(x)
+    noise = 4.0 * np.abs(prox(moved) - moved) if np.isfinite(moved).all() and (moved != x).any() else 0.0
+    return np.where(np.abs(moved - x) <= ROUNDING * np.abs(x) + noise, x, moved)
 
 
 class _Domain:

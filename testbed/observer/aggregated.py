@@ -24,6 +24,7 @@ from testbed.problems.separate_proxes import Effort, end_to_end
 
 _MOST_BATCHED = 3000  # rounds that are allowed at any size, since they cost a small part of the agents' own
 _RELAXED = 1.5  # the dual step, in γ
+_TINY = float(np.finfo(float).tiny)
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,11 @@ class Stretch(NamedTuple):
     """Some rounds of the iteration."""
 
     end: Iterate
-    motions: Vector
-    """A row for each of three rounds, of which the last is the last: Δx, Δy and M x + B y − c, end to end."""
-    apart: int
-    """The rounds between those."""
+    last: Vector
+    """The motion of the last round: Δx, Δy and M x + B y − c, end to end."""
+    means: Vector
+    """A row for each third of the rounds, with its mean motion."""
+    third: int
     balance: float
     """The primal residuals over the dual ones."""
 
@@ -214,8 +216,10 @@ class Aggregated:
         f, g, c = self.f, self.g, self.c
         x, y, u, gamma = state.x, state.y, state.u, state.gamma
         mx, rest = f.matrix @ x, g.matrix @ y - c
-        motions, apart, primal, dual = [], rounds // 3, 1e-300, 1e-300
-        for left in reversed(range(rounds)):
+        marks, third, primal, dual = [], rounds // 3, _TINY, _TINY
+        for left in range(rounds, 0, -1):
+            if left in (third, 2 * third, 3 * third):
+                marks.append(np.concatenate((x, y, u / (_RELAXED * gamma))))
             former_x, former_y, former_rest = x, y, rest
             x = f.step(x, f.transposed @ (u + gamma * (mx + rest)), gamma)
             mx = f.matrix @ x
@@ -225,6 +229,6 @@ class Aggregated:
             u = u + _RELAXED * gamma * r
             primal += math.sqrt(r.dot(r))
             dual += math.sqrt(moved.dot(moved)) + math.sqrt(shifted.dot(shifted))
-            if left in (0, apart, 2 * apart):
-                motions.append(np.concatenate((moved, y - former_y, r)))
-        return Stretch(Iterate(x, y, u, gamma), np.array(motions), apart, primal / dual)
+        means = np.diff([*marks, np.concatenate((x, y, u / (_RELAXED * gamma)))], axis=0) / max(third, 1)
+        last = np.concatenate((moved, y - former_y, r))
+        return Stretch(Iterate(x, y, u, gamma), last, means, third, primal / dual)

@@ -55,11 +55,16 @@ def examine(solver: Solver, best: Optimum | None, at: Standpoint, accuracy: Accu
     return case.against(best) if best else case.alone()
 
 
-def rounding_of(part: Component, optimum: Optimum, values: list[float]) -> float:
-    """How much the objective changes with the last digits of x, and of its own terms."""
+def rounding_of(part: Component, optimum: Optimum, values: list[float], allowed: float) -> float:
+    """How much the objective changes with the digits of x that no answer needs, and with the last of its own terms."""
+    size = float(np.abs(part.stacked(optimum.x)).max())
+    nudges = {
+        name: np.where(own > size, allowed * own, np.minimum(allowed * own, DIGITS * size)) * np.cos(range(len(own)))
+        for name, own in optimum.lengths.items()
+    }
 
     def change(sign: float) -> float:
-        x = {name: own * (1.0 + sign * DIGITS * np.cos(np.arange(len(own)))) for name, own in optimum.x.items()}
+        x = {name: own + sign * nudges[name] for name, own in optimum.x.items()}
         return abs(sum(part.values(x, optimum.y) or values) - sum(values))
 
     return 4.0 * (change(1.0) + change(-1.0)) + optimality.LOOSE * ROUNDING * sum(map(abs, values))
@@ -106,7 +111,7 @@ class _Case:
             return 0.0
         excess, worth, allowed = sum(ours) - sum(theirs), other.worth, self._accuracy.allowed
         if not abs(excess) <= allowed * worth:
-            worth += rounding_of(self._part, other, theirs) / allowed
+            worth += rounding_of(self._part, other, theirs, allowed) / allowed
         return excess and float(np.nan_to_num(np.divide(excess, worth), nan=math.inf, posinf=math.inf))
 
     def _by_distance(self, near: Optimum) -> Finding:

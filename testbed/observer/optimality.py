@@ -30,12 +30,13 @@ def doubt(form: Aggregated, state: Iterate, ruler: Ruler, weight: float = LOOSE,
     """An estimate of the error. It gives up once that is above `enough`. `weight` is as `LOOSE`."""
     by_clique = form.rows.largest(np.abs(form.gaps(state.x, state.y)) / ruler.rows)
     gaps = float(np.sort(by_clique)[-form.part.hops :].sum())  # those between neighbours add up
+    gaps = max(gaps, float(np.nanmax(form.way_to_domain(state.x) / ruler.x, initial=0.0)))
     if not gaps <= enough:
         return math.inf if math.isnan(gaps) else gaps
     least = math.inf
     for u in prices(state, ruler):
         worst, steps = gaps, Steps(form, state, u, ruler)
-        for multiple in (*LADDER, 1.0 / LADDER[-1]):  # the last only projects
+        for multiple in LADDER:
             worst = max(worst, steps.unrest(multiple, weight, min(enough, _NUDGE)))
             if worst > min(enough, least):
                 break
@@ -45,10 +46,13 @@ def doubt(form: Aggregated, state: Iterate, ruler: Ruler, weight: float = LOOSE,
 
 
 def prices(state: Iterate, ruler: Ruler) -> Iterator[Vector]:
-    """Without those that may be noise, since a flat function would follow them for ever. Then as they are."""
+    """Without those that may be noise, since a flat function would follow them for ever. Then as they are.
+
+    At last none, since duals that only circle among the cliques may be large where nothing has a price.
+    """
     size, energy = np.abs(state.u), ruler.energy or math.inf
     dropped = None
-    for usual in (np.maximum(energy / ruler.rows, state.gamma * ruler.rows), energy / ruler.rows, 0.0):
+    for usual in (np.maximum(energy / ruler.rows, state.gamma * ruler.rows), energy / ruler.rows, 0.0, math.inf):
         is_noise = size <= _NO_PRICE * usual
         if dropped != (dropped := np.count_nonzero(is_noise)):
             yield np.where(is_noise, 0.0, state.u)
@@ -89,15 +93,28 @@ class _HalfSteps:
         far, work = half.largest(way / lengths), half.sums(self._gross * way)
         gain = half.sums(way * way * half.loads) * gamma
         if np.fmin(far, weight * gain / work).max() > slight:
-            work += self._own_work(way, far)
-        return float(np.fmin(far, weight * gain / work).max())
+            slope, rounding = self._own_forces(way, far)
+            gain, work = np.maximum(gain - rounding * far, 0.0), work + slope * far
+        return float(np.where(gain, np.fmin(far, weight * gain / work), 0.0).max())
 
-    def _own_work(self, way: Vector, far: Vector) -> Vector:
-        """A cost may lean on a constraint of its own, and slide along it by the rounding of that force."""
+    def _own_forces(self, way: Vector, far: Vector) -> tuple[Vector, Vector]:
+        """On the entry that moved farthest, for one length: the slope, and what rounding leaves of a zero slope.
+
+        A cost may lean on a constraint of its own, or be flat only because its terms cancel.
+        """
         half, point, lengths = self._half, self._point, self._lengths
-        nudge = np.where(way / lengths == far[half.numbers], _NUDGE * np.minimum(way, lengths), 0.0)
-        rise = np.abs(half.values(point + nudge) - half.values(point - nudge))
-        return np.asarray(np.nan_to_num(rise * np.maximum(far, 1.0) / (2.0 * _NUDGE), posinf=0.0))
+        nudge = np.where(way / lengths == far[half.numbers], _NUDGE * lengths, 0.0)
+        above, here, below = (half.values(point + sign * nudge) for sign in (1.0, 0.0, -1.0))
+        slope, bend = np.abs(above - below) / (2.0 * _NUDGE), np.abs(above + below - 2.0 * here) / _NUDGE**2
+        rounding = ROUNDING * bend * (1.0 + half.largest(np.abs(point) / lengths))
+        return np.nan_to_num(slope, posinf=0.0), np.nan_to_num(rounding, posinf=0.0)
+
+
+def noise_of(form: Aggregated, state: Iterate, ruler: Ruler) -> Vector:
+    """What rounding makes of each entry of a motion."""
+    f, g, x, y, pull = form.f, form.g, np.abs(state.x), np.abs(state.y), np.abs(state.u) / state.gamma
+    sizes = x + f.spread(pull), y + g.spread(pull), f.sizes @ x + g.sizes @ y + np.abs(form.c) + pull
+    return LAST_DIGIT * (np.concatenate(sizes) + ruler.motion())
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -106,10 +123,7 @@ def motions(form: Aggregated, stretch: Stretch, ruler: Ruler) -> tuple[Vector, V
 
     The way is infinite where the entry shows no sign of slowing. That takes no ruler, so no unit can hide it.
     """
-    f, g, end, lengths = form.f, form.g, stretch.end, ruler.motion()
-    x, y, pull = np.abs(end.x), np.abs(end.y), np.abs(end.u) / end.gamma
-    sizes = x + f.spread(pull), y + g.spread(pull), f.sizes @ x + g.sizes @ y + np.abs(form.c) + pull
-    noise, speed = LAST_DIGIT * (np.concatenate(sizes) + lengths), np.abs(stretch.motions[-1])
-    slowing = (np.abs(np.diff(stretch.motions, axis=0)).max(axis=0) - noise) / stretch.apart - speed / _ENDLESS
+    noise, speed, lengths = noise_of(form, stretch.end, ruler), np.abs(stretch.means[-1]), ruler.motion()
+    slowing = (np.abs(np.diff(stretch.means, axis=0)).max(axis=0) - noise) / stretch.third - speed / _ENDLESS
     left = np.where(speed <= LOOSE * noise, 0.0, speed * speed / np.maximum(slowing, 0.0))
-    return np.where(speed <= 10 * noise, 0.0, speed) / lengths, left / lengths
+    return np.where(np.abs(stretch.last) <= 10 * noise, 0.0, np.abs(stretch.last)) / lengths, left / lengths

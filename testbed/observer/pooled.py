@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from protocols.functions.base import Vector
-from protocols.functions.curvature import SOFTEST, Spectrum
+from protocols.functions.curvature import SOFTEST
 from protocols.functions.newton import sparse_step, unit_diagonal
 from protocols.functions.probing import ROUNDING
 from testbed.observer.ruler import Accuracy, lengths_of
@@ -31,9 +31,8 @@ class Look(NamedTuple):
 
 
 def look_at(part: Component, x: Vector, floor: float) -> Look:
-    root, count, l1 = part.root(x), len(part.names), _l1_of(part)
-    spectrum, present = Spectrum(root), root.any(axis=0)
-    inverse = spectrum.inverse()
+    spectrum, count, l1 = part.spectrum(x), len(part.names), _l1_of(part)
+    inverse, present = spectrum.inverse(), spectrum.present
     slopes, reaches, largest, sums = zip(*part.ask(Piece.pulls, x, inverse), strict=True)
     slope, reach = np.sum(slopes, axis=0), count * np.max(reaches, axis=0)
     # In flat directions there is only the l1 term to decide, or a slope that no Hessian holds back.
@@ -43,7 +42,8 @@ def look_at(part: Component, x: Vector, floor: float) -> Look:
     else:
         softened = spectrum.inverse(_SOFT_FILL)
         step = -softened @ (slope @ softened)
-    room = np.where(present, count * np.sqrt(max(largest) * np.einsum("ij,ij->i", inverse, inverse)), np.inf)
+    strain = max(count * math.sqrt(max(largest)), floor * np.abs(x * spectrum.units * present).max())
+    room = np.where(present, strain * np.linalg.norm(inverse, axis=1), np.inf)
     natural = np.maximum(reach, part.largest_start)
     lengths = lengths_of(x, reach, room, natural, floor, np.where(present, spectrum.units, 0.0))
     return Look(step, lengths, count * sum(sums))

@@ -55,8 +55,15 @@ class Optimum:
         """The largest difference in any entry, over that entry's length. It is of the agents that x holds."""
         if not (names := [name for name in self.x if name in x]):
             return 0.0
-        theirs, best, lengths = (np.concatenate([each[name] for name in names]) for each in (x, self.x, self.lengths))
-        return float((np.abs(theirs - best) / lengths).max())
+        best, lengths = self._whole if len(names) == len(self.x) else self._stacked(names)
+        return float((np.abs(np.concatenate([x[name] for name in names]) - best) / lengths).max())
+
+    @cached_property
+    def _whole(self) -> list[Vector]:
+        return self._stacked(list(self.x))
+
+    def _stacked(self, names: list[str]) -> list[Vector]:
+        return [np.concatenate([each[name] for name in names]) for each in (self.x, self.lengths)]
 
 
 class Reference:
@@ -64,10 +71,13 @@ class Reference:
 
     def __init__(self, optima: Sequence[Optimum]) -> None:
         self.optima = optima
-        self.x: Point = {name: x for optimum in optima for name, x in optimum.x.items()}
+
+    @cached_property
+    def x(self) -> Point:
+        return {name: x for optimum in self.optima for name, x in optimum.x.items()}
 
     def error(self, x: Point) -> float:
-        is_there = any(name in x for name in self.x)
+        is_there = any(name in x for optimum in self.optima for name in optimum.x)
         return float(np.max([optimum.error(x) for optimum in self.optima])) if is_there else math.nan
 
 
@@ -178,5 +188,5 @@ class Solver:
         """A conic solver's answer has no γ of its own, so the steps begin at the one that suits the stiffest entry."""
         form, fine = self.form, self._accuracy.fine
         ruler = measure(form, state, self._accuracy.floor)
-        probed = replace(state, gamma=float((np.abs(state.u) / ruler.rows).max(initial=state.gamma * fine)))
+        probed = replace(state, gamma=float(ruler.energy / ruler.x.min() ** 2) or state.gamma)
         return Optimum.at(form, state, ruler) if optimality.doubt(form, probed, ruler, enough=fine) <= fine else None

@@ -94,23 +94,27 @@ def measure(form: Aggregated, state: Iterate, floor: float) -> Ruler:
     natural = np.maximum(np.maximum(own.first, f.spread(g.sizes @ theirs.first)), form.part.largest_start)
     reach = np.minimum(reach, max(np.abs(x).max(), _ZERO * natural.max()))
     slope = np.maximum(own.slope, f.sizes_transposed @ g.forces_for(theirs.slope))
-    price = f.sizes_transposed @ np.abs(state.u)
+    price = np.abs(f.transposed @ state.u)
     energies = np.maximum(slope, price) * reach
-    most = energies.max()
+    least = 0.0
+    if reach.max() <= floor * np.abs(x).max():  # nothing is held, and the shortest lengths set the energy
+        nudged = _paths(f, x * (1.0 + floor * np.cos(np.arange(len(x)))), state.gamma)
+        least = (nudged.slope * np.minimum(nudged.reach, floor * np.abs(x))).max()
+    most = max(energies.max(), least)
     # A cost that holds its entry acts as a spring. Where none does, only the price counts, and at its full size.
     room = np.where(energies > _ZERO * most, reach * np.sqrt(most / energies), most / price if most else np.inf)
     lengths = lengths_of(x, reach, room, natural, floor, 1.0)
     rows = f.sizes @ lengths
     rows = np.where(rows, rows, g.sizes @ np.maximum(theirs.reach, floor * np.abs(state.y)) + floor * np.abs(form.c))
     of_y = np.maximum(g.spread(rows), np.where(g.sizes.getnnz(axis=0), 0.0, lengths.max()))
-    energy = max((own.slope * lengths).max(), (theirs.slope * of_y).max(initial=0.0))
+    energy = max(least, (own.slope * lengths).max(), (theirs.slope * of_y).max(initial=0.0))
     worth = float(np.maximum(slope, price) @ lengths) / _REACHES
     curvatures = np.where(own.reach > DIGITS * lengths, own.slope / own.reach, 0.0)
     return Ruler(lengths, np.where(of_y, of_y, 1.0), np.where(rows, rows, 1.0), reach, curvatures, float(energy), worth)
 
 
 def _paths(half: Half, point: Vector, gamma: float) -> _Paths:
-    start = half.step(point, 0.0, gamma * LADDER[-1])  # the nearest point of the domain
+    start = half.project(point)
     start = np.where(np.isfinite(start), start, point)
     steps = 1.0 / (gamma * half.loads)
 

@@ -27,6 +27,7 @@ class Search:
         self.stretch: Stretch | None = None
         self._ruler: tuple[Iterate, Ruler] | None = None
         self._peak = 0.0
+        self._gaps = [(0, np.abs(form.gaps(start.x, start.y)))]  # by round, from half of the rounds on
         self._record: list[tuple[int, float]] = []  # the least residual until each round
 
     @property
@@ -42,9 +43,13 @@ class Search:
 
     @property
     def has_lasting_gap(self) -> bool:
-        """Whether some row is not met, and comes no nearer to it."""
-        assert self.stretch
-        return bool(np.isinf(optimality.motions(self.form, self.stretch, self.ruler)[1][-len(self.state.u) :]).any())
+        """Whether some row's gap has not halved while the rounds doubled, and is not small beside its own reach.
+
+        Its length may be a borrowed one, in other units, so that is no measure here.
+        """
+        (_, earlier), (_, now), ruler = self._gaps[0], self._gaps[-1], self.ruler
+        noise = optimality.LOOSE * optimality.noise_of(self.form, self.state, ruler)[-len(now) :]
+        return bool(((now > noise + self._aim * (self.form.f.sizes @ ruler.reach)) & (now > 0.5 * earlier)).any())
 
     def run(self, until: int) -> None:
         """It can be taken up again."""
@@ -52,7 +57,10 @@ class Search:
             count = _STRETCH if self.rounds < _TUNING else self.rounds // 8
             self.stretch = self.form.advance(self.state, count)
             self.state, self.rounds = self.stretch.end, self.rounds + count
-            if not np.isfinite(self.stretch.motions).all():
+            self._gaps.append((self.rounds, np.abs(self.stretch.means[:, -len(self.state.u) :]).max(axis=0)))
+            while 2 * self._gaps[1][0] <= self.rounds:
+                del self._gaps[0]
+            if not np.isfinite(self.stretch.last).all():
                 self.has_ended = True
                 return
             if self._residual(self._ruler and self._ruler[1]) <= self._small:
@@ -80,7 +88,7 @@ class Search:
         if ruler:
             return float(optimality.motions(self.form, self.stretch, ruler)[0].max())
         self._peak = max(self._peak, float(np.abs(self.state.x).max()))
-        return float(np.abs(self.stretch.motions[-1]).max() / (self._peak or 1.0))
+        return float(np.abs(self.stretch.last).max() / (self._peak or 1.0))
 
     def _check(self) -> None:
         ruler = self.ruler
@@ -96,15 +104,15 @@ class Search:
         """An error in the prices of up to `slack`, relatively, is no doubt."""
         assert self.stretch
         left = float(optimality.motions(self.form, self.stretch, ruler)[1].max())
-        if not left <= self._aim:
-            return left
+        if not left <= self._aim or self.has_lasting_gap:
+            return math.inf
         weight = max(self._aim / slack, optimality.LOOSE)
         return max(left, optimality.doubt(self.form, self.state, ruler, weight, self._aim))
 
     def _is_stalled(self) -> bool:
         """Whether the moves have not halved while the rounds doubled."""
         assert self.stretch
-        size = float(np.abs(self.stretch.motions).max())
+        size = float(np.abs(self.stretch.last).max())
         self._record.append((self.rounds, min(size, self._record[-1][1]) if self._record else size))
         earlier = [least for rounds, least in self._record if 2 * rounds <= self.rounds]
         return bool(earlier) and self._record[-1][1] >= 0.5 * earlier[-1]

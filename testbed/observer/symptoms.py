@@ -10,7 +10,7 @@ import numpy as np
 from protocols.functions.probing import LADDER
 from protocols.report import Report
 from testbed.observer import optimality
-from testbed.observer.aggregated import Aggregated, Iterate
+from testbed.observer.aggregated import Aggregated, Iterate, Stretch
 from testbed.observer.findings import Finding
 from testbed.observer.reference import FEWEST_ROUNDS
 from testbed.observer.ruler import Ruler
@@ -38,7 +38,7 @@ def _why_stuck(finding: Finding, rounds: int, allowed: float) -> str | None:
             f"No projection closes the gap at {owner}, so the constraints contradict each other, or tie entries of "
             "very different sizes. Loosen or remove some, or rescale those entries."
         )
-    stretch = form.advance(state, FEWEST_ROUNDS)
+    stretch = _steadily(form, state)
     left = optimality.motions(form, stretch, ruler)[1]
     if best:
         now, later = (best.error(form.point(each.x)) for each in (state, stretch.end))
@@ -69,17 +69,22 @@ def _why_stuck(finding: Finding, rounds: int, allowed: float) -> str | None:
     )
 
 
+def _steadily(form: Aggregated, state: Iterate) -> Stretch:
+    """The rounds that follow those in which the iteration gets over its start."""
+    return form.advance(form.advance(state, FEWEST_ROUNDS).end, FEWEST_ROUNDS)
+
+
 def _is_slow(now: float, later: float, rounds: int, allowed: float) -> bool:
     """From the error now, and after a few more rounds. One of 1 is as at the start."""
     if now >= 1.0 and rounds >= 3 * FEWEST_ROUNDS:
         return True
-    needed = FEWEST_ROUNDS * np.log(now / allowed) / np.log(np.divide(now, later))
+    needed = 2 * FEWEST_ROUNDS * np.log(now / allowed) / np.log(np.divide(now, later))
     return not 0.0 <= needed <= _HOPELESS * max(rounds, FEWEST_ROUNDS)
 
 
 def _contradiction(form: Aggregated, state: Iterate, ruler: Ruler) -> str | None:
     """With so short a step, the iteration only projects."""
-    stretch = form.advance(replace(state, u=0.0 * state.u, gamma=state.gamma * LADDER[-1]), 2 * FEWEST_ROUNDS)
+    stretch = _steadily(form, replace(state, u=0.0 * state.u, gamma=state.gamma * LADDER[-1]))
     gaps, left = (each[-len(state.u) :] for each in optimality.motions(form, stretch, ruler))
     return form.row_owner(int((gaps * (left == np.inf)).argmax())) if (left == np.inf).any() else None
 

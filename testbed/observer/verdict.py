@@ -178,12 +178,12 @@ class Judge:
 
     def _worth(self, findings: Sequence[Finding]) -> float:
         """What an objective that should be zero is measured against."""
-        total = 0.0
+        total, allowed = 0.0, self.accuracy.allowed
         for solver, finding in zip(self._solvers, findings, strict=True):
             if not (best := finding.optimum):
                 return 1.0
             values = solver.part.values(best.x, best.y) or []
-            total += best.worth + rounding_of(solver.part, best, values) / self.accuracy.allowed
+            total += best.worth + rounding_of(solver.part, best, values, allowed) / allowed
         return total or 1.0
 
 

@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 
 from protocols.functions.base import Vector
+from protocols.functions.curvature import Spectrum
 from protocols.problem import Clique
 from protocols.problem.terms import owner_of
 from testbed.problems.piece import Form, Piece, Pieces
@@ -28,6 +29,14 @@ class Component:
     def root(self, x: Vector) -> Vector:
         """Of the sum of the Hessians."""
         return np.concatenate(self.ask(Piece.root, x))
+
+    def spectrum(self, x: Vector) -> Spectrum:
+        """Of that sum."""
+        return self._constant_spectrum if self.form.constant_hessians else Spectrum(self.root(x))
+
+    @cached_property
+    def _constant_spectrum(self) -> Spectrum:
+        return Spectrum(self.root(np.zeros(self.form.dimension)))
 
     @cached_property
     def hops(self) -> int:

@@ -40,6 +40,7 @@ class Form(NamedTuple):
     """Whether some coupling has its own A, B or c."""
     curved: bool
     """Whether all costs offer Hessians of one size."""
+    constant_hessians: bool
     dimension: int
     """Of the longest x."""
     cost_l1: float
@@ -52,6 +53,7 @@ class Form(NamedTuple):
             self.is_consensus and other.is_consensus,
             self.general or other.general,
             self.curved and other.curved and self.dimension == other.dimension,
+            self.constant_hessians and other.constant_hessians,
             max(self.dimension, other.dimension),
             self.cost_l1 + other.cost_l1,
             self.coupling_l1 + other.coupling_l1,
@@ -115,6 +117,7 @@ class Piece:
             all(terms.l1 is not None for terms in self._terms),
             any(terms.general for terms in self._terms),
             len(self._curved) == len(self._shares) and len(dimensions) == 1,
+            all(smooth.constant_hessian for smooth, _ in self._curved.values()),
             max(dimensions),
             sum(weight for _, weight in self._curved.values()),
             sum(terms.l1 or 0.0 for terms in self._terms),
@@ -216,7 +219,8 @@ class Piece:
 
     def projections(self, side: Side, points: Mapping[str, Vector]) -> Vector:
         """On each function's domain."""
-        return np.concatenate([tried(partial(onto_domain, t.cost), x) for t, x in self._split(side, points)] or [[]])
+        moved = [tried(partial(onto_domain, term.cost), x) for term, x in self._split(side, points)]
+        return np.concatenate([np.zeros(0), *moved])
 
     def term_values(self, side: Side, points: Mapping[str, Vector]) -> Vector:
         """NaN where a function has none."""

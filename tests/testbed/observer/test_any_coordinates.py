@@ -183,3 +183,19 @@ def test_the_summary_names_the_owner_of_the_worst_constraint(capsys):
     assert result.violated_at == max(pairs, key=pairs.get) and result.violation == pytest.approx(max(pairs.values()))
     rich.print(summary(result))
     assert f"at {result.violated_at}" in capsys.readouterr().out
+
+
+SPARSE, ROWS = np.array([1.0, 0.0, 0.0, -2.0]), np.random.default_rng(0).normal(size=(5, 6, 4))
+
+
+@pytest.mark.parametrize("centralised", [True, False])
+@pytest.mark.parametrize("stated", [lambda cost: cost, Bare], ids=["library", "prox"])
+@pytest.mark.parametrize(("rows", "answer"), [(6, SPARSE), (2, SPARSE), (6, 0.0 * SPARSE)], ids=["all", "few", "zero"])
+def test_costs_that_agree_exactly_converge_though_nothing_has_a_reach(rows, answer, stated, centralised):
+    def share(name, data):
+        own = ROWS[int(name), :rows]
+        return Share(stated(functions.LeastSquares(own, own @ answer)), 4, start=np.full(4, float(name)))
+
+    problem = Problem(share, agreeing().coupling)
+    result = testbed.run({"run": {"centralised": centralised}}, graph=nx.cycle_graph(5), problem=problem)
+    assert result.converged and np.abs(result.x["0"] - answer).max() < 1e-8
