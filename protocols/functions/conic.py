@@ -17,6 +17,7 @@ from protocols.functions.sharpening import FLOOR
 from protocols.functions.units import Units
 
 _RESTATEMENTS = 6  # of the curved cones, in one solve
+_ALIKE = 1e4  # a ratio of steps. Past it, the scales that checked one answer are too coarse for the next
 
 
 class _Solved(NamedTuple):
@@ -41,6 +42,7 @@ class ConicSolver:
         self._size, self._sharpen, self._conditions = size, sharpen, Conditions.of(program)
         self._passes = Passes(self._conditions, sharpen)
         self._last: _Solved | None = None
+        self._firmness = math.nan  # of the springs against the cost, when it last solved afresh
 
     @property
     def units(self) -> Units:
@@ -79,13 +81,15 @@ class ConicSolver:
         cost, last = Cost(weight, *np.zeros((2, len(self._conditions.q)))), self._last
         cost.stiffness[: self._size], cost.centre[: self._size] = stiffness, centre
         with np.errstate(all="ignore"):  # what overflows fails the checks
-            if last and start is None and (look := last.passes.again(cost, last.look)):
+            firmness = float(cost.stiffness.max()) / weight if weight else math.inf
+            is_alike = firmness <= _ALIKE * self._firmness and self._firmness <= _ALIKE * firmness
+            if last and is_alike and start is None and (look := last.passes.again(cost, last.look)):
                 self._last = _Solved(look, last.passes, last.back)
             else:
                 z = cost.centre.copy()
                 if start is not None:
                     z[: len(start)] = start
-                self._last = self._solve_or_refute(cost, z)
+                self._last, self._firmness = self._solve_or_refute(cost, z), firmness
         return Answer(self._last.look.z.copy(), self._last.multipliers)
 
     @cached_property

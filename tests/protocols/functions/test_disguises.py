@@ -232,3 +232,15 @@ def test_an_answer_that_fails_the_conditions_is_not_returned(monkeypatch):
     monkeypatch.setattr(interior, "solve", spoilt)
     with pytest.raises(ArithmeticError, match="optimality conditions"):
         ConicSolver(program_of(f, SIZE), SIZE).minimise(1.0)
+
+
+def test_a_very_long_step_leaves_nothing_behind_that_passes_a_wrong_prox():
+    def fresh():
+        x = cp.Variable(4)
+        return Convex(x, 0.2 * cp.norm2(x[:2] - x[2:]))
+
+    used, v = fresh(), np.array([1.5, -0.5, 0.5, -0.1])
+    pull = 0.2 * np.r_[v[:2] - v[2:], v[2:] - v[:2]] / np.linalg.norm(v[:2] - v[2:])
+    for step in (1.0, 1e12, 1e24):
+        used.prox(v + step * (1 + 1e-9) * pull, step)
+    np.testing.assert_allclose(used.prox(v, 1.0), v - pull, rtol=0, atol=1e-12)
