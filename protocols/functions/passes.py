@@ -21,7 +21,7 @@ from protocols.functions.units import Parts, Units, balanced, natural_units
 
 _PASSES, _LOOKS = 10, 3  # in one set of units: in all, and those that are accurate in their own frames
 _GOOD, _ACCEPTED, _USEFUL = 1e-9, 1e-7, 1e-2  # relative errors: needs no closer look, is an answer, is a way there
-_VANISHED = 1e-18  # of the first look's energy: an error that two closer looks leave where no force does any work
+_VANISHED = 1e-10  # of the closest look's energy: the error that is allowed where no force does any work
 _FADED = 1e-5  # of its frame: a slope for which that frame no longer serves
 _WARM_STEPS, _SHARPENING_STEPS = 6, 12
 
@@ -45,14 +45,14 @@ class _Best:
     def __init__(self, parts: Parts) -> None:
         self._parts, self._errors = parts, np.full(parts.count, np.inf)
         self._z, self._multipliers = np.zeros(len(parts.columns)), np.zeros(len(parts.rows))
-        self._looks, self._first_energies = np.zeros((2, parts.count))  # of passes accurate in their own frames
+        self._looks, self._closest = np.zeros(parts.count), np.full(parts.count, np.inf)
 
     def take(self, step: Step, found: Found, frame: Frame) -> Look:
         """`step` starts where `found` led."""
         accurate = found.shares <= _ACCEPTED
-        self._first_energies = np.where(self._looks, self._first_energies, found.energies)
+        self._closest = np.minimum(self._closest, found.energies)
         self._looks += accurate
-        errors = step.relative_errors(found, _VANISHED * self._first_energies * (self._looks >= _LOOKS))
+        errors = step.relative_errors(found, frame, _VANISHED * self._closest * (self._looks >= _LOOKS))
         errors[~accurate] = np.inf
         taken = (errors < self._errors) | (self._errors > _ACCEPTED)
         self._errors = np.where(taken, errors, self._errors)

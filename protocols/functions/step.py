@@ -83,13 +83,19 @@ class Step:
         way = found.step * min(1.0, _ZOOM**-2 / longest)
         return way if (self.moved(way).violations <= self.violations + _ZOOM * self.lengths_of(way)).all() else None
 
-    def relative_errors(self, found: Found, allowance: Vector) -> Vector:
+    def relative_errors(self, found: Found, frame: Frame, allowance: Vector) -> Vector:
         """Each part's error after the step that led here, beside the work that its forces do. No frame changes that."""
         conditions, (weight, stiffness, centre), parts = self._conditions, self._cost, self._conditions.parts
         bends, forces = weight * conditions.bends, np.abs(found.multipliers)
         work = stiffness * (self.z - centre) ** 2 + self.slope**2 / np.where(bends, bends + stiffness, np.inf)
         curved = forces * np.abs(self.slack) * ~conditions.linear
         work = parts.total(work, parts.columns) + parts.total(curved, parts.rows)
+        # Linear rows do work over the least room or force that tells whether one is active, and over no more than z.
+        telling = np.maximum(np.abs(self.slack) / frame.slack, forces / frame.multipliers)
+        room = parts.least(telling * (conditions.linear & ~conditions.cones.equal), parts.rows)
+        reach = np.minimum(room, parts.largest(np.abs(self.z) / frame.z, parts.columns))
+        strongest = parts.largest(forces / frame.multipliers * conditions.linear, parts.rows)
+        work += found.energies * np.where(room < np.inf, np.minimum(reach, 1.0), 0.0) * np.minimum(strongest, 1.0)
         errors = found.shares * found.energies - allowance
         errors -= np.finfo(float).eps * parts.total(forces * self.slack_sizes, parts.rows)
         return np.where(errors <= 0.0, 0.0, errors / work)
