@@ -22,6 +22,7 @@ from protocols.functions.units import Parts, Units, balanced, natural_units
 _PASSES, _LOOKS = 10, 3  # in one set of units: in all, and those that are accurate in their own frames
 _GOOD, _ACCEPTED, _USEFUL = 1e-9, 1e-7, 1e-2  # relative errors: needs no closer look, is an answer, is a way there
 _VANISHED = 1e-10  # of the closest look's energy: the error that is allowed where no force does any work
+_FAR = 1e3  # frames: a step that is tested as a ray
 _FADED = 1e-5  # of its frame: a slope for which that frame no longer serves
 _WARM_STEPS, _SHARPENING_STEPS = 6, 12
 
@@ -117,6 +118,9 @@ class Passes:
             if found.status == "unbounded":
                 lengths = lengths * np.maximum(reach_of(self.conditions, cost, step, frame, found.step), 1.0)
                 continue
+            if found.status == "point" and np.abs(found.step / frame.z).max() > _FAR:
+                ray = found.step if cost.stiffness.any() else step.nearest_ray(frame, found.step)
+                reach_of(self.conditions, cost, step, frame, ray)  # it may be only rounding that ended the step
             if not found.error < _USEFUL and (way := step.way_beyond(frame, found)) is not None:
                 step, lengths = step.moved(way), np.maximum(lengths, step.lengths_of(way))
                 yield Look(step.z, found.multipliers, frame, np.inf)

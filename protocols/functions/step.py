@@ -14,6 +14,7 @@ from scipy import sparse
 from protocols.functions import interior
 from protocols.functions.base import Vector
 from protocols.functions.conditions import EXACT, NOISE, Answer, Conditions, Cost, denoised
+from protocols.functions.program import Cone
 from protocols.functions.units import Units, largest
 
 _ZOOM = 1e-4  # the least share of a step that is left for the next
@@ -93,9 +94,9 @@ class Step:
         # Linear rows do work over the least room or force that tells whether one is active, and over no more than z.
         telling = np.maximum(np.abs(self.slack) / frame.slack, forces / frame.multipliers)
         room = parts.least(telling * (conditions.linear & ~conditions.cones.equal), parts.rows)
-        reach = np.minimum(room, parts.largest(np.abs(self.z) / frame.z, parts.columns))
+        reach = np.minimum(room, parts.largest(np.abs(self.z) / frame.z, parts.columns)).clip(max=1.0)
         strongest = parts.largest(forces / frame.multipliers * conditions.linear, parts.rows)
-        work += found.energies * np.where(room < np.inf, np.minimum(reach, 1.0), 0.0) * np.minimum(strongest, 1.0)
+        work += found.energies * np.where(room < np.inf, reach, 0.0) * np.clip(strongest, reach, 1.0)
         errors = found.shares * found.energies - allowance
         errors -= np.finfo(float).eps * parts.total(forces * self.slack_sizes, parts.rows)
         return np.where(errors <= 0.0, 0.0, errors / work)
@@ -145,6 +146,17 @@ class Step:
         elastic = sparse.hstack((M, sparse.identity(len(c))), format="csc")
         _, step, _, duals = interior.solve(H, np.zeros(H.shape[0]), elastic, c, self._conditions.cones.each, 0.0, 0)
         return Answer(step[:n] * frame.z, duals / rows)
+
+    def nearest_ray(self, frame: Frame, way: Vector) -> Vector:
+        """The direction nearest to this one in which no constraint closes and the program's cost does not bend."""
+        conditions, n, way = self._conditions, len(way), way / frame.z
+        roots = np.sqrt(conditions.bends)
+        P, M = conditions.P, conditions.M
+        bends = P.data * frame.z[P.col] / (roots[P.row] * (roots * frame.z).max())
+        entries = np.append(bends, M.data * frame.z[M.col] / frame.slack[M.row])
+        rows = sparse.csc_matrix((entries, (np.append(P.row, n + M.row), np.append(P.col, M.col))), (sum(M.shape), n))
+        cones, H = (Cone("zero", n), *conditions.cones.each), sparse.identity(n, format="csc")
+        return frame.z * interior.solve(H, way / -np.abs(way).max(), rows, np.zeros(sum(M.shape)), cones, 0.0, 0)[1]
 
     def _constraints(self, frame: Frame) -> tuple[Vector, sparse.csc_matrix, Vector]:
         """Each row's divisor, and the scaled M and slack."""

@@ -101,6 +101,15 @@ def test_a_disguised_program_with_no_solution_is_proved_to_have_none(seed):
         assert caught.value.infeasible == infeasible
 
 
+def test_the_rounding_of_a_flat_quadratic_does_not_end_a_fall():
+    for seed in range(40):
+        disguise = Disguise(seed)
+        F, t = disguise.rows(disguise.random.normal(size=(SIZE - 1, SIZE)), np.ones(SIZE - 1))
+        f = Quadratic(F.T @ F, 1.0 / disguise.units - F.T @ t)
+        with pytest.raises(NoSolution, match="unbounded"):
+            ConicSolver(program_of(f, SIZE), SIZE).minimise(disguise.cost)
+
+
 @pytest.mark.parametrize("cost", [lambda x: -cp.sqrt(x), lambda x: -cp.log(x), cp.inv_pos])
 def test_a_far_minimiser_is_not_taken_for_none(cost):
     x = cp.Variable(1)
