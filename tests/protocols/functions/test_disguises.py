@@ -104,7 +104,7 @@ def test_a_disguised_program_with_no_solution_is_proved_to_have_none(seed):
 def test_the_rounding_of_a_flat_quadratic_does_not_end_a_fall():
     for seed in range(40):
         disguise = Disguise(seed)
-        F, t = disguise.rows(disguise.random.normal(size=(SIZE - 1, SIZE)), np.ones(SIZE - 1))
+        F, t = disguise.rows(disguise.random.normal(size=(SIZE - 1, SIZE)), np.ones(SIZE - 1), 1.0)
         f = Quadratic(F.T @ F, 1.0 / disguise.units - F.T @ t)
         with pytest.raises(NoSolution, match="unbounded"):
             ConicSolver(program_of(f, SIZE), SIZE).minimise(disguise.cost)
