@@ -80,10 +80,11 @@ class Passes:
     def again(self, cost: Cost, last: Look) -> Look | None:
         """The answer for another cost, if Newton's method reaches it from the last."""
         look = self._sharpened(cost, Answer(last.z, last.multipliers), last.frame, _WARM_STEPS)
-        if look is None:
-            return None
+        parts = self.conditions.parts
+        if look is None or (parts.count == 1 and np.abs(look.z).dot(cost.stiffness / look.frame.slope) >= _FADED):
+            return look
         # The multipliers of a far greater cost can stay and cancel, and their rounding then hides this one.
-        parts, forces = self.conditions.parts, self.conditions.slope_sizes(cost, look.z) / look.frame.slope
+        forces = self.conditions.slope_sizes(cost, look.z) / look.frame.slope
         return None if look.multipliers[parts.largest(forces, parts.columns)[parts.rows] < _FADED].any() else look
 
     def looks(self, cost: Cost, z: Vector) -> Iterator[Look]:

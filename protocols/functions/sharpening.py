@@ -48,23 +48,24 @@ class Sharpener:
         offsets = np.concatenate((self._q, self._conditions.c / frame.slack))
         offset_sizes = np.concatenate((np.abs(self._q), self._conditions.c_sizes / frame.slack))
         centre, least = cost.centre / frame.z, np.full(len(offsets), FLOOR)
-        soft, ridge = np.flatnonzero((springs > 0.0) & (springs < _SOFT)), np.full(n, RIDGE)
+        soft, ridge = ((springs > 0.0) & (springs < _SOFT)).nonzero()[0], np.full(n, RIDGE)
         first = np.concatenate(start) / self._units
         y, factored = first.copy(), None
         z, multipliers = y[:n], y[n:]
         for taken in range(steps + 1):
-            residuals, sizes = self._K @ y + offsets, self._K_sizes @ np.abs(y) + offset_sizes
+            residuals, sizes = self._K.dot(y) + offsets, self._K_sizes.dot(np.abs(y)) + offset_sizes
             active, A, B = self._linearise(multipliers, residuals[n:], sizes[n:])
-            if ((kept := np.maximum(multipliers, self._floor) * active) != multipliers).any():
+            if np.count_nonzero((kept := np.maximum(multipliers, self._floor) * active) != multipliers):
                 multipliers[:] = kept
                 residuals[:n] = (self._K @ y)[:n] + self._q
             residuals[:n] += springs * (z - centre)
             sizes[:n] += springs * np.abs(z)
             misses = np.abs(residuals)
             if (worst := (misses / (sizes + least)).max()) <= EXACT and taken:
-                least = self._least_sizes(sizes)
-                least[soft] = np.minimum(least[soft], FLOOR * springs[soft])
-                if (misses <= EXACT * (sizes + least)).all():
+                if np.count_nonzero(misses > EXACT * sizes):
+                    least = self._least_sizes(sizes)
+                    least[soft] = np.minimum(least[soft], FLOOR * springs[soft])
+                if not np.count_nonzero(misses > EXACT * (sizes + least)):
                     near = (np.abs(y - first) <= _GROWTH * (1.0 + np.abs(first))).all()
                     y *= self._units
                     return Answer(z, multipliers) if near else None
