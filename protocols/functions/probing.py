@@ -20,7 +20,7 @@ ROUNDING = 1e-14  # of a number: what a few operations leave of it
 DIGITS = 1e-10  # of a number: no answer need be closer
 LADDER = tuple(1e3**rung for rung in range(9))  # times an ordinary step. Units 10¹² apart have curvatures 10²⁴ apart
 
-_DECADES = range(-16, 17)  # of the step
+_DECADES = (*range(-36, -16, 4), *range(-16, 17), *range(20, 37, 4))  # of the step
 _RADII = (0.0, 1.0, -1.0, 1e3, -1e3)  # of the points that are tried, until the cost moves one
 _NOISE = 1e-2  # of a point's size: a shorter path may be an inexact prox's error
 _SHORTEST = 1e-4  # the same, near zero. Too small a γ costs some rounds, but too large a one can freeze x

@@ -21,6 +21,8 @@ from testbed.observer.aggregated import Aggregated, Half, Iterate, Stretch
 from testbed.observer.ruler import Ruler
 
 LOOSE = 100.0  # the error that a share of 1 in the prices counts as. It makes up for the space between the steps
+LOOSEST = 3.0  # the same, where there is a step in every decade
+_DECADES = np.geomspace(LADDER[0], LADDER[-1], 3 * len(LADDER) - 2).tolist()
 _NO_PRICE = 1e-6  # of the largest energy, or of what γ makes of a length: a price that may be mere noise
 _NUDGE = 1e-3  # of a length: a move that measures a slope
 _ENDLESS = 1e6  # rounds in which a motion must show that it is slowing
@@ -36,7 +38,7 @@ def doubt(form: Aggregated, state: Iterate, ruler: Ruler, weight: float = LOOSE,
     least = math.inf
     for u in prices(state, ruler):
         worst, steps = gaps, Steps(form, state, u, ruler)
-        for multiple in LADDER:
+        for multiple in LADDER if weight >= LOOSE else _DECADES:
             worst = max(worst, steps.unrest(multiple, weight, min(enough, _NUDGE)))
             if worst > min(enough, least):
                 break

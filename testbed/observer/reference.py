@@ -189,4 +189,5 @@ class Solver:
         form, fine = self.form, self._accuracy.fine
         ruler = measure(form, state, self._accuracy.floor)
         probed = replace(state, gamma=float(ruler.energy / ruler.x.min() ** 2) or state.gamma)
-        return Optimum.at(form, state, ruler) if optimality.doubt(form, probed, ruler, enough=fine) <= fine else None
+        doubts = (optimality.doubt(form, probed, ruler, each, fine) for each in (optimality.LOOSE, optimality.LOOSEST))
+        return Optimum.at(form, state, ruler) if any(doubt <= fine for doubt in doubts) else None

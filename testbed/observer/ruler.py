@@ -53,7 +53,7 @@ class Ruler(NamedTuple):
     reach: Vector
     """Of each entry of x."""
     curvatures: Vector
-    """Of each entry of x: its slope over its reach, or 0 if it lacks one."""
+    """Of each entry of x: its slope over its reach, or 0 if it is hardly held."""
     energy: float
     """The most that a function's own slope makes of one length."""
     worth: float
@@ -109,7 +109,7 @@ def measure(form: Aggregated, state: Iterate, floor: float) -> Ruler:
     of_y = np.maximum(g.spread(rows), np.where(g.sizes.getnnz(axis=0), 0.0, lengths.max()))
     energy = max(least, (own.slope * lengths).max(), (theirs.slope * of_y).max(initial=0.0))
     worth = float(np.maximum(slope, price) @ lengths) / _REACHES
-    curvatures = np.where(own.reach > DIGITS * lengths, own.slope / own.reach, 0.0)
+    curvatures = np.where(own.reach > lengths / 100, own.slope / own.reach, 0.0)
     return Ruler(lengths, np.where(of_y, of_y, 1.0), np.where(rows, rows, 1.0), reach, curvatures, float(energy), worth)
 
 

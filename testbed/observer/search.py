@@ -15,13 +15,14 @@ from testbed.observer.ruler import Accuracy, Ruler, measure
 _STRETCH = 20  # rounds at one γ
 _TUNING = 400  # rounds in which γ may change, by up to this factor after each stretch:
 _MOST_CHANGE = 4.0
+_HORIZON = 1e4  # rounds
 
 
 class Search:
     def __init__(self, form: Aggregated, start: Iterate, accuracy: Accuracy, aim: float, residual: float) -> None:
         """The state is to be within `aim` of an optimum. That is first checked when its moves are `residual`."""
         self.form, self.state, self._floor, self._aim, self._small = form, start, accuracy.floor, aim, residual
-        self.rounds, self.has_ended = 0, False
+        self.rounds, self._tuned_until, self.has_ended = 0, _TUNING, False
         self.doubt = math.inf
         """The estimated error of the state, once the search has ended."""
         self.stretch: Stretch | None = None
@@ -54,33 +55,54 @@ class Search:
     def run(self, until: int) -> None:
         """It can be taken up again."""
         while not self.has_ended and self.rounds < until:
-            count = _STRETCH if self.rounds < _TUNING else self.rounds // 8
-            self.stretch = self.form.advance(self.state, count)
-            self.state, self.rounds = self.stretch.end, self.rounds + count
-            self._gaps.append((self.rounds, np.abs(self.stretch.means[:, -len(self.state.u) :]).max(axis=0)))
-            while 2 * self._gaps[1][0] <= self.rounds:
-                del self._gaps[0]
-            if not np.isfinite(self.stretch.last).all():
+            stretch = self._advance(_STRETCH if self.rounds < self._tuned_until else self.rounds // 8)
+            if not np.isfinite(stretch.last).all():
                 self.has_ended = True
                 return
             if self._residual(self._ruler and self._ruler[1]) <= self._small:
                 self._check()
-            elif self.rounds <= _TUNING:
-                change = np.clip(math.sqrt(self.stretch.balance), 1 / _MOST_CHANGE, _MOST_CHANGE)
-                self.state = replace(self.state, gamma=self.state.gamma * float(change))
+            elif self.rounds <= self._tuned_until:
+                self._tune(stretch.balance)
             elif self._is_stalled():
                 self.end()
 
     def end(self) -> None:
-        """Prices that the iteration can make no better may now explain as much as they are still uncertain."""
+        """A degenerate problem creeps on for ever, with gaps that only a large γ closes. It is held to less."""
         if not self.has_ended and self.stretch:
-            ruler = self.ruler
-            # An inexact prox disagrees with itself at a somewhat longer step.
-            inexact = optimality.Steps(self.form, self.state, self.state.u, ruler).unrest(_MOST_CHANGE, math.inf)
-            unsure = max(self._residual(ruler), inexact, ROUNDING * float((np.abs(self.state.x) / ruler.x).max()))
-            slack = min(max(optimality.LOOSE * unsure, DIGITS), self._aim / optimality.LOOSE)
-            self.doubt = self._estimate(ruler, slack)
+            self._excuse()
+            if not self.has_arrived and self._residual(self.ruler) <= self._aim:
+                self.state = replace(self.state, gamma=self.state.gamma * optimality.LOOSE)
+                for _ in range(2):
+                    self._advance(_TUNING // 4)
+                self._excuse()
         self.has_ended = True
+
+    def _advance(self, count: int) -> Stretch:
+        self.stretch = self.form.advance(self.state, count)
+        self.state, self.rounds = self.stretch.end, self.rounds + count
+        self._gaps.append((self.rounds, np.abs(self.stretch.means[:, -len(self.state.u) :]).max(axis=0)))
+        while 2 * self._gaps[1][0] <= self.rounds:
+            del self._gaps[0]
+        return self.stretch
+
+    def _excuse(self) -> None:
+        """The prices may explain as much as they are still uncertain. An inexact prox disagrees with itself."""
+        state, ruler = self.state, self.ruler
+        inexact = optimality.Steps(self.form, state, state.u, ruler).unrest(_MOST_CHANGE, math.inf)
+        residual = self._residual(ruler) * max(self._firmness(ruler), 1.0)
+        unsure = max(residual, inexact, ROUNDING * float((np.abs(state.x) / ruler.x).max()))
+        self.doubt = self._estimate(ruler, max(optimality.LOOSE * unsure, DIGITS), _HORIZON)
+
+    def _tune(self, balance: float) -> None:
+        """Once there is a ruler, the dual residual counts as the share of the prices that it is."""
+        change = math.sqrt(balance / (self._firmness(self._ruler[1]) if self._ruler else 1.0))
+        if not 0.5 < change < 2.0:
+            change = min(max(change, 1.0 / _MOST_CHANGE), _MOST_CHANGE)
+            self.state = replace(self.state, gamma=self.state.gamma * change)
+
+    def _firmness(self, ruler: Ruler) -> float:
+        """γ over the curvature that the ruler's lengths and energy suggest."""
+        return self.state.gamma * float(np.mean(ruler.x**2)) / ruler.energy if ruler.energy else 1.0
 
     def _residual(self, ruler: Ruler | None) -> float:
         """Until there is a ruler, the size of x stands in for it."""
@@ -98,15 +120,16 @@ class Search:
             self.doubt, self.has_ended = doubt, True
         elif not self._small:  # it has been still for two stretches
             self.end()
-        self._small = residual / optimality.LOOSE
+        self._small, self._tuned_until = residual / optimality.LOOSE, self.rounds + _TUNING
 
-    def _estimate(self, ruler: Ruler, slack: float) -> float:
-        """An error in the prices of up to `slack`, relatively, is no doubt."""
+    def _estimate(self, ruler: Ruler, slack: float, horizon: float = math.inf) -> float:
+        """An error in the prices of up to `slack`, relatively, is no doubt. No drift is taken to outlast `horizon`."""
         assert self.stretch
-        left = float(optimality.motions(self.form, self.stretch, ruler)[1].max())
+        speeds, lefts = optimality.motions(self.form, self.stretch, ruler)
+        left = float((lefts if horizon == math.inf else np.minimum(lefts, horizon * speeds)).max())
         if not left <= self._aim or self.has_lasting_gap:
             return math.inf
-        weight = max(self._aim / slack, optimality.LOOSE)
+        weight = max(self._aim / slack, optimality.LOOSEST)
         return max(left, optimality.doubt(self.form, self.state, ruler, weight, self._aim))
 
     def _is_stalled(self) -> bool:
