@@ -32,7 +32,7 @@ def summary(result: Result) -> RenderableType:
     rows.add_column(style="bold", no_wrap=True)
     rows.add_column(overflow="fold")
     for label, text in (
-        ("Answer", _answer(living, result.coefficients)),
+        ("Answer", _answer(living, result.coefficients, result.violation)),
         ("Objective", _objective(result)),
         ("Error", _error(result)),
         ("Violation", f"{result.violation:.2g}, at {plain(result.violated_at)}" if result.violated_at else ""),
@@ -62,8 +62,15 @@ def clique_sizes(cliques: Iterable[Sequence[str]]) -> str:
     return f"{sum(count for _, count in sizes):,} ({parts})" if sizes else ""
 
 
+def _number(value: float | None) -> str:
+    """Map coordinates and times differ only in their later digits."""
+    if value is None:
+        return "nan"
+    return f"{value:.1f}" if 1e4 <= abs(value) < 1e13 else f"{value + 0.0:.4g}"
+
+
 def _vector(x: Sequence[float | None], shown: int) -> str:
-    numbers = ", ".join("nan" if value is None else f"{value + 0.0:.4g}" for value in x[:shown])
+    numbers = ", ".join(map(_number, x[:shown]))
     return f"[{numbers}{f', ... {len(x):,} in all' if len(x) > shown else ''}]"
 
 
@@ -82,15 +89,18 @@ def _named(names: Sequence[str], columns: dict[str, Sequence[float | None]]) -> 
     return [*lines, f"and {rest:,} more coefficients; --json gives them all"] if rest > 0 else lines
 
 
-def _answer(living: dict[str, AgentResult], names: Sequence[str]) -> str:
+def _answer(living: dict[str, AgentResult], names: Sequence[str], violation: float | None) -> str:
     if not living:
         return ""
     first = next(iter(living.values())).x
     largest = max((abs(value or 0.0) for value in first), default=0.0)
+    close = 1e-4 * largest
+    if violation is not None:  # far from zero, agents that are not meant to agree are as close
+        close = min(close, max(len(living) * violation, 1e-4 * min(largest, 1.0), 1e-10 * largest))
 
     def same(x: Sequence[float | None]) -> bool:
         pairs = zip(x, first, strict=False)
-        return len(x) == len(first) and all(abs((a or 0.0) - (b or 0.0)) <= 1e-4 * largest for a, b in pairs)
+        return len(x) == len(first) and all(abs((a or 0.0) - (b or 0.0)) <= close for a, b in pairs)
 
     named = bool(names) and all(len(agent.x) == len(names) for agent in living.values())
     if all(same(agent.x) for agent in living.values()):

@@ -54,6 +54,11 @@ class Blocks:
     def __init__(self, sizes: Sequence[int]) -> None:
         self.slices, self.numbers = end_to_end(sizes), np.arange(len(sizes)).repeat(sizes)
 
+    @cached_property
+    def places(self) -> Any:
+        """Each entry's number within its part."""
+        return np.arange(len(self.numbers)) - np.array([at.start for at in self.slices])[self.numbers]
+
     def sums(self, v: Vector) -> Vector:
         return np.asarray(np.bincount(self.numbers, v, len(self.slices)), float)
 
@@ -201,8 +206,7 @@ class Aggregated:
         return np.abs(self.gaps(x, self.g.project(y)))
 
     def entry_name(self, entry: int) -> str:
-        agent = self.f.numbers[entry]
-        return f"x[{entry - self.f.slices[agent].start}] of agent {self.names[agent]}"
+        return f"x[{self.f.places[entry]}] of agent {self.names[self.f.numbers[entry]]}"
 
     def row_owner(self, row: int) -> str:
         return owner_of(self.cliques[self.rows.numbers[row]])

@@ -48,6 +48,8 @@ class Finding:
     unique: bool = True
     aggregated: tuple[Aggregated, Iterate, Ruler] | None = None
     """The agents' state in that form."""
+    goal: Optimum | None = None
+    """An optimum that is too rough to report."""
 
 
 def examine(solver: Solver, best: Optimum | None, at: Standpoint, accuracy: Accuracy) -> Finding:
@@ -160,8 +162,8 @@ class _General(_Case):
         form, ruler, allowed = self._form, self._ruler, self._accuracy.allowed
         if (form.way_to_domain(state.x) > allowed * ruler.x).any():
             return False
-        if self._at.duals is not None and (np.abs(form.gaps(state.x, state.y)) <= allowed * ruler.rows).all():
-            return True  # each y of ADMM is a prox, and so in its coupling's domain
+        if (np.abs(form.gaps(state.x, form.g.project(state.y))) <= allowed * ruler.rows).all():
+            return True
         return not (form.least_gaps(state.x, state.y) > allowed * ruler.rows).any()
 
     def alone(self) -> Finding:
@@ -196,6 +198,9 @@ class _General(_Case):
             if has_left or self._is_beaten(search.state):
                 return replace(self.found, optimal=False)
             return replace(self.found, feasible=None) if search.has_lasting_gap else self.found
+        self._ruler, goal = ruler, Optimum.at(self._form, search.state, ruler)  # which is the truer one
+        feasible = moved <= accuracy.allowed or self._is_feasible(self._state)
+        self.found = replace(self.found, feasible=feasible, aggregated=(self._form, self._state, ruler), goal=goal)
         if solver.is_asked and (near := solver.by_iteration(search.state, self._rounds)):
             return self._by_distance(near)
         return replace(self.found, optimal=moved <= accuracy.allowed, estimate=moved + search.doubt)

@@ -22,7 +22,7 @@ from testbed.observer.ruler import Ruler
 
 LOOSE = 100.0  # the error that a share of 1 in the prices counts as. It makes up for the space between the steps
 LOOSEST = 3.0  # the same, where there is a step in every decade
-_DECADES = np.geomspace(LADDER[0], LADDER[-1], 3 * len(LADDER) - 2).tolist()
+_LONGEST = 1e200
 _NO_PRICE = 1e-6  # of the largest energy, or of what γ makes of a length: a price that may be mere noise
 _NUDGE = 1e-3  # of a length: a move that measures a slope
 _ENDLESS = 1e6  # rounds in which a motion must show that it is slowing
@@ -35,16 +35,23 @@ def doubt(form: Aggregated, state: Iterate, ruler: Ruler, weight: float = LOOSE,
     gaps = max(gaps, float(np.nanmax(form.way_to_domain(state.x) / ruler.x, initial=0.0)))
     if not gaps <= enough:
         return math.inf if math.isnan(gaps) else gaps
-    least = math.inf
+    least, ladder = math.inf, _ladder(state, ruler, weight)
     for u in prices(state, ruler):
         worst, steps = gaps, Steps(form, state, u, ruler)
-        for multiple in LADDER if weight >= LOOSE else _DECADES:
+        for multiple in ladder:
             worst = max(worst, steps.unrest(multiple, weight, min(enough, _NUDGE)))
             if worst > min(enough, least):
                 break
         if (least := min(least, worst)) <= (enough if enough < math.inf else LOOSE * gaps):
             break
     return least
+
+
+def _ladder(state: Iterate, ruler: Ruler, weight: float) -> list[float]:
+    """Multiples of the iteration's step. They go on past the step that would move the longest entry by its length."""
+    suitable = np.divide(state.gamma * ruler.x.max() ** 2, ruler.energy or math.inf)
+    decades = round(math.log10(min(max(LADDER[-1], suitable * LADDER[1]), _LONGEST)))
+    return [10.0**decade for decade in range(0, decades + 1, 3 if weight >= LOOSE else 1)]
 
 
 def prices(state: Iterate, ruler: Ruler) -> Iterator[Vector]:

@@ -27,6 +27,7 @@ from testbed.problems.whole import Model
 
 WORK = 150_000  # in proxes with a closed form. They take a few seconds
 PATIENCE = 2000  # rounds of a quick iteration, after which the conic program is tried
+BEYOND_UNITS = 1e30  # an x that no choice of units or origins explains
 FEWEST_ROUNDS = 150  # a problem too large for this many is not iterated
 
 
@@ -143,8 +144,6 @@ class Solver:
         if known := model.problem.pooled_optimum:
             x = known([model.data[name] for name in part.names])
             return self.by_newton(x) if part.is_pooled else self.given(dict.fromkeys(part.names, x))
-        if part.is_pooled:
-            return self.by_newton(part.mean(part.starts()))
         try:
             return next(filter(None, self._attempts()), None)
         except Unsolvable as error:
@@ -154,11 +153,18 @@ class Solver:
             return None
 
     def _attempts(self) -> Iterator[Optimum | None]:
+        if (part := self.part).is_pooled:
+            yield self.by_newton(part.mean(part.starts()))
+            if part.form.constant_hessians and self._program:
+                self._program.solve()  # which may prove that there is no solution
+            return
         search = self._search if self.form.is_quick else None
         if search:
             search.run(min(PATIENCE, self.most_rounds))
             yield self._result_of(search)
         if solved := self._program and self._program.solve():
+            if np.abs(solved.x).max() > BEYOND_UNITS:  # as where a cost falls ever more slowly
+                return
             yield self._confirmed(solved)
             if self.most_rounds >= FEWEST_ROUNDS:
                 yield self.by_iteration(solved, self.most_rounds)

@@ -16,9 +16,11 @@ import numpy as np
 
 from protocols.functions.base import Vector
 from protocols.functions.probing import DIGITS, LADDER, ROUNDING, travel
+from protocols.functions.program import Mask
 from testbed.observer.aggregated import Aggregated, Half, Iterate
 
 _REACHES = 3.0  # in a length
+_OUTLYING = 10.0  # times the lower quartile of its peers: a reach counts for no more
 _USUAL = 1e-6  # a tolerance. The observer is no less accurate where a run asks for less
 _ZERO = 1e-6  # of a natural size, or of the largest energy: less counts as none
 
@@ -95,9 +97,11 @@ def measure(form: Aggregated, state: Iterate, floor: float) -> Ruler:
     reach = np.minimum(reach, max(np.abs(x).max(), _ZERO * natural.max()))
     slope = np.maximum(own.slope, f.sizes_transposed @ g.forces_for(theirs.slope))
     price = np.abs(f.transposed @ state.u)
+    is_held = reach > _REACHES * np.abs(x - state.x) + 10 * DIGITS * np.abs(x).max()
+    reach = np.minimum(reach, np.maximum(_usual_reach(reach, np.maximum(slope, price), is_held), _spread(f, x)))
     energies = np.maximum(slope, price) * reach
     least = 0.0
-    if reach.max() <= floor * np.abs(x).max():  # nothing is held, and the shortest lengths set the energy
+    if not is_held.any():  # the shortest lengths set the energy
         nudged = _paths(f, x * (1.0 + floor * np.cos(np.arange(len(x)))), state.gamma)
         least = (nudged.slope * np.minimum(nudged.reach, floor * np.abs(x))).max()
     most = max(energies.max(), least)
@@ -108,9 +112,33 @@ def measure(form: Aggregated, state: Iterate, floor: float) -> Ruler:
     rows = np.where(rows, rows, g.sizes @ np.maximum(theirs.reach, floor * np.abs(state.y)) + floor * np.abs(form.c))
     of_y = np.maximum(g.spread(rows), np.where(g.sizes.getnnz(axis=0), 0.0, lengths.max()))
     energy = max(least, (own.slope * lengths).max(), (theirs.slope * of_y).max(initial=0.0))
+    energy = (
+        energy or np.nan_to_num(np.abs(f.values(state.x + lengths) - f.values(state.x - lengths)), posinf=0.0).max()
+    )
     worth = float(np.maximum(slope, price) @ lengths) / _REACHES
     curvatures = np.where(own.reach > lengths / 100, own.slope / own.reach, 0.0)
     return Ruler(lengths, np.where(of_y, of_y, 1.0), np.where(rows, rows, 1.0), reach, curvatures, float(energy), worth)
+
+
+def _usual_reach(reach: Vector, force: Vector, is_held: Mask) -> Vector:
+    """The most that an entry's reach counts for, beside those of others that bear a like force.
+
+    An outlier, or a cost that is nearly linear, lies far from its own optimum and says nothing of the problem's size.
+    """
+    usual, decades = np.full(len(reach), np.inf), np.round(np.log10(force))
+    for decade in np.unique(decades[is_held & np.isfinite(decades)]):
+        peers = reach[is_held & (np.abs(decades - decade) <= 1.0)]
+        usual[decades == decade] = _OUTLYING * np.quantile(peers, 0.25, method="lower")
+    return usual
+
+
+def _spread(half: Half, x: Vector) -> Vector:
+    """For each entry, how far apart the agents' entries of that number lie."""
+    places = half.places
+    highest, lowest = np.full((2, places.max() + 1), [[-np.inf], [np.inf]])
+    np.maximum.at(highest, places, x)
+    np.minimum.at(lowest, places, x)
+    return np.asarray((highest - lowest)[places])
 
 
 def _paths(half: Half, point: Vector, gamma: float) -> _Paths:

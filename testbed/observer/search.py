@@ -29,12 +29,13 @@ class Search:
         self._ruler: tuple[Iterate, Ruler] | None = None
         self._peak = 0.0
         self._gaps = [(0, np.abs(form.gaps(start.x, start.y)))]  # by round, from half of the rounds on
+        self._widest = self._gaps[0][1]
         self._record: list[tuple[int, float]] = []  # the least residual until each round
 
     @property
     def ruler(self) -> Ruler:
-        """It is measured again once the state has moved by a part of it."""
-        if not self._ruler or not np.abs((self.state.x - self._ruler[0].x) / self._ruler[1].x).max() <= 0.01:
+        """At the present state."""
+        if not self._ruler or self._ruler[0].x is not self.state.x:
             self._ruler = self.state, measure(self.form, self.state, self._floor)
         return self._ruler[1]
 
@@ -44,13 +45,14 @@ class Search:
 
     @property
     def has_lasting_gap(self) -> bool:
-        """Whether some row's gap has not halved while the rounds doubled, and is not small beside its own reach.
+        """Whether some row's gap is not small beside its own reach, and is not closing.
 
         Its length may be a borrowed one, in other units, so that is no measure here.
         """
         (_, earlier), (_, now), ruler = self._gaps[0], self._gaps[-1], self.ruler
         noise = optimality.LOOSE * optimality.noise_of(self.form, self.state, ruler)[-len(now) :]
-        return bool(((now > noise + self._aim * (self.form.f.sizes @ ruler.reach)) & (now > 0.5 * earlier)).any())
+        is_closing = (now <= 0.5 * earlier) & (optimality.LOOSE * now <= self._widest)
+        return bool(((now > noise + self._aim * (self.form.f.sizes @ ruler.reach)) & ~is_closing).any())
 
     def run(self, until: int) -> None:
         """It can be taken up again."""
@@ -81,6 +83,7 @@ class Search:
         self.stretch = self.form.advance(self.state, count)
         self.state, self.rounds = self.stretch.end, self.rounds + count
         self._gaps.append((self.rounds, np.abs(self.stretch.means[:, -len(self.state.u) :]).max(axis=0)))
+        self._widest = np.maximum(self._widest, self._gaps[-1][1])
         while 2 * self._gaps[1][0] <= self.rounds:
             del self._gaps[0]
         return self.stretch

@@ -18,6 +18,7 @@ from testbed.observer.verdict import Assessment
 
 WIDE = 1e3  # a ratio of sizes that one step size does not bridge. Where progress is slow, a tenth of it is the cause
 _HOPELESS = 30  # times the rounds so far
+_SLIDING = "Bound that entry, or if it is bounded, pin a far smaller gamma under [agents.NAME]."
 _NO_USE = "More rounds are unlikely to help."
 
 
@@ -32,7 +33,7 @@ def why_stuck(found: Assessment, reports: Mapping[str, Report], allowed: float) 
 def _why_stuck(finding: Finding, rounds: int, allowed: float) -> str | None:
     if finding.optimal or not finding.aggregated or finding.estimate is None:
         return None
-    (form, state, ruler), best = finding.aggregated, finding.optimum
+    (form, state, ruler), best = finding.aggregated, finding.optimum or finding.goal
     if not best and (owner := _contradiction(form, state, ruler)):
         return (
             f"No projection closes the gap at {owner}, so the constraints contradict each other, or tie entries of "
@@ -52,7 +53,7 @@ def _why_stuck(finding: Finding, rounds: int, allowed: float) -> str | None:
     cause = _uneven_rows(form, least) or _uneven_entries(form, state, ruler, least)
     if is_steady and left[: len(state.x)].max() == np.inf:
         slides = f"{form.entry_name(int(left.argmax()))} slides at a constant speed"
-        return f"{slides}, so the problem may be unbounded, or its optimum far away. {cause or 'Bound that entry.'}"
+        return f"{slides}, so the problem may be unbounded, or its optimum far away. {cause or _SLIDING}"
     if cause or not is_slow:
         return cause and f"{_NO_USE} {cause}"
     if (offset := float((np.abs(state.x) / ruler.x).max())) > WIDE:
@@ -99,6 +100,11 @@ def _uneven_rows(form: Aggregated, least: float) -> str | None:
     )
 
 
+def _are_alike(form: Aggregated, state: Iterate, one: int, other: int) -> bool:
+    """The same entry of two agents, at a like value, has one unit."""
+    return bool(form.f.places[one] == form.f.places[other] and 0.5 < state.x[one] / state.x[other] < 2.0)
+
+
 def _uneven_entries(form: Aggregated, state: Iterate, ruler: Ruler, least: float) -> str | None:
     """By their curvatures, or else by their reaches or sizes, of which a few may be small by chance."""
     curved = np.flatnonzero(ruler.curvatures)
@@ -111,7 +117,8 @@ def _uneven_entries(form: Aggregated, state: Iterate, ruler: Ruler, least: float
     if held.size:
         far, near = held[np.argsort(reach[held])][[-1, len(held) // 4]]
         candidates.append((float(reach[far] / reach[near]), least * WIDE, far, near))
-    ratio, _, soft, stiff = max((each for each in candidates if each[0] >= each[1]), default=(0.0, 0.0, 0, 0))
+    found = (each for each in candidates if each[0] >= each[1] and not _are_alike(form, state, *each[2:]))
+    ratio, _, soft, stiff = max(found, default=(0.0, 0.0, 0, 0))
     if not ratio:
         return None
     return (

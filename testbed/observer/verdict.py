@@ -11,14 +11,13 @@ import numpy as np
 
 from protocols.report import Report
 from testbed.observer.findings import EFFORT, Finding, Standpoint, examine, rounding_of
-from testbed.observer.reference import Optimum, Reference, Solver
+from testbed.observer.reference import BEYOND_UNITS, Optimum, Reference, Solver
 from testbed.observer.reports import gather, point_of
 from testbed.observer.ruler import Accuracy
 from testbed.problems.component import Point
 from testbed.problems.whole import Model
 
 FAR = 1e9  # times the optimum and its lengths: x has diverged
-_BEYOND_UNITS = 1e30  # the same, where the optimum is unknown and may itself be far off
 _FIRST_ROUNDS = 600  # that the observer may take however few the agents have
 _OVERFLOWING = 1e99  # an x that nothing can be worked out from
 
@@ -156,7 +155,7 @@ class Judge:
             feasible=_of_all({each.feasible for each in findings}),
             violation=max(violations),
             unique=all(each.unique for each in findings),
-            diverged=size > _BEYOND_UNITS,
+            diverged=size > BEYOND_UNITS,
             findings=findings,
         )
         if all(each.optimal is not False or each.objective_miss for each in findings):

@@ -3,6 +3,7 @@
 import asyncio
 import re
 
+import cvxpy as cp
 import msgspec
 import networkx as nx
 import numpy as np
@@ -185,6 +186,14 @@ def test_the_summary_names_the_owner_of_the_worst_constraint(capsys):
     assert f"at {result.violated_at}" in capsys.readouterr().out
 
 
+def test_the_summary_tells_apart_answers_that_differ_only_in_their_later_digits(capsys):
+    def share(name, data):
+        return Share(functions.LeastSquares([[1.0]], [1.8e9 + 600 * int(name)]), 1)
+
+    rich.print(summary(testbed.run(graph=PATH, problem=Problem(share, lambda members: functions.Zero()))))
+    assert "1: [1800000600.0]" in capsys.readouterr().out
+
+
 SPARSE, ROWS = np.array([1.0, 0.0, 0.0, -2.0]), np.random.default_rng(0).normal(size=(5, 6, 4))
 
 
@@ -199,3 +208,45 @@ def test_costs_that_agree_exactly_converge_though_nothing_has_a_reach(rows, answ
     problem = Problem(share, agreeing().coupling)
     result = testbed.run({"run": {"centralised": centralised}}, graph=nx.cycle_graph(5), problem=problem)
     assert result.converged and np.abs(result.x["0"] - answer).max() < 1e-8
+
+
+@pytest.mark.parametrize("centralised", [True, False])
+def test_one_outlier_does_not_make_the_others_disagreement_look_small(centralised):
+    readings = [1.8e9 + 10, 1.8e9 + 250, 1.8e9 + 400, 1.8e9 + 900, 0.0]
+    problem = agreeing_on(*(functions.L1(1.0, [reading]) for reading in readings))
+    scenario = {"run": {"max_rounds": 300, "centralised": centralised}}
+    result = testbed.run(scenario, graph=nx.cycle_graph(5), problem=problem)
+    is_right = all(abs(x[0] - readings[1]) < 5.0 for x in result.x.values())
+    assert result.converged == is_right and bool(result.feasible) == is_right
+
+
+@pytest.mark.parametrize("centralised", [True, False])
+def test_a_cost_that_is_nearly_linear_does_not_make_a_broken_constraint_look_small(centralised):
+    now = 1.8e9
+    costs = [
+        functions.L1(5.0, [now + 100]) + functions.Box(lower=now),
+        functions.Quadratic([[0.0]], [1.0]) + functions.LeastSquares([[1e-5]], [1e-5 * now]),
+        functions.L1(3.0, [now + 900]),
+    ]
+    apart = functions.Difference(functions.Box(upper=-600.0))
+    problem = Problem(lambda name, data: Share(costs[int(name)], 1), lambda members: apart, pairwise=True)
+    result = testbed.run({"run": {"max_rounds": 300, "centralised": centralised}}, graph=PATH, problem=problem)
+    is_right = all(abs(result.x[str(k)][0] - now - 600 * k) < 5.0 for k in range(3))
+    assert result.converged == is_right and result.feasible == is_right
+
+
+def test_a_cost_that_falls_ever_more_slowly_has_no_optimum():
+    def share(name, data):
+        x = cp.Variable()
+        return Share(functions.Convex(x, -cp.log(x)), 1)
+
+    result = testbed.run(
+        {"run": {"max_rounds": 5}}, graph=nx.path_graph(2), problem=Problem(share, agreeing().coupling)
+    )
+    assert result.optimum is None and result.error is None
+
+
+def test_quadratics_with_a_flat_direction_that_slopes_are_unbounded():
+    costs = [functions.Quadratic(np.diag([1.0, 0.0]), [-1.0, slope]) for slope in (30.0, -10.0, -21.0)]
+    result = testbed.run({"run": {"max_rounds": 20}}, graph=PATH, problem=agreeing_on(*costs))
+    assert result.status == "diverged" and "unbounded" in result.reason
