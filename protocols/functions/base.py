@@ -53,7 +53,7 @@ class Function:
         raise NotImplementedError
 
     def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
-        """argmin of f(x) + Σ (x_k − v_k)² / (2 steps_k). In a clique, steps is constant over each member."""
+        """argmin of f(x) + Σ (x_k − v_k)² / (2 steps_k)."""
         raise NotImplementedError
 
     def gradient(self, x: Vector) -> Vector:

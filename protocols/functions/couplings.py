@@ -11,6 +11,7 @@ from protocols.functions.base import Function, Vector
 from protocols.functions.batches import Batch, batch_of
 from protocols.functions.loops import pair_gaps, share_moves
 from protocols.functions.norms import soft_threshold
+from protocols.functions.quadratic import LeastSquares
 
 
 class Consensus(Function):
@@ -71,7 +72,7 @@ class Difference(Function):
         return self._share_move(v, step, step)
 
     def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
-        return self._share_move(v, steps.item(0), steps.item(-1))
+        return self._share_move(v, *steps.reshape(2, -1))
 
     @classmethod
     def batch(cls, functions: Sequence[Difference]) -> Batch | None:
@@ -79,11 +80,23 @@ class Difference(Function):
             return None
         return lambda points, steps: share_moves(points, steps, inner(*pair_gaps(points, steps)))
 
-    def _share_move(self, v: Vector, first: float, second: float) -> Vector:
-        gap = _gap(v)
-        wanted = self._inner.prox(gap, first + second)
-        moved = v[: len(gap)] + (wanted - gap) * (first / (first + second))
+    def _share_move(self, v: Vector, first: Vector | float, second: Vector | float) -> Vector:
+        gap, step = _gap(v), first + second
+        wanted = (
+            self._inner.prox(gap, step) if isinstance(step, int | float) else _prox_by_entry(self._inner, gap, step)
+        )
+        moved = v[: len(gap)] + (wanted - gap) * (first / step)
         return np.concatenate((moved, moved - wanted))
+
+
+def _prox_by_entry(f: Function, v: Vector, steps: Vector) -> Vector:
+    """With only a plain prox, what the shorter steps add to the longest becomes a term of its own."""
+    if (longest := steps.item(steps.argmax())) == steps.item(steps.argmin()):
+        return f.prox(v, longest)
+    if f.offers("weighted_prox"):
+        return f.weighted_prox(v, steps)
+    roots = np.sqrt(1.0 / steps - 1.0 / longest)
+    return (f + LeastSquares(np.diag(roots), roots * v)).prox(v, longest)
 
 
 def _gap(x: Vector) -> Vector:

@@ -1,7 +1,8 @@
+import cvxpy as cp
 import numpy as np
 import pytest
 
-from protocols.functions import L1, Box, Difference, Function, LeastSquares, Quadratic, Sum, Zero, split
+from protocols.functions import L1, Box, Difference, Function, L2Norm, LeastSquares, Quadratic, Sum, Zero, split
 
 
 class Huber(Function):
@@ -76,3 +77,19 @@ def test_sums_that_cannot_be_solved_are_refused():
     unknown.smoothness = None
     with pytest.raises(ValueError, match="Huber needs a prox, or a gradient together with its smoothness"):
         split(unknown, linearise=True)
+
+
+@pytest.mark.parametrize("inner", ["l1", "norm", "squares", "box"])
+def test_a_difference_takes_a_step_for_each_entry(inner):
+    v, steps = np.array([4.0, -3.0, 1.0, -2.0, 5.0, 0.5]), np.array([0.1, 3.0, 1.0, 2.0, 0.05, 7.0])
+    x, rows = cp.Variable(6), np.array([[1.0, 2.0, 0.0], [0.0, 1.0, -1.0]])
+    gap = x[:3] - x[3:]
+    function, cost, constraints = {
+        "l1": (L1(2.0), 2 * cp.norm1(gap), []),
+        "norm": (L2Norm(2.0), 2 * cp.norm2(gap), []),
+        "squares": (LeastSquares(rows, [1.0, 2.0]), cp.sum_squares(rows @ gap - [1.0, 2.0]) / 2, []),
+        "box": (Box(-1, 1), 0, [cp.abs(gap) <= 1]),
+    }[inner]
+    problem = cp.Problem(cp.Minimize(cost + (1 / steps) @ (x - v) ** 2 / 2), constraints)
+    problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11)
+    np.testing.assert_allclose(Difference(function).weighted_prox(v, steps), x.value, atol=1e-4)
