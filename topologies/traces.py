@@ -159,7 +159,7 @@ def _conditions(table: Table, rows: list[int]) -> dict[str, np.ndarray]:
     if not values:
         raise InputError(f"{table.source}: no column gives a condition. Add latency, jitter, loss, pdr or bandwidth.")
     for key, each in values.items():
-        if (wild := np.flatnonzero(each < 1 if key == "bandwidth" else each > LONGEST_TIME)).size:
+        if (wild := np.flatnonzero((each != 0) & (each < 1) if key == "bandwidth" else each > LONGEST_TIME)).size:
             raise InputError(f"{table.place(rows[wild[0]])}: the {key} is out of range. Check its unit.")
     return values
 

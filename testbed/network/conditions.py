@@ -11,7 +11,8 @@ from functools import cached_property
 
 import msgspec
 
-from testbed.network.link import Conditions, Deliveries
+from testbed.network.bottleneck import Deliveries
+from testbed.network.link import Conditions
 from testbed.network.playback import Playback
 from testbed.output.formatting import seconds
 from testbed.scenario.schema import LinkKeys, Scenario, SingleLink

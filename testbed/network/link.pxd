@@ -1,6 +1,7 @@
 cimport cython
 
 cdef Py_ssize_t _BLOCK
+cdef double inf
 
 
 @cython.final
@@ -11,15 +12,18 @@ cdef class TrafficCounter:
 @cython.final
 cdef class Link:
     cdef public object conditions
-    cdef object _delivered, _departures, _random
+    cdef object _queue, _random
     cdef double[::1] _fates
     cdef TrafficCounter _counter
     cdef Py_ssize_t _next
     cdef str _source
-    cdef bint _in_burst
+    cdef bint _in_burst, _is_narrow
     cdef readonly bint is_plain
 
     @cython.locals(delay=double)
     cpdef double delay_of(self, Py_ssize_t size) except? -2
     @cython.locals(delay=double)
     cpdef tuple carry(self, bytes frame, double now)
+    cpdef double due(self) except? -1
+    cpdef tuple release(self)
+    cdef tuple _copies(self, bytes frame, double left_at, double delay)

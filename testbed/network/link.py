@@ -7,29 +7,22 @@ in blocks, since one call to numpy costs as much as a hundred numbers.
 from __future__ import annotations
 
 from array import array
-from collections import deque
+from math import inf
 
 import numpy as np
 from msgspec import Struct
 
 from protocols.seeds import stream_of
 from protocols.wire import Arrival
+from testbed.network.bottleneck import Bottleneck, Deliveries, Rate
 
 _BLOCK = 128
 _DROP = -1.0
-PACKET = 1500  # bytes that one delivery of a Mahimahi trace carries
 _LONGEST_DELAY = 3600.0  # seconds that a heavy tail may add
 
 Arrivals = tuple[Arrival, ...]
-
-
-class Deliveries(Struct, frozen=True):
-    """When a link can deliver a packet's worth of bytes, as a Mahimahi trace says. It repeats after the last."""
-
-    times: bytes
-    """Rising seconds, as little-endian float64."""
-    start: float = 0.0
-    """The moment among them at which the run begins."""
+Crossing = tuple[float, bytes, Arrivals]
+"""When a frame was sent, the frame, and when and as what it arrives: not at all, once, or twice."""
 
 
 class Conditions(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -52,7 +45,11 @@ class Conditions(Struct, frozen=True, kw_only=True, omit_defaults=True):
     @property
     def passes(self) -> bool:
         """Whether any frame can get through whole."""
-        return self.loss < 1 and self.corrupt < 1
+        return self.loss < 1 and self.corrupt < 1 and self.rate != 0
+
+    @property
+    def rate(self) -> Rate:
+        return self.deliveries or (inf if self.bandwidth is None else self.bandwidth)
 
 
 BLOCKED = Conditions(loss=1.0)
@@ -84,13 +81,15 @@ class TrafficCounter:
 
 
 class Link:
+    """A plain link needs only `delay_of`. Any link can `carry`, and must then be asked to `release` when `due`."""
+
     __slots__ = (
         "_counter",
-        "_delivered",
-        "_departures",
         "_fates",
         "_in_burst",
+        "_is_narrow",
         "_next",
+        "_queue",
         "_random",
         "_source",
         "conditions",
@@ -100,13 +99,18 @@ class Link:
     def __init__(self, source: str, target: str, seed: int, conditions: Conditions, counter: TrafficCounter) -> None:
         self._random = stream_of(seed, source, target)
         self._source, self._counter = source, counter
-        self._departures: deque[float] | None = None
-        self._delivered = 0  # bytes of its deliveries that are used or gone
-        self.configure(conditions)
+        self._queue: Bottleneck[Crossing] | None = None  # with the delays after leaving, in place of times
+        self.configure(conditions, 0.0)
 
-    def configure(self, conditions: Conditions) -> None:
-        self.conditions = conditions
-        self.is_plain = not any((conditions.duplicate, conditions.corrupt, conditions.bandwidth, conditions.deliveries))
+    def configure(self, conditions: Conditions, now: float) -> None:
+        """What was due by now must have been released."""
+        self.conditions, rate = conditions, conditions.rate
+        self._is_narrow = rate != inf
+        self.is_plain = not (conditions.duplicate or conditions.corrupt or self._is_narrow)
+        if self._queue is not None:
+            self._queue.set_rate(rate, now)
+        elif self._is_narrow:
+            self._queue = Bottleneck(rate)
         self._in_burst = bool(conditions.burst) and self._random.random() < conditions.loss
         self._fates = array("d")  # packed: as a list of floats, the blocks of a few hundred links fill the cache
         self._next = _BLOCK
@@ -123,54 +127,47 @@ class Link:
         counter.dropped += delay < 0.0
         return delay
 
-    def carry(self, frame: bytes, now: float) -> Arrivals:
-        """When the frame arrives and as what: not at all, once, or twice."""
-        delay = self.delay_of(len(frame))
-        if not self.is_plain:
-            return self._mistreat(frame, now, delay)
-        return () if delay < 0.0 else ((now + delay, self._source, frame),)
-
-    def _mistreat(self, frame: bytes, now: float, delay: float) -> Arrivals:
-        conditions, counter = self.conditions, self._counter
-        departure = self._transmit(len(frame), now) if conditions.bandwidth or conditions.deliveries else now
-        if departure is None or delay < 0:
-            counter.dropped += delay >= 0
+    def carry(self, frame: bytes, now: float) -> Arrivals | None:
+        """None if the frame waits its turn. What was due by now must have been released."""
+        delay, queue = self.delay_of(len(frame)), self._queue
+        if not self._is_narrow or queue is None:
+            return self._copies(frame, now, delay)
+        if len(queue) >= self.conditions.queue:
+            self._counter.dropped += delay >= 0.0
             return ()
+        queue.add((now, frame, self._copies(frame, 0.0, delay)), len(frame), now)
+        return None
+
+    def due(self) -> float:
+        return inf if self._queue is None else self._queue.due
+
+    def release(self) -> Crossing:
+        """The frame that is due. If the link has been cut meanwhile, it is lost."""
+        assert self._queue is not None
+        left_at = self._queue.due
+        sent_at, frame, copies = self._queue.pop()
+        if self.conditions.loss >= 1 and copies:
+            self._counter.dropped += 1
+            return sent_at, frame, ()
+        return sent_at, frame, tuple([(left_at + delay, source, data) for delay, source, data in copies])
+
+    def _copies(self, frame: bytes, left_at: float, delay: float) -> Arrivals:
+        conditions, counter = self.conditions, self._counter
+        if delay < 0.0:
+            return ()
+        if self.is_plain:
+            return ((left_at + delay, self._source, frame),)
         damage, twice = self._random.random(2).tolist()
         if damage < conditions.corrupt:
             counter.corrupted += 1
             damaged = bytearray(frame)
             damaged[int(self._random.integers(len(frame)))] ^= int(self._random.integers(1, 256))
             frame = bytes(damaged)
-        arrival = departure + delay, self._source, frame
+        arrival = left_at + delay, self._source, frame
         if twice < conditions.duplicate:
             counter.duplicated += 1
-            return arrival, (departure + float(self._delays(1)[0]), self._source, frame)
+            return arrival, (left_at + float(self._delays(1)[0]), self._source, frame)
         return (arrival,)
-
-    def _transmit(self, size: int, now: float) -> float | None:
-        """When the frame's last bit leaves, or None if the queue is full."""
-        if self._departures is None:
-            self._departures = deque()
-        departures = self._departures
-        while departures and departures[0] <= now:
-            departures.popleft()
-        if len(departures) >= self.conditions.queue:
-            return None
-        if self.conditions.deliveries:
-            departures.append(self._deliver(size, now, self.conditions.deliveries))
-        else:
-            departures.append((departures[-1] if departures else now) + 8 * size / (self.conditions.bandwidth or 1.0))
-        return departures[-1]
-
-    def _deliver(self, size: int, now: float, deliveries: Deliveries) -> float:
-        """Small frames share a delivery, and one that nobody waits for is lost."""
-        times = np.frombuffer(deliveries.times, "<f8")
-        laps, moment = divmod(now + deliveries.start, float(times[-1]))
-        gone = int(laps) * len(times) + int(times.searchsorted(moment))
-        self._delivered = max(self._delivered, PACKET * gone) + size
-        laps, place = divmod((self._delivered - 1) // PACKET, len(times))
-        return max(float(laps * times[-1] + times[place]) - deliveries.start, now)
 
     def _draw(self) -> None:
         fates = self._delays(_BLOCK)

@@ -21,7 +21,9 @@ class Playback:
         self._index = {direction: k for k, direction in enumerate(trace.directions)}
         self._rows = np.unique(trace.direction, return_index=True)[1]
         self._last_alive = np.full(len(trace.directions), -1)
-        alive = np.flatnonzero(~(trace.values.get("loss", np.zeros(len(trace.times))) >= 1))
+        unstated = np.full(len(trace.times), np.nan)
+        dead = (trace.values.get("loss", unstated) >= 1) | (trace.values.get("bandwidth", unstated) == 0)
+        alive = np.flatnonzero(~dead)
         np.maximum.at(self._last_alive, trace.direction[alive], alive)
         self._played = 0  # rows, over all laps
         self.advance(0.0)

@@ -164,7 +164,7 @@ def _check_trace(network: NetworkKeys) -> None:
         if given and not network.trace and (key == "channel" or not single):
             raise InputError(f"network.{key} is for a trace, and there is none. Set network.trace, or remove it.")
     for k, link in enumerate(network.links):
-        if link.trace and link.bandwidth:
+        if link.trace and link.bandwidth is not None:
             raise InputError(f"network.links.{k} has both a trace and a bandwidth. Keep one.")
 
 

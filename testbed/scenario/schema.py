@@ -15,7 +15,7 @@ FORMAT = 1
 Duration = Annotated[float, Meta(ge=0, le=LONGEST_TIME, extra={"unit": "duration"})]
 Interval = Annotated[float, Meta(ge=1e-6, le=LONGEST_TIME, extra={"unit": "duration"})]
 Probability = Annotated[float, Meta(extra={"unit": "probability"})]
-Bandwidth = Annotated[float, Meta(ge=1, extra={"unit": "bandwidth"})]
+Bandwidth = Annotated[float, Meta(ge=0, extra={"unit": "bandwidth"})]
 Name = Annotated[str, Meta(extra={"unit": "name"})]
 File = Annotated[str, Meta(min_length=1, extra={"unit": "file"})]
 Positive = Annotated[float, Meta(ge=1e-100, le=1e100)]

@@ -58,6 +58,8 @@ def bandwidth(value: object) -> float:
     example = 'such as "1Mbit/s", "64kbps" or "2MB/s"'
     amount, unit = _split(value, f"a bandwidth. Write a number and a unit, {example}")
     match = _RATE.fullmatch(unit.replace(" ", ""))
+    if amount == 0 and not unit:
+        return 0.0
     if not match:
         fault = "an unknown unit" if unit else "no unit"
         raise InputError(f"{quoted(value)} has {fault}. Write a bandwidth with its unit, {example}.")
@@ -65,8 +67,10 @@ def bandwidth(value: object) -> float:
     scale = (1024 if prefix.endswith("i") else 1000) ** ("kmgt".index(prefix[0]) + 1) if prefix else 1
     in_bytes = match[3] == "B" or (match[2] or "").lower().startswith("byte")
     rate = float(amount * scale * (8 if in_bytes else 1))
-    if not 0 < rate < math.inf:
-        raise InputError(f"{quoted(value)} is out of range. A bandwidth is finite, and more than zero.")
+    if not (rate == 0 or 1 <= rate < math.inf):
+        raise InputError(
+            f"{quoted(value)} is out of range. Give a finite rate of at least 1 bit/s, or 0 for an outage."
+        )
     return rate
 
 

@@ -136,7 +136,9 @@ class Engine:
                 target = self._seat(other)
                 seat.links[target.name] = Link(seat.name, other, self._seed, conditions, self._counter), target
             elif seat.links[other][0].conditions != conditions:
-                seat.links[other][0].configure(conditions)
+                self._drain(seat, other, now)
+                seat.links[other][0].configure(conditions, now)
+                self._drain(seat, other, now)
             if seat.agent:
                 seat.agent.add_link(other, now)
                 if conditions.passes:
@@ -260,6 +262,9 @@ class Engine:
         while (seat := timetable.take(until)) is not None:
             if not real and timetable.time > now:
                 self._time = now = timetable.time
+            if seat.outlet is not None:
+                self._release(seat, now)
+                continue
             agent = seat.agent if seat.held is None else None
             if timetable.rang or (agent is not None and agent.deadline() <= now):
                 self._read(seat, now)
@@ -292,11 +297,7 @@ class Engine:
                 if (delay := link.delay_of(len(frame))) >= 0.0:
                     self._timetable.post(target, now + delay, seat.name, frame, agent.routine)
                 continue
-            arrivals = link.carry(frame, now)
-            for at, sender, data in arrivals:
-                self._timetable.post(target, at, sender, data, agent.routine)
-            if self._tracer is not None:
-                _trace(self._tracer, now, seat.name, other, frame, arrivals)
+            self._carry(seat, other, frame, now, agent.routine)
         self.steps += agent.rounds - rounds
         self._wait(seat, now)
         if agent.events or agent.has_ended() == seat.working:
@@ -304,6 +305,38 @@ class Engine:
             agent.events.clear()
             self._count(seat)
             self._attention |= not self._working
+
+    def _carry(self, seat: Seat, other: str, frame: bytes, now: float, routine: bool) -> None:
+        link, target = seat.links[other]
+        if link.due() <= now:
+            self._drain(seat, other, now)
+        if (arrivals := link.carry(frame, now)) is None:
+            self._drain(seat, other, now)
+        else:
+            self._post_all(seat.name, target, now, frame, arrivals, routine)
+
+    def _drain(self, seat: Seat, other: str, now: float) -> None:
+        """Send on what has got through the queue of this link, and come back for the rest."""
+        gate = seat.gates.get(other)
+        if gate is None and seat.links[other][0].due() < inf:
+            gate = seat.gates[other] = self._timetable.new_seat(seat.name, seat.waker)
+            gate.outlet = seat.links[other]
+        if gate is not None:
+            self._release(gate, now)
+
+    def _release(self, gate: Seat, now: float) -> None:
+        assert gate.outlet is not None
+        link, target = gate.outlet
+        while link.due() <= now:
+            sent_at, frame, arrivals = link.release()
+            self._post_all(gate.name, target, sent_at, frame, arrivals, False)
+        self._timetable.wait(gate, link.due(), 1, inf, now)
+
+    def _post_all(self, source: str, target: Seat, at: float, frame: bytes, arrivals: Arrivals, routine: bool) -> None:
+        for arrival, sender, data in arrivals:
+            self._timetable.post(target, arrival, sender, data, routine)
+        if self._tracer is not None:
+            _trace(self._tracer, at, source, target.name, frame, arrivals)
 
     async def reports(self, full: bool) -> dict[str, Report]:
         reports, now = {}, self.now
@@ -335,6 +368,7 @@ class Engine:
         for seat in self._seats.values():  # with no cycle left, the agents are freed at once
             self._stop(seat)
             seat.links.clear()
+            seat.gates.clear()
         self._seats, self._timetable = {}, Timetable()
 
 

@@ -12,7 +12,8 @@ cdef class Seat:
     cdef public str name
     cdef public Waker waker
     cdef public Agent agent
-    cdef public dict links
+    cdef public dict links, gates
+    cdef public tuple outlet
     cdef public Inbox inbox
     cdef public object held, task
     cdef public bint working

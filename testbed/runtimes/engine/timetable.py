@@ -3,7 +3,7 @@
 A frame on its way lies in its target's inbox, in the order of arrival. The heap holds no frames, but each seat's
 alarm, for its agent's deadline, and its bell, for the moment when the frames that the agent awaits are there. So
 a round of lockstep costs an agent one entry, however many neighbours it has. A frame that is not routine rings for
-itself, with an entry that holds −1 − the seat's number.
+itself, with an entry that holds −1 − the seat's number. A link with a queue has a seat too, for its alarm alone.
 """
 
 from __future__ import annotations
@@ -28,6 +28,10 @@ class Seat:
         self.agent: Agent | None = None
         self.working = False
         self.links: dict[str, tuple[Link, Seat]] = {}
+        self.gates: dict[str, Seat] = {}
+        """The seats of those links that have had a queue."""
+        self.outlet: tuple[Link, Seat] | None = None
+        """If this is such a seat, its link and the far end."""
         self.held: deque[tuple[str, bytes]] | None = None
         """The frames that wait for it, with their senders, if it is paused."""
         self.inbox = Inbox()

@@ -14,7 +14,8 @@ from msgspec import Meta, Struct
 from protocols.algorithms.building import LAYOUTS
 from protocols.settings import Settings
 from protocols.wire.hook import FULL_BITS
-from testbed.network.link import Conditions, Deliveries
+from testbed.network.bottleneck import Deliveries
+from testbed.network.link import Conditions
 from testbed.planning.blueprint import Blueprint
 from testbed.runtimes.standalone.hosts import read_place
 from testbed.runtimes.transport.security import Keys, is_key

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import testbed
-from testbed.network.link import Conditions, Deliveries, Link, TrafficCounter
+from testbed.network.link import Conditions
 from testbed.planning.plan import Plan
 from testbed.recording.reader import Recording
 from testbed.scenario.files import load
@@ -69,11 +69,24 @@ def test_a_trace_can_start_later_run_faster_and_loop(keys, latencies):
         assert world.agents["b"].links["a"] == Conditions(latency=milliseconds / 1000, loss=0.2)
 
 
-def test_a_mahimahi_link_delivers_at_its_moments_and_repeats():
-    deliveries = Deliveries(np.array([0.01, 0.01, 0.05]).tobytes())
-    link = Link("a", "b", 0, Conditions(latency=1.0, deliveries=deliveries), TrafficCounter())
-    frames = [(0, 1000), (0, 1000), (0, 1000), (0, 1), (0.2001, 4000)]
-    assert [link.carry(bytes(size), now)[0][0] for now, size in frames] == pytest.approx([1.01, 1.01, 1.01, 1.05, 1.25])
+@pytest.mark.parametrize("rate", ["1kbit/s", "0bit/s", 0])
+@pytest.mark.parametrize("usual", [{}, {"bandwidth": "10Mbit/s"}], ids=["unlimited", "limited"])
+def test_a_dip_in_bandwidth_costs_little_more_than_it_lasts(rate, usual):
+    network = {"loss": 0, **usual}
+    result = run({"kind": "degrade", "bandwidth": rate, "duration": "1s"}, network=network)
+    assert_optimal(result, ["012345"])
+    assert 0.8 < result.emulated_time - run(network=network).emulated_time < 1.5
+
+
+def test_a_lasting_rate_of_zero_cuts_the_link():
+    assert_optimal(run({"kind": "degrade", "links": [[2, 3]], "bandwidth": "0bit/s"}), ["012", "345"])
+
+
+def test_an_outage_in_a_trace_is_waited_out():
+    rows = [f"{time},{ends},{rate}" for time, rate in ((0, 900), (0.1, 0), (40, 900)) for ends in ("2,3", "3,2")]
+    result = run(network={"trace": "\n".join(["time_s,source,target,bandwidth (kbit/s)", *rows])})
+    assert_optimal(result, ["012345"])
+    assert 40 < result.emulated_time < 50
 
 
 def test_a_mahimahi_trace_paces_a_run(tmp_path):

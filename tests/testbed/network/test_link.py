@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
+from testbed.network.bottleneck import Deliveries
 from testbed.network.link import Conditions, Link, TrafficCounter
 
 FRAME = bytes(range(100))
@@ -47,10 +48,52 @@ def test_duplicates_and_damage():
     assert all(sum(a != b for a, b in zip(frame, FRAME, strict=True)) == 1 for frame in damaged)
 
 
+def narrow(count, **keys):
+    counter = TrafficCounter()
+    link = Link("a", "b", 1, Conditions(latency=1.0, **keys), counter)
+    return link, [link.carry(FRAME, 0.0) for _ in range(count)], counter
+
+
+def released(link, until=1e9):
+    times = []
+    while link.due() <= until:
+        times += [at for at, _, _ in link.release()[2]]
+    return times
+
+
 def test_bandwidth_spaces_frames_and_a_full_queue_drops():
-    fates, traffic = carry(5, latency=1.0, bandwidth=8000.0, queue=3)
-    assert [arrivals[0][0] for arrivals in fates[:3]] == pytest.approx([1.1, 1.2, 1.3])
-    assert fates[3:] == [(), ()] and traffic.dropped == 2
+    link, fates, counter = narrow(5, bandwidth=8000.0, queue=3)
+    assert fates == [None, None, None, (), ()] and counter.dropped == 2
+    assert released(link) == pytest.approx([1.1, 1.2, 1.3])
+
+
+@pytest.mark.parametrize(
+    ("rate", "arrivals"), [(800.0, [1.65, 2.65]), (80_000.0, [1.155, 1.165]), (None, [1.15, 1.15])]
+)
+def test_the_queue_drains_at_the_present_rate_from_the_middle_of_a_frame(rate, arrivals):
+    link, _, _ = narrow(3, bandwidth=8000.0)
+    assert released(link, 0.15) == pytest.approx([1.1])
+    link.configure(Conditions(latency=1.0, bandwidth=rate), 0.15)
+    assert released(link) == pytest.approx(arrivals)
+
+
+def test_a_rate_of_zero_holds_frames_until_it_ends_and_a_cut_loses_them():
+    link, _, counter = narrow(2, bandwidth=8000.0)
+    link.configure(Conditions(bandwidth=0.0), 0.05)
+    assert released(link) == [] and not link.conditions.passes
+    link.configure(Conditions(bandwidth=8000.0), 7.0)
+    assert released(link, 7.1) == pytest.approx([8.05])
+    link.configure(Conditions(loss=1.0), 7.1)
+    assert released(link) == [] and counter.dropped == 1
+
+
+def test_a_mahimahi_link_delivers_at_its_moments_and_repeats():
+    link, _, _ = narrow(0, deliveries=Deliveries(np.array([0.01, 0.01, 0.05]).tobytes()))
+    for size in (1000, 1000, 1000, 1):
+        link.carry(bytes(size), 0.0)
+    assert released(link) == pytest.approx([1.01, 1.01, 1.01, 1.05])
+    link.carry(bytes(4000), 0.2001)
+    assert released(link) == pytest.approx([1.25])
 
 
 def test_each_direction_has_a_stream_of_its_own():

@@ -51,7 +51,8 @@ def test_reads(read, value, expected):
         (probability, float("nan"), "not a probability"),
         (bandwidth, 1000, "no unit"),
         (bandwidth, "1MB", "unknown unit"),
-        (bandwidth, "0kbps", "more than zero"),
+        (bandwidth, "-1kbps", "or 0 for an outage"),
+        (bandwidth, "0.5bps", "at least 1 bit/s"),
     ],
 )
 def test_refuses(read, value, cause):
