@@ -1,6 +1,7 @@
 cimport cython
 
 from protocols.algorithms.solver cimport Solver
+from protocols.links.attachments cimport Attachments
 from protocols.links.neighbourhood cimport Neighbourhood
 from protocols.links.outbox cimport Outbox
 from protocols.links.peer cimport Peer
@@ -18,22 +19,22 @@ cdef long long GOING, SETTLED, SPENT, DIVERGED
 cdef class Agent:
     cdef public str name
     cdef public list events
-    cdef public object x, hook
+    cdef public object x
     cdef public long long rounds
     cdef public bint routine
     cdef public double step_time
     cdef Solver _solver
-    cdef object _settings, _view, _share, _new_share, _rule, _algorithm, _past_work
-    cdef long long _past_rejected, _generation
+    cdef object _settings, _view, _share, _new_share, _announced, _rule, _algorithm, _past_work, _x, _ready, _hook
+    cdef object _watchdog
+    cdef Attachments _attachments
+    cdef long long _past_rejected, _epoch, _ending, _taken, _last_round, _look_at, _allowed
     cdef Lifecycle _lifecycle
     cdef Neighbourhood _links
     cdef Schedule _schedule
     cdef Timers _timers
     cdef TerminationDetector _detector
-    cdef tuple _layouts
-    cdef double _free_at, _first_size, _honest_size, _tolerance
-    cdef long long _max_rounds
-    cdef bint _lockstep
+    cdef double _free_at, _allowed_until, _tolerance
+    cdef bint _is_updated, _doubts
 
     cpdef take(self, double now, str sender, bytes frame)
     cpdef double deadline(self) except? -1
@@ -44,10 +45,12 @@ cdef class Agent:
     @cython.locals(routine=Py_ssize_t)
     cpdef poll(self, double now, Outbox out)
     cdef _discover(self, double now, Outbox out)
-    @cython.locals(before=Py_ssize_t, solver=Solver, progress=Progress, number=cython.longlong, level=double, curvature=double)
+    @cython.locals(before=Py_ssize_t, number=cython.longlong, level=double, curvature=double)
     cdef Py_ssize_t _step(self, double now, Outbox out) except -1
-    cdef _payloads(self, long long number)
-    @cython.locals(peer=Peer, frame=Frame, missing_neighbour=bint, ending=cython.longlong)
+    cdef bint _compute(self, double now) except -1
+    cdef bint _prepare(self, double now) except -1
+    cdef _payloads(self)
+    @cython.locals(peer=Peer, frame=Frame, missing_neighbour=bint, is_attached=bint, ending=cython.longlong)
     cdef _finish_exchange(self, double now)
-    @cython.locals(solver=Solver, progress=Progress, new_lap=bint, moved=bint, converged=bint, done=bint)
+    @cython.locals(solver=Solver, progress=Progress, moved=bint, converged=bint, done=bint, is_current=bint)
     cdef _take_round(self, double now, list payloads, list heard, bint missing_neighbour)

@@ -16,9 +16,11 @@ import math
 from collections.abc import Iterable, Sequence
 
 from protocols import wire
-from protocols.algorithms.building import make_solver, profile_of
+from protocols.algorithms.admm.step_sizes import is_tuned
+from protocols.algorithms.building import announcement_of, make_solver, profile_of
 from protocols.algorithms.plugin import AlgorithmFactory
 from protocols.errors import ProblemError
+from protocols.links.attachments import Attachments
 from protocols.links.neighbourhood import Neighbourhood
 from protocols.links.outbox import Outbox
 from protocols.links.peer import UP
@@ -26,15 +28,15 @@ from protocols.problem import CouplingRule, Share
 from protocols.problem.view import View
 from protocols.report import Event, LinkReport, Report, Work
 from protocols.settings import Settings
-from protocols.states import DIVERGED, GOING, SETTLED, SPENT, Lifecycle
+from protocols.states import DIVERGED, GOING, SETTLED, SPENT
 from protocols.termination import TerminationDetector
-from protocols.wire.distortions import Distortions, Lie
+from protocols.watchdog import Watchdog
+from protocols.wire import EPOCH, GENERATION
 from protocols.wire.frames import Frame, write_summary
-from protocols.wire.hook import FULL_BITS, NumberHook
+from protocols.wire.hook import FULL_BITS, Filter, NumberHook
 
 VETO = 10  # times the tolerance: an async agent with a greater residual refuses a neighbour's word that all is done
-ABSURD = 1e6  # times its first x: so far off that only false numbers or divergence are likely to have put it there
-THROWN = 30.0  # times the variables near a liar. From farther, x may creep back for longer than a new start takes
+FEWEST_ROUNDS = 16  # of an epoch, before new data may end it. So data that never rests cannot stop the work
 LONE_STEPS = 1000  # then a lone agent slows down more and more, or it would use up its rounds before a neighbour came
 
 _NO_NOTE = math.nan, math.nan
@@ -55,73 +57,73 @@ class Agent:
         algorithm: AlgorithmFactory | None = None,
     ) -> None:
         """`life` must be positive, and far greater than that of any former agent of this name."""
-        self.name = name
-        self._settings, self._lockstep = settings, settings.lockstep
-        self._tolerance, self._max_rounds = settings.tolerance, settings.max_rounds
-        self._lifecycle = Lifecycle(settings.lockstep)
-        profile = profile_of(name, share, settings)
-        self._links = Neighbourhood(name, profile, settings, self._lifecycle, links, life, now)
-        self._schedule, self._timers = self._links.schedule, self._links.timers
+        self.name, self._settings = name, settings
+        self._tolerance, self._last_round = settings.tolerance, settings.max_rounds
+        self._links = near = Neighbourhood(name, profile_of(name, share, settings), settings, links, life, now)
+        self._lifecycle, self._schedule, self._timers = near.lifecycle, near.schedule, near.timers
+        self._attachments = Attachments(name, near.discovery, near.schedule)
         self._detector = TerminationDetector(name, settings.tolerance)
         self._share, self._rule, self._algorithm = share, rule, algorithm
         self._new_share: Share | None = None
-        self._past_work, self._past_rejected, self._generation = Work(), 0, 0
+        self._is_updated = self._doubts = False  # until it has looked at new data, and until it has converged on it
+        self._past_work, self._past_rejected, self._epoch = Work(), 0, 0
         self._make_solver()
         self._view: View | None = None
-        self._layouts: tuple[int, ...] = ()
-        self._free_at = 0.0
-        self._honest_size = 0.0  # squared, of the variables nearby when it began to lie
-        self.events = self._links.events
+        self._ready: Sequence[bytes] | None = None  # the payloads of a step that has yet to take its time
+        self._ending, self._taken, self._free_at = GOING, 0, 0.0  # `_taken` counts that step too
+        self._allowed, self._allowed_until = 0, -math.inf
+        self.x, self.rounds = self._x, 0
+        """As of its last step that is done."""
+        self.events = near.events
         """What has happened to its links and cliques. Whoever drives the agent empties it."""
-        self.rounds = 0
-        self.step_time = 0.0
-        """How long its computer takes over a round. It answers its neighbours meanwhile."""
-        self.hook = NumberHook(settings.bits, settings.lockstep) if settings.bits < FULL_BITS else None
-        """Acts on the algorithm's variables, as they go out and as they come in."""
+        self.step_time = settings.step_time
+        """How long its computer takes over a step. It answers its neighbours meanwhile."""
+        self._hook = NumberHook(settings.bits, self._schedule.in_order) if settings.bits < FULL_BITS else None
         self.routine = False
         """Whether all that its last poll sent were lone acks, or a step's messages but an epoch's first or last."""
 
     def _make_solver(self) -> None:
         self._solver = make_solver(self.name, self._share, self._rule, self._settings, self._algorithm, self._detector)
-        self.x = self._solver.x
-        """As of its last whole round."""
-        self._first_size = 0.0  # squared, of its first x that was not zero
+        self._x, self._watchdog = self._solver.x, Watchdog(self._algorithm is None and is_tuned(self._settings))
 
-    def replace_share(self, share: Share) -> None:
-        """Go on from where it is, with another cost of the same dimension."""
-        self._new_share = share
-        self._links.replace_profile(profile_of(self.name, share, self._settings))
+    def update(self, share: Share, now: float) -> None:
+        """Take another share of the same dimension into its next step, and keep all else."""
+        self._announced = announcement_of(self.name, share)
+        if share.dimension != len(self.x):
+            raise ProblemError(f"agent {self.name}: new data gives it {share.dimension} unknowns for {len(self.x)}.")
+        self._new_share, self._is_updated, self._doubts = share, True, True
+        if self._ending == DIVERGED:
+            self._links.open_epoch(EPOCH)
+        elif self._ending != SPENT:
+            self._go_on(now)
 
-    def tell(self, lie: Lie | None, seed: int) -> None:
-        """Begin or end a lie. Either wakes the agents, and after one that threw them far, they start from nothing."""
-        distortions = self._distortions(seed)
-        former = distortions.lie
-        distortions.tell(lie)
-        size = float(self.x @ self.x)
-        if former is None:
-            self._honest_size = max(size, self._detector.scale)
-        most = THROWN * THROWN * max(self._honest_size, self._first_size)
-        self._wake(former is not None and not (former.size * former.size <= most and size <= most))
+    def allow(self, rounds: int, now: float) -> None:
+        """Let it take so many rounds from here, in place of what is left of `max_rounds`.
 
-    def set_noise(self, neighbour: str, deviation: float, seed: int) -> None:
-        """On the way to this neighbour. The end of it wakes the agents, whose step sizes it has misled."""
-        if deviation or (self.hook is not None and self.hook.distortions is not None):
-            noise = self._distortions(seed).noise
-            if deviation < noise.get(neighbour, 0.0):
-                self._wake(False)
-            noise[neighbour] = deviation
+        They count anew from an epoch that opens soon, since it may spend them before it meets a neighbour that is back.
+        """
+        self._last_round, self._allowed = self._taken + rounds, rounds
+        self._allowed_until = now + self._settings.patience + self._settings.heartbeat
+        if self._ending == SPENT:
+            self._go_on(now)
 
-    def _distortions(self, seed: int) -> Distortions:
-        self.hook = self.hook or NumberHook(FULL_BITS, self._lockstep)
-        self.hook.distortions = self.hook.distortions or Distortions(self.name, seed)
-        return self.hook.distortions
+    def _go_on(self, now: float) -> None:
+        if self._lifecycle.sent_last:
+            self._links.wake(now)
+        if self._ending:
+            self._ready, self._ending = None, GOING
 
-    def _wake(self, afresh: bool) -> None:
-        epoch = self._links.epoch
-        if afresh:
-            self._links.open_epoch(epoch - epoch % wire.GENERATION + wire.GENERATION)
+    def stir(self) -> None:
+        """Something was done to its computer, so it doubts its state: all tune again, or start from nothing."""
+        if self._watchdog.was_thrown(max(float(self._x @ self._x), self._detector.scale)):
+            self._links.open_epoch(GENERATION)
         elif self._schedule.number:
-            self._links.open_epoch(epoch + 1)
+            self._links.open_epoch(EPOCH)
+
+    def filter_values(self, alter: Filter) -> None:
+        """Pass the algorithm's variables through this on their way out."""
+        self._hook = self._hook or NumberHook(FULL_BITS, self._schedule.in_order)
+        self._hook.filter = alter
 
     def add_link(self, name: str, now: float) -> None:
         """Plug in a link. Whether anyone is at the other end is for the handshake to find out."""
@@ -132,7 +134,7 @@ class Agent:
 
     def deadline(self) -> float:
         """When `poll` is next due. A time in the past means at once."""
-        if self._links.owed or self._links.discovery_due:
+        if self._links.owed or self._links.discovery_due or self._links.was_woken:
             return 0.0
         step_at, check_at = self._schedule.step_at, self._timers.due_at
         if step_at >= check_at or not self._lifecycle.may_step:
@@ -160,6 +162,8 @@ class Agent:
         routine = out.count = 0
         if links.discovery_due:
             self._discover(now, out)
+        if links.was_woken:
+            links.resume(now, out)
         if self._schedule.step_at <= now >= self._free_at and self._lifecycle.may_step:
             routine = self._step(now, out)
         if self._timers.due_at <= now:
@@ -172,120 +176,171 @@ class Agent:
         view, former = self._links.discover(now, out), self._view
         if view is None or (view == former and not self._links.disturbed):
             return
-        if self._new_share is not None:
-            self._share = self._new_share
-            self._solver.take_share(self._share)
-        if view != former or self._new_share is not None:
-            self._new_share = None
+        if view != former:
+            self._view = view
             self._solver.arrange(view)
-            self._view, self._layouts = view, view.layouts()
             if former and view.cliques != former.cliques:
                 self.events.append(Event("regrouped", "", len(former.cliques), len(view.cliques)))
-        self._links.arrange(view, self._layouts)
+        self._ready = None
+        self._attachments.revised.clear()
+        self._links.arrange(view)
 
     def _step(self, now: float, out: Outbox) -> int:
-        """Finish the exchange that is open, and open the next. Gives how many routine frames that sent."""
-        detector, number = self._detector, self._schedule.number + 1
-        ending = self._begin_epoch() if number == 1 else self._finish_exchange(now)
-        solver = self._solver
-        if ending is None:
+        """Work out a step, and send its messages once it has taken its time. Gives how many were routine."""
+        links, schedule, detector = self._links, self._schedule, self._detector
+        if links.epoch != self._epoch:
+            self._follow_epoch()
+        if self._ready is None and not (self._compute(now) and self._free_at <= now):
             return 0
-        if not ending and self.rounds >= self._max_rounds:
-            ending = SPENT
-        payloads = [b""] * len(self._layouts) if ending else self._payloads(number)
+        solver, number, ending = self._solver, schedule.number + 1, self._ending
+        payloads, self._ready, self.x, self.rounds = self._ready, None, self._x, self._taken
+        assert payloads is not None
         level, curvature = solver.note or _NO_NOTE
         summary = write_summary(
-            number, self._schedule.lap & 255, ending,
+            number, schedule.lap & 255, ending,
             detector.hops, detector.tree, detector.reach, detector.scale, detector.span, level, curvature,
         )  # fmt: skip
-        progress, before = solver.progress, out.count
-        sent = number, now, summary, payloads, b"" if ending else solver.attachment
-        self._links.broadcast(sent, ending, progress.movement < self._tolerance, solver.news, out)
+        attachment = b"" if ending else self._attachments.outgoing(number, solver.attachment)
+        resting, before = solver.progress.movement < self._tolerance, out.count
+        links.broadcast((number, now, summary, payloads, attachment), ending, resting, solver.news, out)
+        if number > LONE_STEPS and not schedule.peers and links.peers and not self.step_time:
+            self._free_at = now + self._settings.heartbeat * number / LONE_STEPS**2
         return 0 if ending or number == 1 else out.count - before
 
-    def _begin_epoch(self) -> int:
-        """Variables that have been thrown far off would take long to come back, so then all start from nothing."""
-        links, solver = self._links, self._solver
-        is_absurd = self._first_size and not float(self.x @ self.x) <= ABSURD * ABSURD * self._first_size
-        is_lost = solver.progress.diverged or is_absurd
-        if is_lost and links.epoch // wire.GENERATION == self._generation:
-            self._wake(True)
-        if links.epoch // wire.GENERATION > self._generation and self._view:
-            self._generation = links.epoch // wire.GENERATION
-            self._past_work += solver.work
-            self._past_rejected += solver.rejected
+    def _follow_epoch(self) -> None:
+        epoch, former = self._links.epoch, self._epoch
+        if epoch // GENERATION > former // GENERATION and self._view:
+            self._past_work += self._solver.work
+            self._past_rejected += self._solver.rejected
             self._make_solver()
             self._solver.arrange(self._view)
-        self._detector.restart()
-        self._solver.restart(links.epoch)
-        if self.hook is not None:
-            self.hook.restart()
-        return GOING
+        if self._ending or epoch // EPOCH > former // EPOCH:
+            self._ready = None
+        self._epoch = epoch
+        self._detector.disturb()
 
-    def _payloads(self, number: int) -> Sequence[bytes]:
+    def _compute(self, now: float) -> bool:
+        """Finish the exchange that is open, and make the next one's payloads `_ready`. False if there is none yet."""
+        schedule, taken, was_open = self._schedule, self._taken, self._schedule.is_open
+        ending = self._finish_exchange(now) if was_open else GOING
+        if ending is None or (not ending and not self._prepare(now)):
+            return False
+        self._ending = ending or (SPENT if self._taken >= self._last_round else GOING)
+        self._ready = [b""] * len(schedule.peers) if self._ending else self._payloads()
+        if self.step_time and (self._taken > taken or not (was_open or self._ending)):
+            self._free_at = now + self.step_time
+        return True
+
+    def _prepare(self, now: float) -> bool:
+        """Between two exchanges, take in what has changed. False if that has opened an epoch."""
+        if self._attachments.revised and self._view and not self._recouple(self._attachments.apply(self._view)):
+            self._links.open_epoch(EPOCH)
+            return False
+        if self._new_share is not None:
+            self._share, self._new_share = self._new_share, None
+            self._solver.update(self._share)
+            self._attachments.announce(self._announced)
+            self._detector.disturb()
+        if not self._schedule.number:
+            self._begin_epoch(now)
+        elif self._is_updated and self._detector.age >= FEWEST_ROUNDS:
+            self._is_updated = False
+            if self._solver.is_stale():
+                self._links.open_epoch(EPOCH)
+                return False
+        return True
+
+    def _recouple(self, view: View) -> bool:
+        if view is self._view:
+            return True
+        self._view, self._is_updated, self._doubts = view, True, True
+        self._detector.disturb()
+        if not (fits := self._solver.recouple(view)):
+            self._solver.arrange(view)
+        return fits
+
+    def _begin_epoch(self, now: float) -> None:
+        """Variables that have been thrown far off would take long to come back, so then all start from nothing."""
+        if self._solver.progress.diverged or self._watchdog.has_run_away(float(self._x @ self._x)):
+            self._links.open_epoch(GENERATION)
+            self._follow_epoch()
+        if now < self._allowed_until:
+            self._last_round = self._taken + self._allowed
+        self._is_updated, self._look_at = False, 0
+        self._detector.restart()
+        self._watchdog.restart()
+        self._solver.restart(self._epoch // EPOCH)
+        if self._hook is not None:
+            self._hook.restart()
+
+    def _payloads(self) -> Sequence[bytes]:
         payloads = self._solver.send()
-        if number == 1 and max(map(len, payloads), default=0) > wire.MAX_FRAME - 1024:
+        if not self._schedule.number and max(map(len, payloads), default=0) > wire.MAX_FRAME - 1024:
             raise ProblemError(f"agent {self.name} would send more than {wire.MAX_FRAME >> 20} MiB in one message.")
-        if self.hook is not None:
-            payloads = self.hook.on_sent(self._neighbours(), payloads, self._solver)
-        return payloads
+        return payloads if self._hook is None else self._hook.on_sent(self._neighbours(), payloads, self._solver)
 
     def _neighbours(self) -> tuple[str, ...]:
         return self._view.neighbours if self._view else ()
 
     def _finish_exchange(self, now: float) -> int | None:
-        """Use the neighbours' messages. Gives the ending, or None if there is no more to send in this epoch."""
+        """Use the neighbours' messages. Gives the ending, or None if there is nothing to send yet."""
         heard: list[Frame] = []
         payloads: list[bytes | None] = []
-        missing_neighbour, ending = self._lifecycle.in_handshake, GOING
+        missing_neighbour, ending, is_attached = self._lifecycle.in_handshake, GOING, False
         for peer in self._schedule.peers:
             frame = peer.current or _UNHEARD
             heard.append(frame)
             if frame.layout == peer.layout:
                 payloads.append(frame.payload)
-            elif self._lockstep:
-                self._schedule.suspend()  # one of us is about to learn of a change
-                return None
-            else:
+            elif self._schedule.can_go_without():
                 payloads.append(None)
                 missing_neighbour = True
+            else:
+                return None
             if frame.ending > ending:
                 ending = frame.ending
+            is_attached |= frame.attachment is not None
         if ending:
-            return self._follow_ending(min(ending, DIVERGED))
-        if self.hook is not None:
-            payloads = self.hook.on_received(self._neighbours(), payloads, heard, self._solver)
+            return self._follow_ending(min(ending, DIVERGED), now)
+        if is_attached and (attached := self._attachments.incoming()):
+            self._solver.hear(attached)
+        if self._hook is not None:
+            payloads = self._hook.on_received(self._neighbours(), payloads, self._solver)
         return self._take_round(now, payloads, heard, missing_neighbour)
 
-    def _follow_ending(self, ending: int) -> int | None:
-        if ending == SETTLED and not self._lockstep and self._solver.progress.residual > VETO * self._tolerance:
-            self._links.open_epoch(self._links.epoch + 1)  # what was counted is stale: wake everyone
+    def _follow_ending(self, ending: int, now: float) -> int | None:
+        """Unless what the neighbour counted on is stale."""
+        has_moved_on = not self._schedule.in_order and self._solver.progress.residual > VETO * self._tolerance
+        if ending == SETTLED and (self._doubts or has_moved_on):
+            self._links.wake(now)
             return None
         return ending
 
-    def _take_round(self, now: float, payloads: list[bytes | None], heard: list[Frame], missing_neighbour: bool) -> int:
+    def _take_round(
+        self, now: float, payloads: list[bytes | None], heard: list[Frame], missing_neighbour: bool
+    ) -> int | None:
         solver, detector, schedule = self._solver, self._detector, self._schedule
-        progress = solver.progress
-        progress.scale = detector.scale
-        new_lap = schedule.begin_step(now)
+        solver.progress.scale = detector.scale
+        schedule.begin_step(now)
         moved = solver.receive(payloads, heard)
-        if new_lap or (moved and self._lockstep):
+        if schedule.is_full_round(moved):
             detector.grow_older()
         if not moved:
             return GOING
-        self.rounds += 1
-        self.x, progress = solver.x, solver.progress
-        if not self._first_size:
-            self._first_size = float(self.x @ self.x)
-        if self.step_time:
-            self._free_at = now + self.step_time
-        elif not heard and schedule.number > LONE_STEPS and self._links.peers:
-            self._free_at = now + self._settings.heartbeat * schedule.number / LONE_STEPS**2
+        self._taken += 1
+        self._x, progress = solver.x, solver.progress
         if progress.diverged:
             return DIVERGED
+        if detector.age >= self._look_at:
+            if (wait := self._watchdog.look(self._x, progress.residual)) < 0:
+                self._links.open_epoch(EPOCH)
+                return None
+            self._look_at = detector.age + wait
         if not self._tolerance:
             return GOING
-        converged = detector.has_converged(progress, self.x, solver)
+        is_current = not (self._is_updated or self._attachments.revised)
+        converged = is_current and detector.has_converged(progress, self._x, solver)
+        self._doubts &= not converged
         done = detector.update(converged, progress.size, heard, missing_neighbour or not schedule.delivered())
         return SETTLED if done else GOING
 
@@ -294,7 +349,7 @@ class Agent:
         return self._lifecycle.phase
 
     def has_ended(self) -> bool:
-        """Whether it has nothing left to do until the graph changes."""
+        """Whether it has nothing left to do until something changes."""
         return self._lifecycle.sent_last and not self._lifecycle.in_handshake
 
     @property
@@ -309,7 +364,7 @@ class Agent:
     @property
     def rejected(self) -> int:
         """Frames that were damaged, malformed, of another version or from a stranger."""
-        undecoded = 0 if self.hook is None else self.hook.rejected
+        undecoded = self._attachments.rejected + (0 if self._hook is None else self._hook.rejected)
         return self._links.rejected + self._past_rejected + self._solver.rejected + undecoded
 
     def report(self, full: bool = False) -> Report:

@@ -26,6 +26,7 @@ MODULES = (
     "protocols.algorithms.solver",
     "protocols.functions.loops",
     "protocols.kernels",
+    "protocols.links.attachments",
     "protocols.links.discovery",
     "protocols.links.neighbourhood",
     "protocols.links.outbox",

@@ -47,6 +47,8 @@ class Settings(Struct, frozen=True, kw_only=True):
     links: dict[str, dict[str, float]] = field(default_factory=dict)
     """The attributes of this agent's links by neighbour, if the problem may use them."""
 
+    step_time: float = 0.0
+    """What a step takes its computer."""
     period: float | None = None
     """Between asynchronous steps. Without it, the links' median one-way delay, shortened by their loss."""
     patience: float = 30.0

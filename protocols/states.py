@@ -3,7 +3,7 @@
 The rules that the table follows:
 
 - A change of a link or a card always starts a handshake, and only a complete view ends one.
-- An agent that has sent its last message stays ended until a new epoch opens, whatever else changes.
+- An agent that has sent its last message stays ended until an epoch opens or is woken, whatever else changes.
 - Nothing is sent for the algorithm before the first view. During a later handshake, only async agents step.
 """
 
@@ -28,10 +28,10 @@ class State(_Named):
 
 
 class Trigger(_Named):
-    CHANGE = "a link came or went, or its own data or a neighbour's card changed"
+    CHANGE = "a link came or went, or a neighbour's card changed"
     VIEW = "the handshake is complete"
     END = "it sent its last message"
-    EPOCH = "it opened a new epoch, or heard of one"
+    EPOCH = "it opened a new epoch or woke this one, or heard of either"
 
 
 TRANSITIONS = {
@@ -53,8 +53,8 @@ _ENDED_PHASES = {SETTLED: "idle", SPENT: "spent", DIVERGED: "diverged"}
 class Lifecycle:
     """Holds the state. The flags follow from it, and are kept because every step reads them."""
 
-    def __init__(self, lockstep: bool) -> None:
-        self._lockstep = lockstep
+    def __init__(self, steps_in_handshake: bool) -> None:
+        self._steps_in_handshake = steps_in_handshake
         self.ending = GOING
         """Why it last ended."""
         self._enter(State.HANDSHAKE)
@@ -70,7 +70,7 @@ class Lifecycle:
         self.state = state
         self.in_handshake = state is not State.SOLVING and state is not State.ENDED
         self.sent_last = state is State.ENDED or state is State.RECHECKING
-        self.may_step = state is State.SOLVING or (state is State.REGROUPING and not self._lockstep)
+        self.may_step = state is State.SOLVING or (state is State.REGROUPING and self._steps_in_handshake)
 
     @property
     def phase(self) -> str:

@@ -31,9 +31,10 @@ cdef class TerminationDetector:
     cdef readonly Drift drift
     cdef object _name, _little_left
     cdef double _tolerance, _own_span, _span_around
-    cdef long long _unsettled
+    cdef long long _unsettled, _disturbed_at
 
     cpdef restart(self)
+    cpdef disturb(self)
     cpdef grow_older(self)
     @cython.locals(tolerance=double)
     cpdef bint has_converged(self, Progress progress, x, algorithm) except -1

@@ -120,7 +120,6 @@ class TerminationDetector:
 
     def restart(self) -> None:
         """Begin an epoch."""
-        self.hops = 0
         self.tree = crc32(self._name.encode()) << 32
         self.reach = self.tree ^ (_LOW << 32)
         self.scale = 0.0
@@ -130,6 +129,11 @@ class TerminationDetector:
         self.age = 0
         """The rounds of this epoch, or under async its laps."""
         self._unsettled = _LOW  # rounds since it had last converged locally
+        self.disturb()
+
+    def disturb(self) -> None:
+        """What it has seen of its own convergence no longer counts."""
+        self.hops, self._disturbed_at = 0, self.age
         self._little_left: bool | None = None  # None until the error of this window is estimated
         self.drift.clear()
 
@@ -139,7 +143,7 @@ class TerminationDetector:
     def has_converged(self, progress: Progress, x: Vector, algorithm: Estimates) -> bool:
         """Locally. The algorithm is asked once a window at the most, and only when the residual is small."""
         tolerance = self._tolerance
-        if progress.residual <= NEAR * tolerance and self.drift.watch(x, self.age):
+        if progress.residual <= NEAR * tolerance and self.drift.watch(x, self.age - self._disturbed_at):
             self._little_left = None
         if not progress.residual <= tolerance:
             return False

@@ -14,7 +14,8 @@ import msgspec
 
 from protocols.report import LinkReport, Report
 from testbed.garbage import collecting_seldom
-from testbed.network.faults import describe
+from testbed.network.change import Change
+from testbed.network.faults import describe, is_repair
 from testbed.observer.outcome import Outcome
 from testbed.observer.samples import Entry, Listener, Sample, entry_of, take_sample
 from testbed.observer.standing import Gauge, Standing
@@ -41,7 +42,7 @@ class Session:
     def __init__(self, plan: Plan, listeners: Sequence[Listener] = (), tracer: Tracer | None = None) -> None:
         self.plan, self.listeners, self._tracer = plan, list(listeners), tracer
         self.world = plan.world()
-        self.outcome = Outcome(plan, self.world)
+        self.outcome = Outcome(plan, self.world, self._awaits_repair)
         self.faults: list[Fault] = []
         """The schedule, with those that were injected by hand."""
         self.result: Result | None = None
@@ -217,10 +218,14 @@ class Session:
     def changes_remain(self) -> bool:
         return bool(self._due) or self.world.still_moves
 
+    def _awaits_repair(self) -> bool:
+        due = any(is_repair(self.faults[number], action == _BEGIN) for _, action, number in self._due)
+        return due or self.world.drifts_to_repair
+
     async def _drift(self) -> None:
         if self.world.next_drift > (now := self.now):
             return
-        change, moves, has_relinked = self.world.drift(now)
+        change, moves, has_relinked, has_repaired = self.world.drift(now)
         if has_relinked:
             self.outcome.unsettle(now)
         for move in moves:
@@ -228,7 +233,15 @@ class Session:
             self._log(Entry(time=now, kind="move", text=text, agent=move.pair[0], peer=move.pair[1]))
             self._changed_at = now
         if change.links:
-            await self.runtime.apply(change)
+            await self._apply(change, has_repaired)
+
+    async def _apply(self, change: Change, repairs: bool) -> None:
+        """The limit on rounds counts from the last repair, unless those rounds are all that the run asks for."""
+        settings = self.plan.briefing.common
+        if repairs and settings.tolerance:
+            self.outcome.was_repaired = True
+            change.rounds = {name: settings.max_rounds for name, state in self.world.agents.items() if state.running}
+        await self.runtime.apply(change)
 
     async def _apply_due(self) -> None:
         """Listeners get a sample on each side of the change."""
@@ -243,7 +256,7 @@ class Session:
             self.outcome.disturb(number, begins, self.world.touched(fault), now, self.runtime.traffic())
             text = describe(fault) if begins else f"end of {describe(fault)}"
             self._log(Entry(time=now, kind="fault" if begins else "repair", text=text, fault=number))
-            await self.runtime.apply(change)
+            await self._apply(change, is_repair(fault, begins))
             self._changed_at = now
         if self.listeners:
             await self.sample()

@@ -48,6 +48,13 @@ def make_layout(name: str, rule: CouplingRule, settings: Settings, share: Share,
 
 def profile_of(name: str, share: Share, settings: Settings) -> wire.Profile:
     """What an agent tells its neighbours of itself."""
+    announced = announcement_of(name, share)
+    gamma, phi = opening(settings, starting_curvature(share, settings))
+    return wire.Profile(int(share.dimension), announced, gamma, phi, settings.pins.beta, settings.links)
+
+
+def announcement_of(name: str, share: Share) -> dict[str, wire.Array]:
+    """It also checks the share."""
     owner = f"agent {name}"
     if not isinstance(share, Share):
         raise ProblemError(f"{owner}: the problem must give a Share, not {type(share).__name__}.")
@@ -59,6 +66,4 @@ def profile_of(name: str, share: Share, settings: Settings) -> wire.Profile:
         raise ProblemError(f"{owner}: its cost's curvature is {share.cost.curvature}, not a finite number >= 0.")
     if not all(isinstance(key, str) for key in share.announce):
         raise ProblemError(f"{owner}: what it announces must be named by strings.")
-    announced = attempt(owner, "reading its announcement as numbers", wire.pack_announcement, share.announce)
-    gamma, phi = opening(settings, starting_curvature(share, settings))
-    return wire.Profile(int(share.dimension), announced, gamma, phi, settings.pins.beta, settings.links)
+    return attempt(owner, "reading its announcement as numbers", wire.pack_announcement, share.announce)

@@ -9,12 +9,12 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from protocols.algorithms.counting import Counter
+from protocols.algorithms.live_cost import Calls, LiveCost
 from protocols.algorithms.solver import Solver
 from protocols.errors import ProblemError
 from protocols.functions.base import Vector
 from protocols.functions.probing import WayToOptimum
-from protocols.problem import Clique, CouplingRule, Member, Share
+from protocols.problem import CouplingRule, Member, Share
 from protocols.problem.costs import first_x
 from protocols.problem.guards import as_vector, attempt
 from protocols.problem.view import View
@@ -57,7 +57,10 @@ class Inbox(dict[str, Vector]):
 
 
 class Algorithm(Protocol):
-    """One agent's side of an algorithm. A round is `send`, then `receive`. It is built anew if the graph changes."""
+    """One agent's side of an algorithm. A round is `send`, then `receive`. It is built anew if the graph changes.
+
+    With new data it stays, and its cost follows the data. If it has an `update(context)`, that is called too.
+    """
 
     x: Vector
 
@@ -80,34 +83,48 @@ class Plugged(Solver):
     def __init__(
         self, name: str, share: Share, rule: CouplingRule, settings: Settings, factory: AlgorithmFactory
     ) -> None:
-        self._name, self._rule, self._counter = name, rule, Counter()
-        self.take_share(share)
-        self._settings, self._factory = settings, factory
-        self._owner = f"agent {name}"
+        self._name, self._rule, self._settings, self._factory = name, rule, settings, factory
+        self._owner, self._calls = f"agent {name}", Calls()
         super().__init__(first_x(name, share), Progress())
         self._algorithm: Any = None
+        self._cost = LiveCost(share.cost, self._calls)
+        self.update(share)
 
-    def take_share(self, share: Share) -> None:
-        self._share = replace(share, cost=self._counter.watching(share.cost))
-        self._way = WayToOptimum(share.cost)
+    def update(self, share: Share) -> None:
+        follows = self._cost.follow(share.cost)
+        self._cost = self._cost if follows else LiveCost(share.cost, self._calls)
+        self._share, self._way = replace(share, cost=self._cost.function), WayToOptimum(share.cost)
+        self._tell(follows)
+
+    def recouple(self, view: View) -> bool:
+        self._view = view
+        self._tell(False)
+        return True
+
+    def _tell(self, follows: bool) -> None:
+        if hasattr(self._algorithm, "update"):
+            self._calls.rounds += 1  # so that it gets no former gradient
+            attempt(self._owner, "its algorithm's update", self._algorithm.update, self._context())
+        elif not follows:
+            self._is_left_behind = True
+
+    def is_stale(self) -> bool:
+        follows = not self._is_left_behind and self._cost.is_called_after(self._built_in)
+        return not (follows or hasattr(self._algorithm, "update"))
 
     def arrange(self, view: View) -> None:
         self._view, self._near = view, frozenset(view.neighbours)
 
-    def restart(self, epoch: int) -> None:
+    def _context(self) -> Context:
         members = self._view.members()
-        cliques: Sequence[Clique] = self._view.cliques
-        context = Context(
-            self._name,
-            self._share,
-            self.x.copy(),
-            {name: members[name] for name in self._view.neighbours},
-            [[members[name] for name in clique] for clique in cliques],
-            self._rule,
-            self._settings.options,
-        )
-        self._algorithm = attempt(self._owner, "building its algorithm", self._factory, context)
-        self.progress.residual = math.inf
+        near = {name: members[name] for name in self._view.neighbours}
+        cliques = [[members[name] for name in clique] for clique in self._view.cliques]
+        return Context(self._name, self._share, self.x.copy(), near, cliques, self._rule, self._settings.options)
+
+    def restart(self, epoch: int) -> None:
+        self._built_in = self._calls.rounds = self._calls.rounds + 1
+        self._algorithm = attempt(self._owner, "building its algorithm", self._factory, self._context())
+        self.progress.residual, self._is_left_behind = math.inf, False
         self._seen: dict[str, Frame] = {}
         self._shifts: Sequence[Vector] = ()
         self._is_swamped = False
@@ -182,6 +199,7 @@ class Plugged(Solver):
             if not self._is_swamped:
                 raise
             self.progress.diverged = True
+        self._calls.rounds += 1
         return True
 
     def _receive(self, inbox: Inbox) -> None:
@@ -206,7 +224,7 @@ class Plugged(Solver):
 
     @property
     def work(self) -> Work:
-        return Work(0, self._counter.gradients, self._counter.proxes)
+        return Work(0, self._calls.gradients, self._calls.proxes)
 
     def error_left(self, drift: Drift) -> float:
         return drift.left(None) / self.progress.extent()

@@ -42,8 +42,16 @@ class Solver:
     def rejected(self) -> int:
         return self.malformed
 
-    def take_share(self, share: Share) -> None:
-        """Take a new cost of the same dimension, and keep the variables. `arrange` follows."""
+    def update(self, share: Share) -> None:
+        """Between `receive` and `send`: go on with another cost of the same dimension."""
+        raise NotImplementedError
+
+    def recouple(self, view: View) -> bool:
+        """The same, with other announcements on the same cliques. False if that takes `arrange` and an epoch."""
+        raise NotImplementedError
+
+    def is_stale(self) -> bool:
+        """Whether new data has left it with so little that it had better begin an epoch."""
         raise NotImplementedError
 
     def arrange(self, view: View) -> None:
@@ -56,6 +64,9 @@ class Solver:
 
     def send(self) -> Sequence[bytes]:
         raise NotImplementedError
+
+    def hear(self, attachments: Sequence[tuple[str, bytes]]) -> None:
+        """Take in neighbours' attachments, before the payloads that they came with."""
 
     def receive(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
         """True when this completes a round. A payload of None stands for a neighbour not heard yet."""
@@ -84,7 +95,7 @@ class Solver:
     def variables(self, slot: int, outgoing: bool, count: int) -> Runs:
         raise NotImplementedError
 
-    def bases(self, heard: list[Frame]) -> tuple[Basis | None, Sequence[Basis | None]] | None:
+    def basis(self, slot: int | None) -> Basis | None:
         return None
 
     def take_rounding(self, exact: Sequence[bytes], rounded: Sequence[bytes]) -> None:

@@ -7,7 +7,8 @@ from protocols.links.peer cimport Peer
 cdef class Discovery:
     cdef public set unlisted, uncounted
     cdef public tuple cliques
-    cdef object _name, _profile, _settings
+    cdef public object profile
+    cdef object _name, _settings
     cdef dict _neighbours, _to_greet
     cdef bint _greet_all, _search
 

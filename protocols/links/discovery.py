@@ -26,7 +26,7 @@ class Discovery:
 
     def __init__(self, name: str, profile: Profile, settings: Settings) -> None:
         self._name = name
-        self._profile = profile
+        self.profile = profile
         self._settings = settings
         self._neighbours: dict[str, Peer] = {}
         self.unlisted: set[str] = set()
@@ -58,9 +58,6 @@ class Discovery:
         self.notice(peer, former)
         return not awaited or not (self.unlisted or (self.uncounted and not self._search))
 
-    def replace_profile(self, profile: Profile) -> None:
-        self._profile, self._greet_all = profile, True
-
     def greetings(self) -> list[Peer]:
         """Find the cliques if that is due, and return the peers whose `card_sent` is new."""
         if self._search and not self.unlisted:
@@ -78,7 +75,7 @@ class Discovery:
         if self.unlisted or self.uncounted:
             return None
         cards = {name: peer.card for name, peer in self._neighbours.items() if peer.card}
-        profiles = {name: card.profile for name, card in cards.items()} | {self._name: self._profile}
+        profiles = {name: card.profile for name, card in cards.items()} | {self._name: self.profile}
         counts = {name: card.clique_count or 1 for name, card in cards.items()}
         counts[self._name] = len(self.cliques)
         return View(self._name, tuple(sorted(cards)), self.cliques, profiles, counts)
@@ -86,9 +83,9 @@ class Discovery:
     def _renew_card(self, peer: Peer) -> bool:
         sent = peer.card_sent
         content = len(self._neighbours), self._list_for(peer), len(self.cliques) or None
-        if sent and content == (sent.degree, sent.neighbours, sent.clique_count) and sent.profile is self._profile:
+        if sent and content == (sent.degree, sent.neighbours, sent.clique_count) and sent.profile is self.profile:
             return False
-        peer.offer_card(Card(sent.version + 1 if sent else 1, *content, self._profile))
+        peer.offer_card(Card(sent.version + 1 if sent else 1, *content, self.profile))
         return True
 
     def _list_for(self, peer: Peer) -> tuple[str, ...] | None:

@@ -8,7 +8,7 @@ from protocols.links.peer cimport Peer
 from protocols.links.timers cimport Timers
 from protocols.states cimport Lifecycle
 
-cdef long long CARD, MAX_EPOCH, STARTED, URGENT, VALUES, _USUAL, _LAST
+cdef long long CARD, EPOCH, MAX_EPOCH, STARTED, URGENT, VALUES, _USUAL, _LAST
 cdef str DOWN, EXPECTED, UP
 
 
@@ -20,12 +20,11 @@ cdef class Neighbourhood:
     cdef readonly Timers timers
     cdef readonly list events
     cdef readonly long long epoch, resent, rejected
-    cdef readonly bint discovery_due, disturbed
+    cdef readonly bint discovery_due, disturbed, was_woken
     cdef list _all
-    cdef Lifecycle _lifecycle
+    cdef readonly Lifecycle lifecycle
     cdef object _settings, _life, _foreign
     cdef long long _started
-    cdef bint _lockstep
     cdef double _patience_ends
 
     @cython.locals(peer=Peer, frame=Frame)
@@ -39,7 +38,7 @@ cdef class Neighbourhood:
     @cython.locals(peer=Peer)
     cpdef discover(self, double now, Outbox out)
     @cython.locals(peer=Peer)
-    cpdef open_epoch(self, long long epoch)
+    cdef _enter(self, long long epoch, double now)
     @cython.locals(peer=Peer, now=double, last=bint)
     cpdef broadcast(self, tuple sent, long long ending, bint resting, news, Outbox out)
     cdef _send_values(self, Peer peer, long long flags, tuple sent, double now, Outbox out)

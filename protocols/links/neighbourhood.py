@@ -14,7 +14,7 @@ from protocols.problem.view import View
 from protocols.report import Event
 from protocols.settings import Settings
 from protocols.states import Lifecycle, Trigger
-from protocols.wire import CARD, MAX_EPOCH, STARTED, URGENT, VALUES
+from protocols.wire import CARD, EPOCH, MAX_EPOCH, STARTED, URGENT, VALUES
 from protocols.wire.frames import Frame, read_frame
 
 _USUAL, _LAST = VALUES | STARTED, VALUES | STARTED | URGENT
@@ -26,18 +26,17 @@ class Neighbourhood:
         name: str,
         profile: wire.Profile,
         settings: Settings,
-        lifecycle: Lifecycle,
         links: Iterable[str],
         life: int,
         now: float,
     ) -> None:
-        self._settings, self._lifecycle = settings, lifecycle
-        self._life, self._lockstep = life, settings.lockstep
+        self._settings, self._life = settings, life
         self.peers = {other: Peer(other, life, EXPECTED, settings, now) for other in sorted(links)}
         self.discovery = Discovery(name, profile, settings)
         for peer in self.peers.values():
             self.discovery.notice(peer)
         self.schedule: Schedule = Lockstep(settings) if settings.lockstep else Async(settings)
+        self.lifecycle = Lifecycle(not self.schedule.in_order)
         self._all = list(self.peers.values())
         self.timers = Timers(self._all, self.schedule, settings, now)
         self.epoch = 0
@@ -47,6 +46,8 @@ class Neighbourhood:
         """The peers that are due an answer."""
         self.discovery_due = True
         """Whether `discover` has anything to do."""
+        self.was_woken = False
+        """Whether `resume` has."""
         self.disturbed = False
         """Whether a session has ended since the last view, and the messages exchanged in it are void."""
         self._started = 0
@@ -58,12 +59,6 @@ class Neighbourhood:
             self.peers[name] = Peer(name, self._life, DOWN, self._settings, now)
             self._all.append(self.peers[name])
             self.timers.scan_soon(now)
-
-    def replace_profile(self, profile: wire.Profile) -> None:
-        """Tell the neighbours, in a handshake that ends with a new epoch."""
-        self.discovery.replace_profile(profile)
-        self._lifecycle.fire(Trigger.CHANGE)
-        self.discovery_due = self.disturbed = True
 
     def take(self, now: float, sender: str, data: bytes) -> None:
         """Most frames differ from the last of their link only in their counts and values, and need only those read."""
@@ -79,7 +74,7 @@ class Neighbourhood:
             self.rejected += 1
             return
         self.schedule.accept(peer, frame)
-        if peer.loss and self._lockstep:
+        if peer.loss and self.schedule.in_order:
             self.timers.ack_soon(peer, now)
 
     def _reject(self, peer: Peer | None, data: bytes) -> None:
@@ -101,7 +96,7 @@ class Neighbourhood:
         if flags & CARD:
             self._take_card(peer, data)
         if self.epoch < epoch < MAX_EPOCH:
-            self.open_epoch(epoch)
+            self._enter(epoch, now)
         if epoch != self.epoch:
             return False
         peer.take_ack(frame)
@@ -135,12 +130,12 @@ class Neighbourhood:
         if card is None:
             self.rejected += 1
         elif peer.take_card(card):
-            self.discovery_due |= self.discovery.notice_card(peer, former, self._lifecycle.in_handshake)
-            self._lifecycle.fire(Trigger.CHANGE)
+            self.discovery_due |= self.discovery.notice_card(peer, former, self.lifecycle.in_handshake)
+            self.lifecycle.fire(Trigger.CHANGE)
 
     def _changed(self, peer: Peer, event: str | None) -> None:
         self.discovery.notice(peer)
-        self._lifecycle.fire(Trigger.CHANGE)
+        self.lifecycle.fire(Trigger.CHANGE)
         self.discovery_due = self.disturbed = True
         if event:
             self.events.append(Event(event, peer.name))
@@ -152,39 +147,57 @@ class Neighbourhood:
             self._send_card(peer, 0, now, out)  # its ack can ride on the answering card, or on the first values
             self.timers.card_sent(peer)
         if view := self.discovery.view():
-            self._lifecycle.fire(Trigger.VIEW)
+            self.lifecycle.fire(Trigger.VIEW)
         return view
 
-    def arrange(self, view: View, layouts: Iterable[int]) -> None:
+    def arrange(self, view: View) -> None:
         """Exchange values with the neighbours of this view from now on."""
         for peer in self.schedule.peers:
             peer.assign(-1, 0)
         self.schedule.exchange_with([self.peers[name] for name in view.neighbours])
-        for slot, (peer, layout) in enumerate(zip(self.schedule.peers, layouts, strict=True)):
+        for slot, (peer, layout) in enumerate(zip(self.schedule.peers, view.layouts(), strict=True)):
             peer.assign(slot, layout)
         self._started = STARTED
         self.disturbed = False
         if self.schedule.number:
-            self.open_epoch(self.epoch + 1)
+            self.open_epoch(EPOCH)
 
-    def open_epoch(self, epoch: int) -> None:
-        self.epoch = epoch
-        self._lifecycle.fire(Trigger.EPOCH)
-        self.schedule.reset()
-        for peer in self.peers.values():
+    def open_epoch(self, unit: int) -> None:
+        """The next one, or with GENERATION as the `unit` the first of the next generation."""
+        self._enter((self.epoch // unit + 1) * unit, 0.0)
+
+    def wake(self, now: float) -> None:
+        self._enter(self.epoch + 1, now)
+
+    def _enter(self, epoch: int, now: float) -> None:
+        self.was_woken, self.epoch = epoch // EPOCH == self.epoch // EPOCH, epoch
+        self.lifecycle.fire(Trigger.EPOCH)
+        for peer in self._all:
             peer.clear_values()
+        if self.was_woken:
+            self.schedule.rewind(now)
+        else:
+            self.schedule.reset()
+
+    def resume(self, now: float, out: Outbox) -> None:
+        """Send again what the neighbours dropped when they were woken."""
+        self.was_woken = False
+        self.timers.scan_soon(now)
+        for peer in self.schedule.peers:
+            for _, sent in self.schedule.unacked(peer) if self._exchanges_with(peer) else ():
+                self._send_values(peer, _USUAL, sent, now, out)
 
     def broadcast(self, sent: Sent, ending: int, resting: bool, news: Sequence[bool] | None, out: Outbox) -> None:
         """Send one step's messages. With an `ending`, they are the last of this epoch."""
         last = ending != 0
         if last:
-            self._lifecycle.end(ending)
+            self.lifecycle.end(ending)
         targets, now = self.schedule.advance(sent, last, resting, news), sent[1]
         self.timers.stepped(now, last)
         for peer in targets:
             if peer.state is UP:
                 self._send_values(peer, _LAST if last else _USUAL, sent, now, out)
-                if peer.loss_out and not self._lockstep:
+                if peer.loss_out:
                     self.timers.remind(peer, now + self.schedule.repeat_after(peer))
                 if self.owed:
                     self.owed.pop(peer.name, None)
@@ -207,10 +220,9 @@ class Neighbourhood:
         """Act on the timers that have run out. Gives how many lone acks that sent."""
         acks = 0
         if self.timers.scan_at <= now:
-            self.timers.scan(now, self._lifecycle.sent_last, self, out)
-        if not self._lockstep:
-            self._repeat(now, out)
-        elif self.timers.acks_due(now):
+            self.timers.scan(now, self.lifecycle.sent_last, self, out)
+        self._repeat(now, out)
+        if self.timers.acks_due(now):
             for peer in self._all:
                 if peer.loss and peer.received > peer.ack_sent and not (self.owed and peer.name in self.owed):
                     self._ping(peer, now, out)
@@ -222,7 +234,7 @@ class Neighbourhood:
         for peer in self.timers.reminders(now):
             if self._exchanges_with(peer):
                 for _, sent in self.schedule.unacked(peer):
-                    self._send_values(peer, _LAST if self._lifecycle.sent_last else _USUAL, sent, now, out)
+                    self._send_values(peer, _LAST if self.lifecycle.sent_last else _USUAL, sent, now, out)
                     self.timers.remind(peer, now + self.schedule.repeat_after(peer))
                     self.resent += 1
 

@@ -24,7 +24,7 @@ cdef class Peer:
     cdef long long _packet_number, _base, _holes, _holes_end
 
     cpdef forget(self)
-    cpdef clear_values(self)
+    cpdef clear_values(self, long long received=*)
     cpdef bytes frame(self, long long flags, long long epoch, bytes summary, bytes body, double now, bytes attachment=*)
     cpdef meet(self, session, double stamp, double now)
     cpdef rise(self, long long packet_number, double echo, double now)

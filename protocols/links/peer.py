@@ -19,6 +19,8 @@ from __future__ import annotations
 
 import math
 
+from msgspec.structs import replace
+
 from protocols import wire
 from protocols.settings import Settings
 from protocols.wire.frames import Frame, write_frame
@@ -76,10 +78,10 @@ class Peer:
         self.card_acked, self.card_unacked = 0, False
         self.clear_values()
 
-    def clear_values(self) -> None:
+    def clear_values(self, received: int = 0) -> None:
         self.usual: bytes | None = None
         """The steady part of their last head, if a frame with the same needs no more than its values taken."""
-        self.received = 0  # their values messages that have arrived
+        self.received = received  # their values messages that have arrived
         self.ack_sent = 0  # how many of those we have acked
         self.acked = 0  # ours that they have acked
         self.needed = 0  # under async, the last of ours that went to them
@@ -175,7 +177,17 @@ class Peer:
         """True if it is newer than the one held."""
         if self.card is not None and card.version <= self.card.version:
             return False
-        self.card, self.card_version = card, card.version
+        former, self.card, self.card_version = self.card, card, card.version
+        if former is not None:
+            self.take_profile(former.profile)
+        return True
+
+    def take_profile(self, profile: wire.Profile) -> bool:
+        """True if it is a later revision of the one on the card."""
+        card = self.card
+        if card is None or profile.revision <= card.profile.revision or profile.dimension != card.profile.dimension:
+            return False
+        self.card = replace(card, profile=profile)
         return True
 
     def offer_card(self, card: wire.Card) -> None:

@@ -1,7 +1,8 @@
 """When an agent may step, and with which of its neighbours' messages.
 
 Messages are numbered from 1 within an epoch. An epoch is a stretch with one graph: an agent whose cliques
-change opens the next one, and everyone who hears of a later epoch joins it.
+change opens the next one, and everyone who hears of a later epoch joins it. An epoch that is ending can be woken
+instead. Each agent then takes back its ending, and sends its last messages again, so the algorithm sees no gap.
 
 Lockstep: step k needs message k from every neighbour, so neighbours are never more than one message apart, and
 at most two of an agent's messages are unacked. They are resent until acked, so loss changes no iterate.
@@ -33,13 +34,18 @@ Sent = tuple[int, float, bytes, Sequence[bytes], bytes]
 class Schedule:
     """What the two schedules have in common."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, in_order: bool) -> None:
+        self.in_order = in_order
+        """Whether every message is read, and so acked, in its turn. If not, steps go on with what has come."""
         self._grain = settings.grain
         self.peers: list[Peer] = []
         self.number = 0
         self.lap = 0
         """Under async, how often in this epoch all neighbours have caught up with this agent."""
         self.kept: tuple[Sent, ...] = ()
+        self._before_ending: tuple[Sent, ...] | None = None
+        self.is_open = False
+        """Whether the neighbours' messages of this exchange have yet to be used."""
         self.sent_at = self.former_sent_at = 0.0
         """When the last and the first of the `kept` steps were taken."""
         self.step_at = 0.0
@@ -52,20 +58,41 @@ class Schedule:
     def reset(self) -> None:
         """Begin an epoch."""
         self.number, self.lap, self.kept, self.step_at = 0, 0, (), 0.0
+        self.is_open, self._before_ending = False, None
+
+    def rewind(self, now: float) -> None:
+        """Go on after a wake. Whatever had arrived is sent again."""
+        if self._before_ending is not None:
+            self.number, self.kept, self._before_ending = self.number - 1, self._before_ending, None
+        self.sent_at = self.former_sent_at = now
+        self.awaited = len(self.peers) if self.is_open else 0
+        self.step_at = inf if self.awaited else 0.0
+        for peer in self.peers:
+            peer.clear_values(self.number - self.is_open if self.in_order else 0)
 
     def exchange_with(self, peers: list[Peer]) -> None:
         self.peers = peers
 
-    def suspend(self) -> None:
-        """Take no step until the next epoch."""
-        self.step_at = inf
+    def can_go_without(self) -> bool:
+        """A neighbour's numbers are missing, or for other cliques. Whether the step is taken all the same."""
+        return True
 
     def accept(self, peer: Peer, values: Frame) -> None:
         raise NotImplementedError
 
-    def begin_step(self, now: float) -> bool:
-        """True if this step starts a new lap."""
-        return False
+    def begin_step(self, now: float) -> None:
+        self.is_open = False
+
+    def is_full_round(self, moved: bool) -> bool:
+        """Whether this step takes in something new from every neighbour."""
+        return moved
+
+    def _record(self, sent: Sent, last: bool) -> None:
+        self.number = sent[0]
+        if last:
+            self._before_ending = self.kept
+        else:
+            self.is_open = True
 
     def advance(self, sent: Sent, last: bool, resting: bool, news: Sequence[bool] | None) -> list[Peer]:
         """Record a step's messages, and give the neighbours to send them to.
@@ -105,6 +132,13 @@ class Schedule:
 
 
 class Lockstep(Schedule):
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings, True)
+
+    def can_go_without(self) -> bool:
+        self.step_at = inf  # one of us is about to learn of a change, and to open an epoch
+        return False
+
     def accept(self, peer: Peer, values: Frame) -> None:
         if peer.take_in_order(values, self.number):
             self.awaited -= 1
@@ -113,7 +147,8 @@ class Lockstep(Schedule):
 
     def advance(self, sent: Sent, last: bool, resting: bool, news: Sequence[bool] | None) -> list[Peer]:
         """Start to wait for the neighbours' messages of the same number."""
-        self.number, self.former_sent_at, self.sent_at = sent[0], self.sent_at, sent[1]
+        self._record(sent, last)
+        self.former_sent_at, self.sent_at = self.sent_at, sent[1]
         if self.kept:
             self._time_round(self.sent_at - self.former_sent_at)
             self.kept = self.kept[-1], sent
@@ -141,22 +176,30 @@ class Lockstep(Schedule):
 
 class Async(Schedule):
     def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
+        super().__init__(settings, False)
         self._period = settings.period or 0.0
         self._attachment, self._attached_from = b"", 0
         self._behind = 0  # neighbours that have yet to reach this lap
         self._spare = 0  # steps that may still be taken in it
-        self._lapped = True
+        self._lapped, self._unread = True, False
         self._lapped_at = self._free_at = self._early_at = 0.0
 
     def reset(self) -> None:
         Schedule.reset(self)
-        self._attached_from, self._lapped = 0, True
+        self._attachment, self._attached_from, self._lapped, self._unread = b"", 0, True, False
+
+    def rewind(self, now: float) -> None:
+        Schedule.rewind(self, now)
+        self._behind, self._lapped_at, self.awaited = len(self.peers), now, 1
+        self._attached_from = self.number if self._attachment else 0
+        for peer in self.peers:
+            peer.note_sent(self.number, now)
 
     def accept(self, peer: Peer, values: Frame) -> None:
         former = peer.current
         if not peer.take_newest(values) or peer.slot < 0 or not self.number:
             return
+        self._unread = True
         self._behind += self._is_behind(values) - self._is_behind(former)
         if values.ending or not self._behind:
             self.step_at = min(self.step_at, self._free_at)
@@ -168,16 +211,19 @@ class Async(Schedule):
         """Neighbours are at most one lap apart, so a byte is enough to count them."""
         return frame is None or (frame.lap + 1) & 255 == self.lap & 255
 
-    def begin_step(self, now: float) -> bool:
-        self._lapped = not self._behind
+    def begin_step(self, now: float) -> None:
+        self.is_open, self._unread, self._lapped = False, False, not self._behind
         if self._lapped:
             self.lap += 1
             self._time_round(now - self._lapped_at)
+
+    def is_full_round(self, moved: bool) -> bool:
         return self._lapped
 
     def advance(self, sent: Sent, last: bool, resting: bool, news: Sequence[bool] | None) -> list[Peer]:
         """An agent that is `resting` takes no more steps in this lap."""
-        self.number, now, self.kept = sent[0], sent[1], (sent,)
+        self._record(sent, last)
+        now, self.kept = sent[1], (sent,)
         self.sent_at = self.former_sent_at = now
         if sent[4]:
             self._attachment, self._attached_from = sent[4], self.number
@@ -200,6 +246,9 @@ class Async(Schedule):
         gap = max(self.pace / STEPS_A_LAP, quickest, self._grain)
         self._early_at = now + (self._period or gap)
         self.step_at = inf if self._behind else self._free_at
+        for peer in self.peers if self._unread else ():  # messages came while the step took its time
+            if self._spare > 0 or (peer.current is not None and peer.current.ending):
+                self.step_at = min(self.step_at, self._early_at)
         self.awaited = 1 if self._spare > 0 else max(self._behind, 1)
         return targets
 

@@ -19,7 +19,6 @@ cdef class Reminder:
 cdef class Timers:
     cdef public double due_at
     cdef list _peers
-    cdef bint _lockstep
     cdef double _grain, _heartbeat, _remind_at
     cdef Schedule _schedule
     cdef readonly double scan_at, ack_at, slack

@@ -29,7 +29,7 @@ class Reminder:
 class Timers:
     def __init__(self, peers: list[Peer], schedule: Schedule, settings: Settings, now: float) -> None:
         self._peers, self._schedule = peers, schedule
-        self._lockstep, self._grain, self._heartbeat = settings.lockstep, settings.grain, settings.heartbeat
+        self._grain, self._heartbeat = settings.grain, settings.heartbeat
         self.due_at = now
         """When a timer may next run out."""
         self.slack = inf
@@ -91,7 +91,7 @@ class Timers:
         schedule = self._schedule
         if last or schedule.number & 31 == 1:
             self.scan_at = now
-        elif not self._lockstep:
+        elif not schedule.in_order:
             self.scan_at = min(self.scan_at, now + self._shortest_wait)
         else:
             # A lockstep step has heard from everyone, so only its own two messages can be overdue.
@@ -125,7 +125,7 @@ class Timers:
         riding = self._schedule.pace
         for peer in self._peers:
             wait = timeout = peer.timeout()
-            if peer.loss and self._lockstep:
+            if peer.loss and self._schedule.in_order:
                 slack = min(slack, self._ack_delay(peer))
             if not idle:
                 wait += self._ack_delay(peer) if peer.loss else riding

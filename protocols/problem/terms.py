@@ -41,6 +41,8 @@ class CliqueTerms:
         self.weighted = self.rough.offers("weighted_prox")
         self.l1 = None if self.general else _consensus_l1(coupling.cost, self.dimensions)
         """If the clique only makes its members equal, the weight of their common ‖x‖₁. Otherwise None."""
+        self.form = self.weighted, self.smooth is None, self.l1 is None, self.size, self.general and len(self.c)
+        """All that decides what its members hold and send."""
 
     def release_l1(self) -> float:
         """Leave a consensus clique's l1 term to its members. Gives its weight."""

@@ -24,14 +24,15 @@ from msgspec import Meta, Struct
 VERSION = 4
 MAX_FRAME = 64 * 2**20  # bytes
 MAX_DIMENSION = 1_000_000
-MAX_EPOCH = 2**31  # leaves room to count on from any epoch that is accepted
-GENERATION = 2**14  # epochs. An agent that enters a later run of this many starts its algorithm from nothing
+EPOCH = 2**24  # wakes. An epoch's number counts those in its low bits, and an agent that is woken goes on as it was
+GENERATION = 2**20 * EPOCH  # an agent that enters a later one starts its algorithm from nothing
+MAX_EPOCH = 2**62  # leaves room to count on from any epoch that is accepted
 
 CARD, VALUES = 1, 2
 URGENT = 4  # answer at once
 STARTED = 8  # the sender has already been solving
 
-STEADY = struct.Struct("<BBBQQII")
+STEADY = struct.Struct("<BBBQQIq")
 """The start of the head, which seldom changes: version, flags, loss, session, heard session, card ack, epoch."""
 HEAD = struct.Struct(STEADY.format + "IIdd")
 """The whole of it, which adds packet_number, ack, stamp and echo."""
@@ -63,7 +64,7 @@ class Array(Struct, frozen=True, array_like=True):
 
 
 class Profile(Struct, frozen=True, array_like=True):
-    """What an agent's cliques need to know of it. It changes only with its data."""
+    """What an agent's cliques need to know of it."""
 
     dimension: Annotated[int, Meta(ge=1, le=MAX_DIMENSION)]
     announced: dict[str, Array]
@@ -71,6 +72,15 @@ class Profile(Struct, frozen=True, array_like=True):
     phi: _Positive
     beta: _Positive | None
     links: dict[str, dict[str, float]] = {}
+    revision: Annotated[int, Meta(ge=0)] = 0
+    """How often new data has changed what it announces."""
+
+
+class Attachment(Struct, frozen=True, array_like=True):
+    """What must reach every neighbour for sure, on an ordinary message."""
+
+    profile: Profile | None
+    algorithm: bytes
 
 
 class Card(Struct, frozen=True, array_like=True):
@@ -85,8 +95,8 @@ class Card(Struct, frozen=True, array_like=True):
     profile: Profile
 
 
-_card_decoder = msgspec.msgpack.Decoder(Card)
-write_card = msgspec.msgpack.Encoder().encode
+_card_decoder, _attachment_decoder = msgspec.msgpack.Decoder(Card), msgspec.msgpack.Decoder(Attachment)
+write_card = write_attachment = msgspec.msgpack.Encoder().encode
 
 
 def seal(content: bytes) -> bytes:
@@ -100,8 +110,16 @@ def foreign_version(frame: bytes) -> int | None:
 
 
 def read_card(frame: bytes) -> Card | None:
+    return _decoded(_card_decoder, frame[HEAD.size : -4])
+
+
+def read_attachment(data: bytes) -> Attachment | None:
+    return _decoded(_attachment_decoder, data)
+
+
+def _decoded(decoder: msgspec.msgpack.Decoder[Any], data: bytes) -> Any:
     try:
-        return _card_decoder.decode(frame[HEAD.size : -4])
+        return decoder.decode(data)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         return None
 

@@ -23,7 +23,9 @@ cdef enum:
 cdef packed struct Head:
     uint8_t version, flags, loss
     uint64_t session, heard
-    uint32_t card_ack, epoch, packet_number, ack
+    uint32_t card_ack
+    int64_t epoch
+    uint32_t packet_number, ack
     double stamp, echo
 
 

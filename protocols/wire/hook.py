@@ -1,21 +1,23 @@
 """The one hook on the numbers that an agent sends and receives, whatever its algorithm.
 
-On the way out they are distorted, and then rounded. Only the algorithm's variables are: heads, counts and step sizes
-pass as they are.
+On the way out they pass a filter, if there is one, and are then rounded. Only the algorithm's variables are:
+heads, counts and step sizes pass as they are.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Protocol
 
-from protocols.wire.distortions import Distortions
-from protocols.wire.frames import Frame
+from protocols.functions.base import Vector
 from protocols.wire.rounding import RoundedLink
 from protocols.wire.variables import Basis, Runs, places_of
 
 FULL_BITS = 64
+
+Filter = Callable[[str, Vector], Vector]
+"""From a neighbour and the variables that are meant for it, to those that are sent."""
 
 
 class Carrier(Protocol):
@@ -24,8 +26,8 @@ class Carrier(Protocol):
     def variables(self, slot: int, outgoing: bool, count: int) -> Runs:
         """Where the variables are in this exchange's payload of `count` numbers, to or from one neighbour."""
 
-    def bases(self, heard: list[Frame]) -> tuple[Basis | None, Sequence[Basis | None]] | None:
-        """The norm to round in, for this agent and for each neighbour whose frame is `heard`. None if all are plain."""
+    def basis(self, slot: int | None) -> Basis | None:
+        """The norm in which a neighbour rounds, or with no `slot` this agent. None for the plain one."""
 
     def take_rounding(self, exact: Sequence[bytes], rounded: Sequence[bytes]) -> None:
         """Learn what the neighbours will make of the payloads of the last `send`."""
@@ -35,7 +37,7 @@ class NumberHook:
     def __init__(self, bits: int, in_order: bool) -> None:
         """`in_order` says that every message is read, as in lockstep."""
         self._bits, self._in_order = bits, in_order
-        self.distortions: Distortions | None = None
+        self.filter: Filter | None = None
         self.rejected = 0
         self.restart()
 
@@ -46,10 +48,10 @@ class NumberHook:
 
     def on_sent(self, neighbours: Sequence[str], payloads: Sequence[bytes], carrier: Carrier) -> list[bytes]:
         runs = [carrier.variables(slot, True, len(payload) // 8) for slot, payload in enumerate(payloads)]
-        told = list(map(self._distorted, neighbours, payloads, runs))
+        told = list(map(self._filtered, neighbours, payloads, runs))
         if self._bits == FULL_BITS:
             return told
-        own = (carrier.bases([]) or (None,))[0]
+        own = carrier.basis(None)
         coded = [
             self._link(n).encode(payload, each, own) for n, payload, each in zip(neighbours, told, runs, strict=True)
         ]
@@ -57,25 +59,24 @@ class NumberHook:
         return [sent for sent, _ in coded]
 
     def on_received(
-        self, neighbours: Sequence[str], payloads: list[bytes | None], heard: list[Frame], carrier: Carrier
+        self, neighbours: Sequence[str], payloads: list[bytes | None], carrier: Carrier
     ) -> list[bytes | None]:
         """Under async a message may serve several steps, and it is read only once."""
         if self._bits == FULL_BITS:
             return payloads
-        bases = carrier.bases(heard)
         read: list[bytes | None] = []
         for slot, (name, coded) in enumerate(zip(neighbours, payloads, strict=True)):
             if coded is not None and (name not in self._last or self._last[name][0] is not coded):
                 runs_of = partial(carrier.variables, slot, False)
-                self._last[name] = coded, self._link(name).decode(coded, runs_of, bases[1][slot] if bases else None)
+                self._last[name] = coded, self._link(name).decode(coded, runs_of, carrier.basis(slot))
                 self.rejected += self._last[name][1] is None
             read.append(None if coded is None else self._last[name][1])
         return read
 
-    def _distorted(self, neighbour: str, payload: bytes, runs: Runs) -> bytes:
-        if self.distortions is None or not (places := places_of(runs)).total:
+    def _filtered(self, neighbour: str, payload: bytes, runs: Runs) -> bytes:
+        if self.filter is None or not (places := places_of(runs)).total:
             return payload
-        return places.join(self.distortions.apply(neighbour, places.read(payload)), places.rest(payload))
+        return places.join(self.filter(neighbour, places.read(payload)), places.rest(payload))
 
     def _link(self, neighbour: str) -> RoundedLink:
         if neighbour not in self._links:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from msgspec import Struct, field
 
 from protocols.wire import Array
-from protocols.wire.distortions import Lie
+from testbed.network.distortions import Lie
 from testbed.network.link import Conditions
 
 
@@ -28,3 +28,5 @@ class Change(Struct):
     lies: dict[str, Lie | None] = field(default_factory=dict)
     data: dict[str, dict[str, Array]] = field(default_factory=dict)
     """Rows in place of those that the agent has."""
+    rounds: dict[str, int] = field(default_factory=dict)
+    """How many more the agent may take."""

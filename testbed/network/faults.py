@@ -9,7 +9,7 @@ from typing import Any
 
 import networkx as nx
 
-from protocols.wire.distortions import Lie
+from testbed.network.distortions import Lie
 from testbed.scenario.schema import Fault, LinkKeys, RandomFaults
 from topologies.errors import InputError, quoted, suggestion
 from topologies.topology import Topology
@@ -88,6 +88,11 @@ def _draw_target(kind: str, graph: nx.Graph, draw: random.Random) -> dict[str, A
         return None
     links = {"links": ((name, draw.choice(others)),)}
     return links | {"loss": round(draw.uniform(0.3, 0.8), 2)} if kind == "degrade" else links
+
+
+def is_repair(fault: Fault, begins: bool) -> bool:
+    """Whether this end of a fault gives the agents something back."""
+    return begins == (fault.kind in ("join", "link"))
 
 
 def lie_of(fault: Fault) -> Lie:

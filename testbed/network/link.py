@@ -40,7 +40,7 @@ class Conditions(Struct, frozen=True, kw_only=True, omit_defaults=True):
     """In place of a bandwidth."""
     queue: int = 64
     noise: float = 0.0
-    """The sending agent's hook adds it, since only the algorithm's variables get it."""
+    """The sender's `Distortions` add it, since only the algorithm's variables get it."""
 
     @property
     def passes(self) -> bool:

@@ -18,6 +18,7 @@ class Playback:
         moments = np.unique(trace.times)
         # In a loop, the last row holds for as long as the one before it did.
         self._period = float(2 * moments[-1] - moments[-2]) if keys.trace_loop and len(moments) > 1 else 0.0
+        self.loops = bool(self._period)
         self._index = {direction: k for k, direction in enumerate(trace.directions)}
         self._rows = np.unique(trace.direction, return_index=True)[1]
         self._last_alive = np.full(len(trace.directions), -1)

@@ -9,14 +9,15 @@ from __future__ import annotations
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from math import inf
+from typing import NamedTuple
 
 import networkx as nx
 from msgspec import Struct, field
 
 from protocols.wire import pack_announcement
-from protocols.wire.distortions import Lie
 from testbed.network.change import Change, Start
 from testbed.network.conditions import Direction, LinkTable, directions
+from testbed.network.distortions import Lie
 from testbed.network.faults import lie_of
 from testbed.network.link import BLOCKED, Conditions
 from testbed.problems.problem import Data
@@ -35,6 +36,7 @@ class AgentState(Struct):
     running: bool = False
     paused: bool = False
     step_time: float = 0.0
+    """That of a fault that slows it."""
     lives: int = 0
     lie: Lie | None = None
     rows: int | None = None
@@ -43,9 +45,25 @@ class AgentState(Struct):
     """Its plugged-in links by neighbour, with the conditions on the way out. A cut link stays plugged in."""
 
 
+class Drift(NamedTuple):
+    change: Change
+    moves: list[Move]
+    relinks: bool
+    """Whether any link came or went."""
+    repairs: bool
+    """Whether one came. A trace that loops would do so for ever, and does not count."""
+
+
 class World:
-    def __init__(self, table: LinkTable, faults: Sequence[Fault], rows: Rows | None = None) -> None:
-        """Without `rows`, no change carries data."""
+    def __init__(
+        self,
+        table: LinkTable,
+        faults: Sequence[Fault],
+        rows: Rows | None = None,
+        step_times: Mapping[str, float] | None = None,
+    ) -> None:
+        """Without `rows`, no change carries data. `step_times` are the agents' own, with no fault."""
+        self._step_times = step_times or dict.fromkeys(table.topology.graph, 0.0)
         self._table, self._rows, self._playback = table, rows, table.playback()
         self.moving = table.topology if isinstance(table.topology, MovingTopology) else None
         self.graph = graph = table.topology.graph.copy() if self.moving else table.topology.graph
@@ -88,8 +106,8 @@ class World:
     def still_moves(self) -> bool:
         return bool(self._moves or self._stops_at)
 
-    def drift(self, now: float) -> tuple[Change, list[Move], bool]:
-        """Bring the traces and the tracks up to now. Also gives the moves, and whether any link came or went."""
+    def drift(self, now: float) -> Drift:
+        """Bring the traces and the tracks up to now."""
         moves = []
         while self._moves and self._moves[0].time <= now:
             moves.append(move := self._moves.popleft())
@@ -99,16 +117,27 @@ class World:
         traced = self._playback.advance(now) if self._playback and self._playback.next_time <= now else []
         passed = {(a, b): self.agents[a].links[b].passes for a, b in traced if b in self.agents[a].links}
         change = self._update((), [*passed, *directions(move.pair for move in moves)])
-        return (
-            change,
-            moves,
-            bool(moves) or any(self.agents[a].links[b].passes != was for (a, b), was in passed.items()),
-        )
+        turned = [not was for (a, b), was in passed.items() if self.agents[a].links[b].passes != was]
+        revived = any(turned) and self._playback is not None and not self._playback.loops
+        return Drift(change, moves, bool(moves or turned), revived or any(move.linked for move in moves))
 
     @property
     def noise(self) -> float:
         """The most on any link."""
         return max((link.noise for state in self.agents.values() for link in state.links.values()), default=0.0)
+
+    @property
+    def longest_step(self) -> float:
+        return max(max(state.step_time, self._step_times[name]) for name, state in self.agents.items())
+
+    @property
+    def drifts_to_repair(self) -> bool:
+        """Whether a track, or a trace that has an end, may yet bring a link."""
+        playback = self._playback
+        if self._moves or playback is None or playback.loops:
+            return any(move.linked for move in self._moves)
+        dead = ((a, b) for a, state in self.agents.items() for b, link in state.links.items() if not link.passes)
+        return any(map(playback.will_revive, dead))
 
     def is_poor(self, a: str, b: str) -> bool:
         """Whether a link answers so seldom that its ends may well give it up."""
@@ -203,7 +232,7 @@ class World:
         if paused != state.paused:
             state.paused = change.paused[name] = paused
         if step_time != state.step_time:
-            state.step_time = change.step_time[name] = step_time
+            state.step_time, change.step_time[name] = step_time, max(step_time, self._step_times[name])
 
     def _update_numbers(self, name: str, starts: bool, change: Change) -> None:
         """Of two lies, or two tables, the later holds. An agent starts with its first rows."""

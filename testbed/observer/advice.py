@@ -74,7 +74,7 @@ def advice(found: Assessment, judge: Judge, scenario: Scenario, reports: Mapping
         return f"This algorithm may be slow here, or not exact. {more}, or change its step."
     if listing_of(keys.name).is_admm:
         stuck = why_stuck(found, reports, allowed)
-        if keys.parameters != "adaptive" or scenario.agents:
+        if keys.parameters != "adaptive" or scenario.pins:
             cure = 'algorithm.parameters = "adaptive" with no pins'
             return (
                 f"{stuck} Or try {cure}."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import networkx as nx
@@ -31,10 +31,12 @@ if TYPE_CHECKING:
 STALL = 600.0  # seconds without a round, beyond what the links' delays explain, after which a run is stuck
 FALSE_ALARMS = 20  # for each link, after the last fault
 _LOSS = " Lower the loss."
+_MISLED = "The agents were sent false numbers for a time, and may not have recovered: nobody tells them of those."
 
 
 class Outcome:
-    def __init__(self, plan: Plan, world: World) -> None:
+    def __init__(self, plan: Plan, world: World, awaits_repair: Callable[[], bool] = lambda: False) -> None:
+        self._awaits_repair = awaits_repair
         self._plan, self._world, self._keys = plan, world, plan.scenario.run
         self._judge: Judge | None = None
         self._recoveries = Recoveries()
@@ -43,6 +45,7 @@ class Outcome:
         self._rows: dict[str, int] = {}  # the agents that have the data of a fault
         self._was_misled = False
         self._given_up: list[tuple[str, str]] | None = None
+        self.was_repaired = False
         self.settled = False
         """Whether all agents are idle on the network as it is."""
         self._stall_at, self._steps, self._losses = 0.0, -1, 0
@@ -65,7 +68,7 @@ class Outcome:
         """A fault has begun or ended."""
         self._records[number, begins] = self._recoveries.open(now, links, traffic)
         states = self._world.agents
-        self._was_misled |= any(state.lie for state in states.values())
+        self._was_misled |= any(state.lie for state in states.values()) or self._world.noise > 0
         rows = {name: state.rows for name, state in states.items() if state.rows is not None}
         if rows != self._rows:
             self._rows, self._judge = rows, None
@@ -115,6 +118,11 @@ class Outcome:
             first = min(lost, key=lambda report: report.rounds)
             return Ending("diverged", f"The values grew without bound, by round {first.rounds} at agent {first.name}.")
         if any(report.phase == "spent" for report in working):
+            if self._keys.tolerance and self._awaits_repair():
+                self._stall_at = runtime.now + STALL
+                return None  # which gives them new rounds
+            if self.was_repaired and any(set(self.judge.model.graph[r.name]) - set(r.neighbours) for r in working):
+                return None  # as does meeting the neighbours that it has brought back
             asked = "as run.tolerance = 0 asks" if not self._keys.tolerance else "before they could settle"
             took = f"The agents took run.max_rounds = {self._keys.max_rounds} rounds, {asked}."
             return Ending("limit", took, "run.max_rounds" if self._keys.tolerance else None)
@@ -139,7 +147,7 @@ class Outcome:
             )
         states = self._world.agents.values()
         delay = max((c.latency + c.jitter for state in states for c in state.links.values()), default=0.0)
-        slowest = max(state.step_time for state in states)
+        slowest = self._world.longest_step
         patience = self._plan.settings("").patience
         self._steps, self._stall_at = (
             runtime.steps,
@@ -163,7 +171,8 @@ class Outcome:
         with np.errstate(all="ignore"):
             judge = self._judge_of(meant) if dead else judge
             found = judge.assess(reports)
-            status, reason = status_of(ending, found, judge, self._plan.scenario, reports, false_numbers(self._world))
+            cause = false_numbers(self._world) or (_MISLED if self._was_misled else "")
+            status, reason = status_of(ending, found, judge, self._plan.scenario, reports, cause)
             agents = {
                 name: agent_result(self._plan.problem, judge.model.data[name], reports[name], name in meant)
                 if name in reports

@@ -16,7 +16,7 @@ def choose_metric(scenario: Scenario, listing: Listing, whole: Model, notes: lis
     """What the agents are told: `scalar`, `matrix`, or `auto` to choose among themselves."""
     keys = scenario.algorithm
     tuned = listing.is_admm and keys.parameters == "adaptive"
-    if keys.metric == "scalar" or (keys.metric == "auto" and (scenario.agents or not tuned)):
+    if keys.metric == "scalar" or (keys.metric == "auto" and (scenario.pins or not tuned)):
         return "scalar"
     fits = all(part.is_consensus and part.curved for part in whole.components)
     dimension = max(part.form.dimension for part in whole.components)

@@ -222,7 +222,7 @@ class Plan:
         return Model(graph, self.cliques, self.problem, data, shares, profiles)
 
     def world(self) -> World:
-        return World(self.links, self.faults, self._rows)
+        return World(self.links, self.faults, self._rows, {n: self.stated.of(n).step_time for n in self.graph})
 
     def build_agent(self, name: str, links: Iterable[str], life: int, now: float) -> Agent:
         share = lent(self.shares[name]) or self.share_of(name, self.data[name])

@@ -37,14 +37,20 @@ class Briefing:
 
     common: Settings
     pins: Mapping[str, Pins]
+    step_times: Mapping[str, float]
     listed: Mapping[str, Sequence[Clique]]
     links: Mapping[str, dict[str, dict[str, float]]]
 
     def of(self, name: str) -> Settings:
-        if name not in self.pins and name not in self.listed and name not in self.links:
+        if not any(name in own for own in (self.pins, self.step_times, self.listed, self.links)):
             return self.common
-        own = {"pins": self.pins.get(name, Pins()), "listed": tuple(self.listed.get(name, ()))}
-        return msgspec.structs.replace(self.common, **own, links=self.links.get(name, {}))
+        return msgspec.structs.replace(
+            self.common,
+            pins=self.pins.get(name, Pins()),
+            step_time=self.step_times.get(name, self.common.step_time),
+            listed=tuple(self.listed.get(name, ())),
+            links=self.links.get(name, {}),
+        )
 
     def beyond(self, former: Briefing) -> dict[str, Any]:
         """The common settings that differ from those."""
@@ -116,15 +122,15 @@ def stated_settings(
         max_rounds=scenario.run.max_rounds,
         options=keys.options,
         bits=keys.bits or defaults.bits,
+        step_time=keys.step_time or 0.0,
         period=keys.period,
         patience=keys.patience or max(defaults.patience, 10 * max(delays, default=0.0)),  # enough for a handshake
         heartbeat=keys.heartbeat,
         silence=keys.silence if keys.silence is not None else 0.0 if scenario.virtual else REAL_SILENCE,
         grain=defaults.grain if scenario.virtual else REAL_GRAIN,
     )
-    return Briefing(
-        common, {n: Pins(**msgspec.structs.asdict(pins)) for n, pins in scenario.agents.items()}, listed, links
-    )
+    step_times = {name: own.step_time for name, own in scenario.agents.items() if own.step_time is not None}
+    return Briefing(common, scenario.pins, step_times, listed, links)
 
 
 def full_settings(

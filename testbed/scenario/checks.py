@@ -65,7 +65,7 @@ def _check_algorithm(scenario: Scenario, name: str, kind: str) -> None:
         raise InputError(f'algorithm.name = "{name}" solves only problem.kind = {kinds}. Use "cl-admm".')
     if 32 < (bits := scenario.algorithm.bits or 64) < 64:
         raise InputError(f"algorithm.bits = {bits} is not offered. Give 1 to 32, or 64 for no rounding.")
-    if scenario.agents and not listing.is_admm:
+    if scenario.pins and not listing.is_admm:
         raise InputError(f"[agents] pins the values of CL-ADMM, which {quoted(name)} does not have. Remove it.")
     if scenario.algorithm.metric == "matrix" and not listing.is_admm:
         raise InputError(f'algorithm.metric = "matrix" is for CL-ADMM and CL-FLiP-ADMM, not {quoted(name)}. Remove it.')

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct, field
 
+from protocols.settings import Pins
 from topologies.formats import Format
 from topologies.limits import LONGEST_TIME
 
@@ -60,6 +61,7 @@ class AlgorithmKeys(_Table, frozen=True, kw_only=True):
     schedule: Literal["lockstep", "async"] = "lockstep"
     bits: Annotated[int, Meta(ge=1, le=64)] | None = None
     unsafe: bool = False
+    step_time: Duration | None = None
     period: Interval | None = None
     patience: Interval | None = None
     silence: Duration | None = None
@@ -67,11 +69,12 @@ class AlgorithmKeys(_Table, frozen=True, kw_only=True):
     options: dict[str, Any] = field(default_factory=dict)
 
 
-class PinKeys(_Table, frozen=True, kw_only=True):
+class AgentKeys(_Table, frozen=True, kw_only=True):
     alpha: Positive | None = None
     beta: Positive | None = None
     gamma: Positive | None = None
     phi: Positive | None = None
+    step_time: Duration | None = None
 
 
 class LinkKeys(_Table, frozen=True, kw_only=True):
@@ -156,7 +159,7 @@ class Scenario(_Table, frozen=True, kw_only=True):
     problem: dict[str, Any] = field(default_factory=dict)
     """`kind`, `data`, `folder`, and the keys of that kind, which `problems.options` defines."""
     algorithm: AlgorithmKeys = field(default_factory=AlgorithmKeys)
-    agents: dict[Name, PinKeys] = field(default_factory=dict)
+    agents: dict[Name, AgentKeys] = field(default_factory=dict)
     network: NetworkKeys = NetworkKeys()
     faults: tuple[Fault, ...] = ()
     random_faults: RandomFaults | None = None
@@ -166,6 +169,12 @@ class Scenario(_Table, frozen=True, kw_only=True):
     """What messages call this scenario."""
     folder: Annotated[str, Meta(extra={"hidden": True})] = "."
     """Where users' modules are looked for first."""
+
+    @property
+    def pins(self) -> dict[str, Pins]:
+        """Of the agents that have any."""
+        every = {name: Pins(alpha=k.alpha, beta=k.beta, gamma=k.gamma, phi=k.phi) for name, k in self.agents.items()}
+        return {name: pins for name, pins in every.items() if pins != Pins()}
 
     @property
     def virtual(self) -> bool:

@@ -29,6 +29,9 @@ class AgentWise:
         self._relaxation = settings.relaxation
         self.y, self.u = np.zeros(terms.size), np.zeros(terms.size)
 
+    def recouple(self, terms: CliqueTerms) -> None:
+        self.terms = terms
+
     def update(self, offers: Sequence[Vector]) -> None:
         terms = self.terms
         x = np.concatenate([offer[:-OFFER_EXTRA] for offer in offers])
@@ -71,6 +74,10 @@ class CliqueWise:
         self._pinned_beta = min((profile.beta for profile in profiles if profile.beta), default=None)
         self._derive([profile.gamma for profile in profiles], [profile.phi for profile in profiles])
         self._aim(np.zeros(sum(terms.dimensions)), -terms.c)
+
+    def recouple(self, terms: CliqueTerms) -> None:
+        former, self.terms = self.terms, terms
+        self._derive([self.gamma * (1.0 if self._settings.parameters in UNIT_RULES else former.norm_a)], [self.phi])
 
     def _derive(self, gammas: Sequence[float], phis: Sequence[float]) -> None:
         """γ is the members' geometric mean, in the units of A; φ is their least; β is the largest allowed."""

@@ -51,6 +51,10 @@ class Holder(CliqueMember):
                 self.y[:] = [self.x + pull[: len(self.x)] for pull in pulls]
             self.choose_steps()
 
+    def adopt_terms(self, view: View) -> None:
+        for state, terms in zip(self._every, self.terms, strict=True):
+            state.recouple(terms)
+
     def _dual_violation(self) -> tuple[str, str] | None:
         if not self.settings.general:
             return super()._dual_violation()

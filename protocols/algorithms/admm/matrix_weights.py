@@ -59,24 +59,29 @@ class _Norm(NamedTuple):
 
 class MatrixWeights:
     def __init__(self, smooth: Function, l1: float, x: Vector) -> None:
-        self.take_cost(smooth, l1)
         self._size = len(x)
         self._norms: dict[Clique, _Norm] = {}
         self.ready = False
         """Whether it has a matrix for each of the present cliques."""
         self._reach = np.abs(x)
         """The largest that each coordinate has been seen to be."""
+        self.take_cost(smooth, l1, x)
 
-    def take_cost(self, smooth: Function, l1: float) -> None:
+    def take_cost(self, smooth: Function, l1: float, x: Vector) -> None:
         self._smooth, self._own_l1 = smooth, l1
         self.least_load = _LEAST_LOAD if smooth.constant_hessian else _LEAST_LOAD_IF_STALE
         """The least that tuning may make of γ|Q|."""
+        if self.ready:
+            self.renew_prox(x)
+
+    def renew_prox(self, x: Vector) -> None:
+        self.l1, self.ready = self._own_l1 + float(self._l1_parts.sum()), True
+        self._prox = NewtonProx(self._smooth, self.l1, self._mean_root, self._inverse, x if self._linearise else None)
 
     def arrange(self, terms: Sequence[CliqueTerms], linearise: bool) -> None:
-        """Take over the l1 terms of these cliques. `reweigh` must follow."""
+        """Take over the l1 terms of these cliques. `reweigh` must follow, or on the same cliques `renew_prox`."""
         self._terms, self._linearise, self.ready = terms, linearise, False
         self._l1_parts = np.array([each.release_l1() / len(each.clique) for each in terms])
-        self.l1 = self._own_l1 + float(self._l1_parts.sum())
 
     def reweigh(self, shapes: Mapping[str, Shape], x: Vector) -> dict[int, Vector]:
         """Take the members' newest matrices. Gives, by row, the X for which X u keeps a clique's true dual."""
@@ -89,11 +94,10 @@ class MatrixWeights:
         self._roots = np.array([norm.root for norm in self._norms.values()])
         rows = self._roots.reshape(-1, self._size) / math.sqrt(len(self._roots))
         mean = Spectrum(rows)
-        self._inverse, self._units = mean.inverse(), mean.units
+        self._mean_root, self._inverse, self._units = mean.root(), mean.inverse(), mean.units
         self._shares = rows @ self._inverse / math.sqrt(len(self._roots))
-        self._prox = NewtonProx(self._smooth, self.l1, mean.root(), self._inverse, x if self._linearise else None)
+        self.renew_prox(x)
         self._reach = np.maximum(self._reach, np.abs(x))
-        self.ready = True
         return changes
 
     def _norm_of(self, terms: CliqueTerms, shapes: Mapping[str, Shape], old: _Norm | None) -> _Norm:

@@ -14,12 +14,12 @@ cdef class CliqueMember(Solver):
     cdef public double gamma, phi, alpha, beta, relaxation
     cdef public bint cliques_weigh
     cdef public long long proxes
-    cdef object _share, _rule, _own, _way, _smooth, _prox, _asked_alpha, _pins, _v, _state, _flat
+    cdef object _share, _rule, _own, _way, _smooth, _prox, _asked_alpha, _pins, _v, _state, _flat, _profiles
     cdef Residuals _residuals
     cdef Tuner _tuner
-    cdef bint _tunes, _x_is_due, _has_prox
+    cdef bint _tunes, _x_is_due, _has_prox, _linearises
     cdef long long _gradients, _own_proxes
-    cdef double _smoothness, _curvature, _coupling_smoothness, _done_below, _count, _load, _step, _stride, _start
+    cdef double _smoothness, _curvature, _coupling_smoothness, _done_below, _count, _load, _step, _stride, _tuned_for
 
     cpdef step_x(self)
     @cython.locals(size=double, dual=double, primal=double, change=double, residuals=Residuals, tuner=Tuner)

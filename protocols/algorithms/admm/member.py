@@ -44,6 +44,8 @@ from protocols.settings import Settings
 from protocols.termination import Drift
 from protocols.wire.frames import Frame
 
+_UNLIKE = 30.0  # times the curvature that γ was tuned for, either way: then it is tuned anew
+
 
 class CliqueMember(Solver):
     """The layouts add `send` and `receive`, which move y and u."""
@@ -56,13 +58,13 @@ class CliqueMember(Solver):
         self._rule = rule
         self._v, self._residuals = first_x(name, share), Residuals()
         Solver.__init__(self, self._v, self._residuals)
+        self._linearises, self._tunes = settings.linearise, is_tuned(settings)
+        self._tuner: Tuner | None = None
         self._read_share(share)
         self.alpha = self.beta = self._step = math.nan
         self.relaxation, self._x_is_due = settings.relaxation, True
         self._pins = pins = settings.pins
         self._asked_alpha = pins.alpha or settings.common_alpha
-        self._tunes = is_tuned(settings)
-        self._tuner: Tuner | None = None
         self._done_below = settings.tolerance / 100
         self._stride = 0.0  # times the residual: the most that log γ may move in a round. 0 sets no limit
         self.proxes = self._gradients = self._own_proxes = 0
@@ -73,17 +75,27 @@ class CliqueMember(Solver):
     def _read_share(self, share: Share) -> None:
         self._share, self._own = share, OwnCurvature(self.name, share)
         self._way = WayToOptimum(share.cost)
-        self._split_cost(self.settings.linearise)
+        self._split_cost()
         self._curvature = 1.0 if self.matrix else float(share.cost.curvature)
-        self._start = self._curvature or starting_curvature(share, self.settings)
-        self.gamma, self.phi = opening(self.settings, self._start)
+        if self._tuner is None:
+            self.gamma, self.phi = opening(self.settings, self._start())
 
-    def take_share(self, share: Share) -> None:
+    def _start(self) -> float:
+        return self._curvature or starting_curvature(self._share, self.settings)
+
+    def update(self, share: Share) -> None:
         self._read_share(share)
         if self.matrix:
-            self.matrix.take_cost(*must_be_curved(self.name, share))
+            self.matrix.take_cost(*must_be_curved(self.name, share), self.x)
+        if self.cliques:
+            self.choose_steps()
 
-    def _split_cost(self, linearise: bool) -> None:
+    def is_stale(self) -> bool:
+        now, then = self._curvature, self._tuned_for
+        return self._tunes and max(now, then) > _UNLIKE * min(now, then)
+
+    def _split_cost(self) -> None:
+        linearise = self._linearises
         rough, self._smooth = parts(self._share.cost, self._share.dimension, linearise, f"agent {self.name}")
         self._prox, self._has_prox = rough.prox, type(rough) is not Zero
         self._smoothness = (self._smooth.smoothness or 0.0) if self._smooth and not self.matrix else 0.0
@@ -167,20 +179,12 @@ class CliqueMember(Solver):
     # Changes of cliques, epoch and matrices
 
     def arrange(self, view: View) -> None:
-        members, settings, count = view.members(), self.settings, len(view.cliques)
-        if settings.linearise and self._tunes:
+        count = len(view.cliques)
+        if self.settings.linearise and self._tunes:
             # Alone, gradient steps on a few rows can take all of an agent's rounds, where a prox takes a few.
-            self._split_cost(bool(view.neighbours))
-        self.terms = [
-            CliqueTerms([members[name] for name in clique], self._rule, settings.linearise, settings.general)
-            for clique in view.cliques
-        ]
-        for terms in self.terms:
-            if terms.general and not settings.general:
-                raise ProblemError(f"{terms.owner}: it has its own A, B or c, but no clique had at the start.")
-        if self.matrix:
-            self.matrix.arrange(self.terms, self._smooth is not None)
-        self._coupling_smoothness = max(terms.smoothness for terms in self.terms)
+            self._linearises = bool(view.neighbours)
+            self._split_cost()
+        self._take_terms(view, self._terms_of(view, {}))
         self._state = state = np.zeros((4, count, len(self.x)))
         self._flat = state.reshape(4, -1)
         self._carry_over(view.cliques, state[0], state[1])
@@ -191,6 +195,38 @@ class CliqueMember(Solver):
         self.cliques_weigh = False
         """Whether those are the cliques' own γ_l λmax(A_lᵀA_l), as under Theorem 1, in place of this agent's γ."""
         self.choose_steps()
+
+    def recouple(self, view: View) -> bool:
+        same = {name for name, profile in view.profiles.items() if profile is self._profiles[name]}
+        terms = self._terms_of(view, {each.clique: each for each in self.terms if same.issuperset(each.clique)})
+        if [each.form for each in terms] != [each.form for each in self.terms]:
+            return False
+        self._take_terms(view, terms)
+        if self.matrix:
+            self.matrix.renew_prox(self.x)
+        self.choose_steps()
+        self.adopt_terms(view)
+        return True
+
+    def adopt_terms(self, view: View) -> None:
+        """Let the layout's y-step use the present `terms`."""
+        raise NotImplementedError
+
+    def _terms_of(self, view: View, kept: Mapping[Clique, CliqueTerms]) -> list[CliqueTerms]:
+        members, linearise, general = view.members(), self.settings.linearise, self.settings.general
+        return [
+            kept.get(clique) or CliqueTerms([members[name] for name in clique], self._rule, linearise, general)
+            for clique in view.cliques
+        ]
+
+    def _take_terms(self, view: View, every: list[CliqueTerms]) -> None:
+        for terms in every:
+            if terms.general and not self.settings.general:
+                raise ProblemError(f"{terms.owner}: it has its own A, B or c, but no clique had at the start.")
+        self.terms, self._profiles = every, view.profiles
+        if self.matrix:
+            self.matrix.arrange(every, self._smooth is not None)
+        self._coupling_smoothness = max([terms.smoothness for terms in every])
 
     def _carry_over(self, cliques: tuple[Clique, ...], y: Vector, u: Vector) -> None:
         """Cliques that last keep their slices. New ones start at x, and share the duals of those that went."""
@@ -209,10 +245,10 @@ class CliqueMember(Solver):
 
     def restart(self, epoch: int) -> None:
         self._residuals.restart()
-        self._x_is_due = True
+        self._x_is_due, self._tuned_for = True, self._curvature
         if self._tunes:
             # From the start, since a γ that suited a passing state of the network may be far off now.
-            start, settings = self._start, self.settings
+            start, settings = self._start(), self.settings
             if start == NO_STIFFNESS:  # the problem's costs may all be in its couplings
                 start = next(filter(None, (terms.stiffness for terms in self.terms)), start)
             gamma, measured = opening(settings, start)[0], start not in (0.0, NO_STIFFNESS)

@@ -33,6 +33,7 @@ _AVERAGED_LONGER = tuple(sorted({*(2**k for k in range(1, 15)), *(3 * 2**k for k
 _RESERVE = 0.1  # of a root
 _KEPT_ALONE = 1e-3  # of the old matrix. A few rows can be fitted so well that their Hessian falls by 10¹² or more
 _L1_FLOOR = 0.1  # of the curvature at which an l1 term moves x by its own size
+_UNLIKE = 10.0  # times a feature's former size, either way
 _SLOW = 100  # rounds, after which agents compare their rows in any case
 _HOPELESS = 6  # times as many, after which rows that are too few to tell count as uneven
 
@@ -44,14 +45,9 @@ def _triangle(rows: int, size: int) -> np.ndarray:
 
 class Metric:
     def __init__(self, name: str, cost: Function, size: int, always: bool) -> None:
-        self._name, self._cost, self._size = name, cost, size
-        self.constant = cost.constant_hessian
-        self._averaged = _AVERAGED if self.constant else _AVERAGED_LONGER
-        self._slow = max(_SLOW, 6 * size)
-        self._rows = cost.hessian_root(np.zeros(size))
-        self._samples = samples_of(cost, self._rows)
-        uneven = not is_plainly_even(self._rows) if cost.has_intercept else has_uneven_rows(cost, size)
-        self.on = always or uneven
+        self._name, self._size, self._slow = name, size, max(_SLOW, 6 * size)
+        self._read_cost(cost)
+        self.on = always or self._has_uneven_rows()
         """Whether it weighs with matrices. It never goes back."""
         self.shapes: dict[str, Shape] = {}
         """The newest matrix of itself and of each neighbour that has sent one in this epoch."""
@@ -64,9 +60,27 @@ class Metric:
         """The next round before which `attachment` may have something."""
         self.rejected = 0
 
+    def _read_cost(self, cost: Function) -> None:
+        self._cost, self.constant = cost, cost.constant_hessian
+        self._averaged = _AVERAGED if self.constant else _AVERAGED_LONGER
+        self._rows = cost.hessian_root(np.zeros(self._size))
+        self._samples = samples_of(cost, self._rows)
+
+    def _has_uneven_rows(self) -> bool:
+        return not is_plainly_even(self._rows) if self._cost.has_intercept else has_uneven_rows(self._cost, self._size)
+
+    def take_cost(self, cost: Function) -> None:
+        self._read_cost(cost)
+        self.wanted = not self.on and (self.wanted or self._has_uneven_rows())
+
+    def is_stale(self) -> bool:
+        """Whether its rows call for matrices that it lacks, or have other units than those that it has."""
+        now, then = column_lengths(self._rows), self._units
+        return self.wanted or (self.on and bool((np.maximum(now, then) > _UNLIKE * np.minimum(now, then)).any()))
+
     def restart(self, x: Vector) -> None:
         """Begin an epoch, or begin to use matrices."""
-        self._start, self.due = 0, 1
+        self._start, self.due, self._units = 0, 1, column_lengths(self._rows)
         self._shown: dict[str, tuple[Vector, int]] = {}
         self.shapes = {self._name: Shape(add_roots(self._first_roots(x)), 1.0)} if self.on else {}
         self._rank = self._known_rank()

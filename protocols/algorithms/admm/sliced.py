@@ -12,6 +12,7 @@ clique waits until each member has answered its last move, and w and u take r x 
 from __future__ import annotations
 
 from collections.abc import Sequence, Set
+from typing import Any
 
 import numpy as np
 
@@ -51,11 +52,15 @@ class Sliced(CliqueMember):
         return self.end_round(heard, waiting, 0.0)
 
     def arrange(self, view: View) -> None:
-        former = self._cliques if self.cliques else None
+        self._cliques: Any = self._cliques if self.cliques else None
         CliqueMember.arrange(self, view)
         self._new_y, self._rows = np.zeros_like(self.y), view.shared_rows()
+        self.adopt_terms(view)
+
+    def adopt_terms(self, view: View) -> None:
+        former = self._cliques
         if all(type(t.rough) is Consensus and not t.smooth and len(set(t.dimensions)) == 1 for t in self.terms):
-            self._cliques: Stacked | Batched | OneByOne = Stacked(self.terms, len(self.x), self._rows)
+            self._cliques = Stacked(self.terms, len(self.x), self._rows)
         elif batch := batch_for(self.terms):
             self._cliques = Batched(self, view, batch)
         else:

@@ -3,7 +3,6 @@ cimport cython
 from protocols.algorithms.admm.member cimport CliqueMember
 from protocols.algorithms.solver cimport Solver
 from protocols.termination cimport TerminationDetector
-from protocols.wire.frames cimport Frame
 
 
 cdef class Weighing(Solver):
@@ -17,5 +16,5 @@ cdef class Weighing(Solver):
     cdef _show(self)
     @cython.locals(age=cython.longlong, layout=CliqueMember)
     cpdef send(self)
-    @cython.locals(frame=Frame, moved=bint)
+    @cython.locals(moved=bint)
     cpdef bint receive(self, payloads, list heard) except -1

@@ -44,20 +44,25 @@ class Weighing(Solver):
         self._lockstep = self._layout.settings.lockstep
         Solver.__init__(self, self._layout.x, self._layout.progress)
         self._stamps: Stamps | None = None
+        self._busy = False
         self._show()
 
     def _show(self) -> None:
         layout = self._layout
         self.progress, self.note, self.news = layout.progress, layout.note, layout.news
 
-    def take_share(self, share: Share) -> None:
-        former, self._share = self._learner, share
-        self._learner = Metric(self._name, must_be_curved(self._name, share)[0], share.dimension, former.on)
-        self._past_rejected += former.rejected
-        if self._learner.on == former.on:
-            self._layout.take_share(share)
-        else:
-            self._start_with_matrices()
+    def update(self, share: Share) -> None:
+        self._share = share
+        self._learner.take_cost(must_be_curved(self._name, share)[0])
+        self._layout.update(share)
+        self._busy = self._busy or self._learner.wanted
+
+    def recouple(self, view: View) -> bool:
+        self._view = view
+        return self._layout.recouple(view)
+
+    def is_stale(self) -> bool:
+        return self._learner.is_stale() or self._layout.is_stale()
 
     def _start_with_matrices(self) -> None:
         self._past_work += self._layout.work
@@ -78,7 +83,7 @@ class Weighing(Solver):
         if self._learner.on:
             self._reweigh()
         self._layout.restart(epoch)
-        self._between_rounds, self._due, self._busy = True, 1, self._learner.on
+        self._between_rounds, self._due, self._busy = True, 1, self._learner.on or self._learner.wanted
         self._show()
 
     def send(self) -> Sequence[bytes]:
@@ -97,10 +102,6 @@ class Weighing(Solver):
         return self._layout.progress.residual <= NEAR * self._layout.settings.tolerance
 
     def receive(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
-        for frame in heard:
-            if frame.attachment is not None:
-                self._hear(heard)
-                break
         if self._busy:
             shapes, on, names = self._learner.shapes, self._learner.on, self._view.neighbours
             payloads = [each if (name in shapes) == on else None for name, each in zip(names, payloads, strict=True)]
@@ -116,12 +117,8 @@ class Weighing(Solver):
         self._show()
         return moved
 
-    def _hear(self, heard: list[Frame]) -> None:
-        learner, attachments = self._learner, []
-        for name, frame in zip(self._view.neighbours, heard, strict=True):
-            if frame.attachment is not None:
-                attachments.append((name, frame.attachment))
-                frame.attachment = None
+    def hear(self, attachments: Sequence[tuple[str, bytes]]) -> None:
+        learner = self._learner
         learner.hear(attachments)
         self._due, self._busy = learner.due, bool(learner.shapes) or learner.wanted
 
@@ -148,13 +145,9 @@ class Weighing(Solver):
     def variables(self, slot: int, outgoing: bool, count: int) -> Runs:
         return self._layout.variables(slot, outgoing, count)
 
-    def bases(self, heard: list[Frame]) -> tuple[Basis | None, list[Basis | None]]:
+    def basis(self, slot: int | None) -> Basis | None:
         """A sender rounds in the norm of its own matrix, which reaches a neighbour no later than its numbers."""
-        if any(frame.attachment is not None for frame in heard):
-            self._hear(heard)
-        return self._basis(self._name), [self._basis(name) for name in self._view.neighbours[: len(heard)]]
-
-    def _basis(self, name: str) -> Basis | None:
+        name = self._name if slot is None else self._view.neighbours[slot]
         if (shape := self._learner.shapes.get(name)) is None:
             return None
         if name not in self._bases or self._bases[name][0] is not shape:

@@ -22,13 +22,16 @@ from protocols.functions import Vector, Zero, split
 class CdDys:
     def __init__(self, context: Context) -> None:
         step, count = context.options["step"], len(context.cliques)
-        self._rough, smooth = split(context.share.cost, True)
-        self._smooth, self._own_step, self._mean = smooth or Zero(), step / count, np.full(count, 1 / count)
-        self._slices = Slices(context, step)
+        self._own_step, self._mean = step / count, np.full(count, 1 / count)
+        self.update(context)
         self._z = np.tile(context.x, (count, 1))
         self.x = self._rough.prox(context.x, self._own_step)
         self._residual = Residual(step, context.share.cost.curvature)
         self.parameters = {"step": step}
+
+    def update(self, context: Context) -> None:
+        self._rough, smooth = split(context.share.cost, True)
+        self._smooth, self._slices = smooth or Zero(), Slices(context, context.options["step"])
 
     def send(self) -> dict[str, Vector]:
         self._v = (2 * self.x - self._own_step * self._smooth.gradient(self.x)) - self._z

@@ -58,6 +58,8 @@ class Verdict:
     excused: bool = False
     """It did not converge, and was not required to."""
     comparison: Comparison | None = None
+    misled: bool = False
+    """It did not recover from a lie or noise, said so, and converges without them."""
 
 
 def run_and_judge(plan: Plan, must_converge: bool = True) -> Verdict:

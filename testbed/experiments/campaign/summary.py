@@ -19,6 +19,8 @@ def summary(by_number: Mapping[int, Verdict], broken: int) -> list[str]:
         lines.append(f"Rounds: {rounds[len(rounds) // 2]:,} at the median, and {rounds[-1]:,} at most.")
     if excused := sum(verdict.excused for verdict in verdicts):
         lines.append(f"{excused:,} passed without converging, as raw data may under a model for each agent.")
+    if misled := [number for number, verdict in sorted(by_number.items()) if verdict.misled]:
+        lines.append(_line("Passed with a true verdict, but never recovered from a lie or noise", misled))
     lines += _disguised(by_number)
     for reason, count in Counter(verdict.unchecked for verdict in verdicts if verdict.unchecked).most_common():
         lines.append(f"In {counted(count, 'trial')}, x had no independent check: {reason}.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from testbed.experiments.campaign.case import Case
 from testbed.experiments.campaign.disguised.keys import is_disguised
@@ -12,6 +13,8 @@ from testbed.experiments.campaign.optimum import Unchecked, cvxpy_for
 from testbed.experiments.campaign.printing import progress_lines
 from testbed.experiments.campaign.shrinking import Shrinker, Shrunk
 from topologies.errors import InputError
+
+_TRUE_FAILURES = ("wrong", "limit", "diverged")
 
 
 def run_trial(number: int, fixed: Case = NOTHING_FIXED) -> Verdict:
@@ -24,7 +27,17 @@ def run_trial(number: int, fixed: Case = NOTHING_FIXED) -> Verdict:
         return Verdict(unchecked=str(reason))
     except InputError as refusal:
         return Verdict(raised(refusal))
-    return run_and_judge(plan, must_converge(case.tables))
+    return _judged(case, run_and_judge(plan, must_converge(case.tables)))
+
+
+def _judged(case: Case, verdict: Verdict) -> Verdict:
+    """Agents are not told of false numbers. A true verdict of failure is counted apart, if they alone caused it."""
+    faults = case.tables.get("faults", [])
+    honest = [fault for fault in faults if fault["kind"] != "lie" and not fault.get("noise")]
+    if verdict.complaint and verdict.complaint.kind in _TRUE_FAILURES and len(honest) < len(faults):
+        without_them = run_and_judge(case.changed(faults=honest).plan())
+        return verdict if without_them.complaint else replace(verdict, complaint=None, misled=True)
+    return verdict
 
 
 def shrink_trial(failure: tuple[int, Complaint], fixed: Case, runs: int) -> Shrunk:

@@ -22,6 +22,7 @@ from protocols.links.outbox import Outbox
 from protocols.problem import Share
 from protocols.report import Report
 from testbed.network.change import Change
+from testbed.network.distortions import Distortions
 from testbed.network.link import Arrivals, Conditions, Link, Traffic, TrafficCounter
 from testbed.problems.problem import Data
 from testbed.runtimes import Passage, TimedEvent, Tracer
@@ -89,7 +90,7 @@ class Engine:
 
     async def apply(self, change: Change) -> None:
         now = self.now
-        names = *change.stop, *change.start, *change.links, *change.paused, *change.lies, *change.data
+        names = *change.stop, *change.start, *change.links, *change.paused, *change.lies, *change.data, *change.rounds
         touched = [self._seat(name) for name in names]
         for seat in touched:
             self._read(seat, now)
@@ -111,10 +112,14 @@ class Engine:
                 agent.step_time = step_time
         for name, lie in change.lies.items():
             if agent := self._seat(name).agent:
-                agent.tell(lie, self._seed)
+                self._distortions(self._seat(name), agent).tell(lie)
+                agent.stir()
         for name, data in change.data.items():
             if (agent := self._seat(name).agent) and self._share_of:
-                agent.replace_share(self._share_of(name, wire.unpack_announcement(data)))
+                agent.update(self._share_of(name, wire.unpack_announcement(data)), now)
+        for name, rounds in change.rounds.items():
+            if agent := self._seat(name).agent:
+                agent.allow(rounds, now)
         for seat in touched:
             self._count(seat)
             self._wait(seat, now)
@@ -127,7 +132,7 @@ class Engine:
     def _stop(self, seat: Seat) -> None:
         if seat.agent:
             self._former += Traffic(resent=seat.agent.resent, rejected=seat.agent.rejected)
-        seat.agent = seat.held = None
+        seat.agent = seat.held = seat.distortions = None
         self._count(seat)
 
     def _set_links(self, seat: Seat, links: dict[str, Conditions], now: float) -> None:
@@ -141,8 +146,14 @@ class Engine:
                 self._drain(seat, other, now)
             if seat.agent:
                 seat.agent.add_link(other, now)
-                if conditions.passes:
-                    seat.agent.set_noise(other, conditions.noise, self._seed)
+                if conditions.passes and (conditions.noise or seat.distortions):
+                    self._distortions(seat, seat.agent).noise[other] = conditions.noise
+
+    def _distortions(self, seat: Seat, agent: Agent) -> Distortions:
+        if seat.distortions is None:
+            seat.distortions = Distortions(seat.name, self._seed)
+            agent.filter_values(seat.distortions.apply)
+        return seat.distortions
 
     def _pause(self, seat: Seat, paused: bool, now: float) -> None:
         held, seat.held = seat.held, deque(maxlen=HELD_FRAMES) if paused else None

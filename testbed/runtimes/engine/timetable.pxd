@@ -15,7 +15,7 @@ cdef class Seat:
     cdef public dict links, gates
     cdef public tuple outlet
     cdef public Inbox inbox
-    cdef public object held, task
+    cdef public object held, task, distortions
     cdef public bint working
     cdef public Py_ssize_t awaited, number
     cdef public double bell, slack, alarm

@@ -13,6 +13,7 @@ from collections import deque
 from math import inf
 
 from protocols.agent import Agent
+from testbed.network.distortions import Distortions
 from testbed.network.link import Link
 from testbed.runtimes.engine.queues import Heap, Inbox
 from testbed.runtimes.engine.waker import Waker
@@ -26,6 +27,7 @@ class Seat:
         self.task: asyncio.Task[None] | None = None
         """None if the agent lives elsewhere, or has not been started yet."""
         self.agent: Agent | None = None
+        self.distortions: Distortions | None = None
         self.working = False
         self.links: dict[str, tuple[Link, Seat]] = {}
         self.gates: dict[str, Seat] = {}

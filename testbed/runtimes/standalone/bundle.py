@@ -118,6 +118,7 @@ def _settings_fit(settings: Settings) -> dict[str, bool]:
         "relaxation": 0 < settings.relaxation < 2,
         "tolerance": 0 <= settings.tolerance < 1,
         "bits": 1 <= settings.bits <= 32 or settings.bits == FULL_BITS,
+        "step_time": 0 <= settings.step_time <= _LARGEST,
         "period": settings.period is None or settings.period > 0,
         **{key: getattr(settings, key) > 0 for key in ("heartbeat", "grain", "silence", "patience", "max_rounds")},
     }

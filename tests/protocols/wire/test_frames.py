@@ -21,7 +21,7 @@ PIECE = st.binary(max_size=40)
 DOUBLE, FLOAT = st.floats(allow_nan=False), st.floats(allow_nan=False, width=32)
 HEAD = {
     "flags": bits(8), "loss": bits(8), "session": bits(64), "heard": bits(64), "card_ack": bits(32),
-    "epoch": bits(32), "packet_number": bits(32), "ack": bits(32), "stamp": DOUBLE, "echo": DOUBLE,
+    "epoch": bits(63), "packet_number": bits(32), "ack": bits(32), "stamp": DOUBLE, "echo": DOUBLE,
 }  # fmt: skip
 SUMMARY = {
     "number": bits(32), "lap": bits(8), "ending": bits(8), "hops": bits(32), "tree": bits(64), "reach": bits(64),
@@ -39,7 +39,7 @@ def test_a_frame_has_the_documented_bytes_and_reads_back(form, head, summary, la
     body, has_values = piece * times, head[0] & wire.VALUES
     rest = struct.pack("<IBBIQQdfffII", *summary, layout, len(attachment)) + body + attachment if has_values else body
     data = form.write_frame(*head, form.write_summary(*summary), layout, body, attachment)
-    assert data == sealed(struct.pack("<BBBQQIIIIdd", 4, *head) + rest)
+    assert data == sealed(struct.pack("<BBBQQIqIIdd", 4, *head) + rest)
     frame = form.read_frame(data)
     assert tuple(getattr(frame, field) for field in HEAD) == head
     assert frame.payload == (body if has_values else None)

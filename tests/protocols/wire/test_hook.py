@@ -9,7 +9,6 @@ from protocols.algorithms.baselines.pg_extra import PgExtra
 from protocols.functions import Consensus, LeastSquares, NuclearNorm
 from protocols.problem import Share
 from protocols.settings import Settings
-from protocols.wire.hook import NumberHook
 from tests.support import Post, named, random_rows
 
 GRAPH = named(nx.Graph([(0, 1), (1, 2), (0, 2), (1, 3), (2, 3), (3, 4)]))
@@ -21,14 +20,8 @@ WAYS = [
 ]
 
 
-class Scaling:
-    """Stands in for an agent's distortions."""
-
-    def __init__(self, factor, towards):
-        self.factor, self.towards = factor, towards
-
-    def apply(self, neighbour, numbers):
-        return self.factor * numbers if self.towards in (None, neighbour) else numbers
+def scaling(factor, towards):
+    return lambda neighbour, numbers: factor * numbers if towards in (None, neighbour) else numbers
 
 
 def answer(state, lockstep, rule, factor=None, bits=64):
@@ -42,8 +35,7 @@ def answer(state, lockstep, rule, factor=None, bits=64):
         share = Share(LeastSquares(features, target * (sign if name == "1" else 1.0)), 3, {"l1": 0.0})
         agents[name] = Agent(name, share, RULES[rule], settings, GRAPH[name], algorithm=plugin)
         if factor:
-            agents[name].hook = NumberHook(bits, lockstep)
-            agents[name].hook.distortions = Scaling(factor, None if name == "1" else "1")
+            agents[name].filter_values(scaling(factor, None if name == "1" else "1"))
     Post(agents, loss=0.1, jitter=0.01).run()
     return np.array([agent.x * (sign if name == "1" else 1.0) for name, agent in agents.items()])
 

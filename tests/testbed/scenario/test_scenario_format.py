@@ -40,7 +40,7 @@ TABLES = {
     "Top level": schema.Scenario,
     "`[topology]`": schema.TopologyKeys,
     "`[algorithm]`": schema.AlgorithmKeys,
-    "`[agents.NAME]`": schema.PinKeys,
+    "`[agents.NAME]`": schema.AgentKeys,
     "`[network]`": schema.NetworkKeys,
     "`[[network.links]]`": schema.SingleLink,
     "`[[faults]]`": schema.Fault,
@@ -62,7 +62,7 @@ def test_the_stored_file_keeps_its_meaning():
         name="cl-flip-admm", cliques="edges", parameters="local", state="hosted", schedule="async", unsafe=True,
         period=0.02, patience=60, silence=2, heartbeat=0.5,
     )  # fmt: skip
-    assert scenario.agents == {"0": schema.PinKeys(alpha=0.001, beta=0.25, gamma=2, phi=1.1)}
+    assert scenario.agents == {"0": schema.AgentKeys(alpha=0.001, beta=0.25, gamma=2, phi=1.1)}
     assert scenario.network == schema.NetworkKeys(
         latency=0.01, jitter=250e-6, tail=2.5, loss=0.1, burst=2, duplicate=0.01, corrupt=0.01, bandwidth=1e6, queue=32,
         links=(schema.SingleLink(between=("0", "1"), one_way=True, latency=0.03),),

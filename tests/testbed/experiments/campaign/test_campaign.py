@@ -7,7 +7,9 @@ from pathlib import Path
 import pytest
 
 import testbed
+from testbed.experiments.campaign.draws import fixed_keys
 from testbed.experiments.campaign.judging import Complaint, judge
+from testbed.experiments.campaign.summary import summary
 from testbed.experiments.campaign.trials import run_trial, worth_shrinking
 from testbed.planning.plan import Plan
 from testbed.scenario.files import load
@@ -31,6 +33,14 @@ def test_a_fixed_sample_reaches_the_independent_optimum(number):
 def test_what_the_campaign_once_found_stays_mended(path):
     result = testbed.run(path)
     assert judge(Plan(load(path)), result).complaint is None and result.emulated_time < 900
+
+
+def test_false_numbers_that_agents_never_recover_from_are_counted_apart_and_hide_no_other_failure():
+    lie = {"at": "0s", "kind": "lie", "agents": ["0"], "size": float("inf")}
+    keys = {"topology": {"generator": "ring", "n": 3}, "problem": {"kind": "consensus"}, "faults": [lie]}
+    misled = run_trial(5, fixed_keys(keys, {}))
+    assert misled.complaint is None and "from a lie or noise: 1 (trial 5)." in " ".join(summary({5: misled}, 0))
+    assert run_trial(5, fixed_keys(keys, {"run.max_rounds": 3})).complaint
 
 
 def test_a_failure_is_printed_as_a_scenario_that_replays_it(tmp_path):

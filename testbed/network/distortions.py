@@ -26,6 +26,7 @@ class Distortions:
         self._said: dict[tuple[str, int], Vector] = {}
 
     def apply(self, neighbour: str, numbers: Vector) -> Vector:
+        """The filter on an agent's outgoing values."""
         match self.lie:
             case Lie("bias", size):
                 numbers = numbers + size
