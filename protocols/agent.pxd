@@ -45,7 +45,7 @@ cdef class Agent:
     @cython.locals(routine=Py_ssize_t)
     cpdef poll(self, double now, Outbox out)
     cdef _discover(self, double now, Outbox out)
-    @cython.locals(before=Py_ssize_t, number=cython.longlong, level=double, curvature=double)
+    @cython.locals(before=Py_ssize_t, number=cython.longlong, solver=Solver, links=Neighbourhood, schedule=Schedule, detector=TerminationDetector)
     cdef Py_ssize_t _step(self, double now, Outbox out) except -1
     cdef bint _compute(self, double now) except -1
     cdef bint _prepare(self, double now) except -1

@@ -39,7 +39,6 @@ VETO = 10  # times the tolerance: an async agent with a greater residual refuses
 FEWEST_ROUNDS = 16  # of an epoch, before new data may end it. So data that never rests cannot stop the work
 LONE_STEPS = 1000  # then a lone agent slows down more and more, or it would use up its rounds before a neighbour came
 
-_NO_NOTE = math.nan, math.nan
 _UNHEARD = Frame()
 
 
@@ -195,10 +194,9 @@ class Agent:
         solver, number, ending = self._solver, schedule.number + 1, self._ending
         payloads, self._ready, self.x, self.rounds = self._ready, None, self._x, self._taken
         assert payloads is not None
-        level, curvature = solver.note or _NO_NOTE
         summary = write_summary(
             number, schedule.lap & 255, ending,
-            detector.hops, detector.tree, detector.reach, detector.scale, detector.span, level, curvature,
+            detector.hops, detector.tree, detector.reach, detector.scale, detector.span, solver.note,
         )  # fmt: skip
         attachment = b"" if ending else self._attachments.outgoing(number, solver.attachment)
         resting, before = solver.progress.movement < self._tolerance, out.count
@@ -211,7 +209,7 @@ class Agent:
         epoch, former = self._links.epoch, self._epoch
         if epoch // GENERATION > former // GENERATION and self._view:
             self._past_work += self._solver.work
-            self._past_rejected += self._solver.rejected
+            self._past_rejected += self._solver.malformed
             self._make_solver()
             self._solver.arrange(self._view)
         if self._ending or epoch // EPOCH > former // EPOCH:
@@ -365,7 +363,7 @@ class Agent:
     def rejected(self) -> int:
         """Frames that were damaged, malformed, of another version or from a stranger."""
         undecoded = self._attachments.rejected + (0 if self._hook is None else self._hook.rejected)
-        return self._links.rejected + self._past_rejected + self._solver.rejected + undecoded
+        return self._links.rejected + self._past_rejected + self._solver.malformed + undecoded
 
     def report(self, full: bool = False) -> Report:
         """Its state. A full report adds its links, and the y and u that it holds."""

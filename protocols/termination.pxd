@@ -1,9 +1,13 @@
 cimport cython
 
+from protocols.kernels cimport sqrt
 from protocols.wire.frames cimport Frame
 
 cdef unsigned long long _LOW
-cdef double _FADING, _LONGEST
+cdef double _FLOOR, _FADING, _LONGEST
+
+
+cpdef double relative(double move, double size, double peak) except? -1
 
 
 cdef class Progress:

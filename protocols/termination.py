@@ -16,12 +16,13 @@ lockstep the round at which each agent stops does not depend on the network.
 
 from __future__ import annotations
 
-from math import inf, sqrt
+from math import inf
 from typing import Protocol
 from zlib import crc32
 
 from protocols.functions.base import Vector
 from protocols.functions.probing import DIGITS, ROUNDING
+from protocols.kernels import sqrt
 from protocols.wire.frames import Frame
 
 FLOOR = 1e-6  # of the largest squared size so far: what residuals are relative to when the answer is zero
@@ -34,7 +35,13 @@ _SPANS = 5.0  # times the way to its own optimum: the length that an error is me
 _LONGEST = 1e38  # that a frame can hold
 _HORIZON = 1e7  # rounds: the longest that a steady drift is taken to go on
 _LOW = 0xFFFFFFFF
+_FLOOR = FLOOR  # typed, where compiled
 _FADING = 0.5  # of a scale or a span, with each hop, so that an old one dies out
+
+
+def relative(move: float, size: float, peak: float) -> float:
+    """Every algorithm's residual: how far its variables move or are apart, over their size. It takes squares."""
+    return sqrt(move / (size + _FLOOR * peak + 1e-300))
 
 
 class Progress:

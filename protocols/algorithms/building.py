@@ -2,28 +2,25 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 import numpy as np
 
 from protocols import wire
-from protocols.algorithms.admm.hosted import Hosted
-from protocols.algorithms.admm.matrix_weights import MatrixWeights
+from protocols.algorithms.admm.hosted import HostedAtOnce, HostedInTurns
 from protocols.algorithms.admm.replicated import Replicated
 from protocols.algorithms.admm.sliced import Sliced
 from protocols.algorithms.admm.step_sizes import opening, starting_curvature
-from protocols.algorithms.admm.weighing import Layout, Weighing
+from protocols.algorithms.admm.weighing import Weighing
 from protocols.algorithms.plugin import AlgorithmFactory, Plugged
 from protocols.algorithms.solver import Solver
 from protocols.errors import ProblemError
 from protocols.functions.base import Function
 from protocols.problem import CouplingRule, Share
-from protocols.problem.costs import first_x, must_be_curved
 from protocols.problem.guards import attempt
 from protocols.settings import Settings
 from protocols.termination import TerminationDetector
 
-LAYOUTS: dict[str, type[Layout]] = {"sliced": Sliced, "hosted": Hosted, "replicated": Replicated}
+LAYOUTS = {"sliced": (Sliced, Sliced), "hosted": (HostedAtOnce, HostedInTurns), "replicated": (Replicated, Replicated)}
+"""Under async, and in lockstep."""
 
 
 def make_solver(
@@ -36,14 +33,13 @@ def make_solver(
 ) -> Solver:
     if algorithm is not None:
         return Plugged(name, share, rule, settings, algorithm)
-    if settings.metric == "scalar":
-        return make_layout(name, rule, settings, share, False)
-    return Weighing(name, share, partial(make_layout, name, rule, settings), settings.metric == "matrix", detector)
+    return make_layout(name, share, rule, settings, detector)
 
 
-def make_layout(name: str, rule: CouplingRule, settings: Settings, share: Share, matrix: bool) -> Layout:
-    weights = MatrixWeights(*must_be_curved(name, share), first_x(name, share)) if matrix else None
-    return LAYOUTS[settings.state](name, share, rule, settings, weights)
+def make_layout(
+    name: str, share: Share, rule: CouplingRule, settings: Settings, detector: TerminationDetector
+) -> Weighing:
+    return LAYOUTS[settings.state][settings.lockstep](name, share, rule, settings, detector)
 
 
 def profile_of(name: str, share: Share, settings: Settings) -> wire.Profile:

@@ -20,7 +20,7 @@ from protocols.problem.guards import as_vector, attempt
 from protocols.problem.view import View
 from protocols.report import Work
 from protocols.settings import Settings
-from protocols.termination import AMBIENT, BOUNDLESS, FLOOR, Drift, Progress
+from protocols.termination import AMBIENT, BOUNDLESS, Drift, Progress, relative
 from protocols.wire.frames import Frame
 from protocols.wire.variables import Runs
 
@@ -208,12 +208,9 @@ class Plugged(Solver):
         x = self._vector("its algorithm's x", x, len(self.x)).copy()
         size = self._check_finite("its algorithm's x", x)
         before, self.x, progress = self.x, x, self.progress
-        progress.size = size
-        progress.diverged = not size < BOUNDLESS
-        progress.peak = max(progress.peak, size)
+        progress.size, progress.peak, progress.diverged = size, max(progress.peak, size), not size < BOUNDLESS
         if residual is None:
-            around = size + AMBIENT * progress.scale + FLOOR * progress.peak + 1e-300
-            residual = float(np.linalg.norm(self.x - before)) / math.sqrt(around)
+            residual = relative(float((x - before) @ (x - before)), size + AMBIENT * progress.scale, progress.peak)
         what = "reading the residual that its algorithm returned"
         progress.residual = progress.movement = attempt(self._owner, what, float, residual)
 

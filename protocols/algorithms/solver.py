@@ -22,9 +22,9 @@ class Solver:
     def __init__(self, x: Vector, progress: Progress) -> None:
         self.x, self.progress = x, progress
         self.malformed = 0
-        """How many payloads had the wrong size."""
-        self.note: tuple[float, ...] | None = None
-        """Two numbers for the neighbours' tuning."""
+        """How many payloads and attachments it could not read."""
+        self.note: tuple[int, float, float] | None = None
+        """What every neighbour gets beside its payload, if anything: a kind from 1 to 255, and two numbers."""
         self.attachment = b""
         """What is to reach every neighbour for sure, with the payloads of the last `send`."""
         self.news: Sequence[bool] | None = None
@@ -37,10 +37,6 @@ class Solver:
     @property
     def work(self) -> Work:
         raise NotImplementedError
-
-    @property
-    def rejected(self) -> int:
-        return self.malformed
 
     def update(self, share: Share) -> None:
         """Between `receive` and `send`: go on with another cost of the same dimension."""

@@ -36,8 +36,10 @@ STEADY = struct.Struct("<BBBQQIq")
 """The start of the head, which seldom changes: version, flags, loss, session, heard session, card ack, epoch."""
 HEAD = struct.Struct(STEADY.format + "IIdd")
 """The whole of it, which adds packet_number, ack, stamp and echo."""
-SUMMARY = struct.Struct("<IBBIQQdfff")
-"""number, lap, ending, hops, tree, reach, scale, span, and the two numbers of a tuning note (NaN if there is none)"""
+SUMMARY = struct.Struct("<IBBIQQdfB")
+"""number, lap, ending, hops, tree, reach, scale, span, and the kind of the algorithm's note"""
+NOTE = struct.Struct("<ff")
+"""It follows the summary, unless its kind is 0."""
 LAYOUT = struct.Struct("<II")
 """A digest of the cliques that the two ends share, which says how to read the numbers, and the attachment's bytes."""
 

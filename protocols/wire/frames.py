@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import struct
 from collections.abc import Callable
 from functools import lru_cache
@@ -11,14 +10,14 @@ from zlib import crc32
 
 from msgspec import Struct
 
-from protocols.wire import HEAD, LAYOUT, MAX_FRAME, SUMMARY, VALUES, VERSION, seal
+from protocols.wire import HEAD, LAYOUT, MAX_FRAME, NOTE, SUMMARY, VALUES, VERSION, seal
 
 _RESIDUE = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
 _SHORTEST = HEAD.size + 4
 _SHORTEST_VALUES = _SHORTEST + SUMMARY.size + LAYOUT.size
+_BEFORE_NOTE = 19  # fields of a Frame
+_NO_NOTE: tuple[Any, ...] = 0.0, 0.0
 _unpack_head = struct.Struct("<x" + HEAD.format[2:]).unpack_from
-
-write_summary = SUMMARY.pack
 
 
 class Frame(Struct, gc=False):
@@ -42,12 +41,21 @@ class Frame(Struct, gc=False):
     reach: int = 0
     scale: float = 0.0
     span: float = 0.0
-    level: float = math.nan
-    curvature: float = math.nan
+    kind: int = 0
+    first: float = 0.0
+    second: float = 0.0
     layout: int = -1
     payload: bytes | None = None
     """None unless it is a values frame, and long enough for one."""
     attachment: bytes | None = None
+
+
+def write_summary(
+    number: int, lap: int, ending: int, hops: int, tree: int, reach: int, scale: float, span: float,
+    note: tuple[int, float, float] | None,
+) -> bytes:  # fmt: skip
+    summary = SUMMARY.pack(number, lap, ending, hops, tree, reach, scale, span, note[0] if note else 0)
+    return summary + NOTE.pack(*note[1:]) if note else summary
 
 
 def write_frame(
@@ -67,13 +75,15 @@ def read_frame(data: bytes) -> Frame | None:
     if not _SHORTEST <= size <= MAX_FRAME or crc32(data) != _RESIDUE or data[0] != VERSION:
         return None
     if data[1] & VALUES and size >= _SHORTEST_VALUES:
-        attached = int.from_bytes(data[_SHORTEST_VALUES - 8 : _SHORTEST_VALUES - 4], "little")
-        if attached <= size - _SHORTEST_VALUES:
-            return Frame(*_values_reader(size - _SHORTEST_VALUES - attached, attached)(data))
+        noted = data[HEAD.size + SUMMARY.size - 1] > 0
+        least = _SHORTEST_VALUES + noted * NOTE.size
+        if (attached := int.from_bytes(data[least - 8 : least - 4], "little")) <= size - least:
+            fields = _values_reader(noted, size - least - attached, attached)(data)
+            return Frame(*(fields if noted else fields[:_BEFORE_NOTE] + _NO_NOTE + fields[_BEFORE_NOTE:]))
     return Frame(*_unpack_head(data))
 
 
 @lru_cache(1024)
-def _values_reader(payload: int, attached: int) -> Callable[[bytes], tuple[Any, ...]]:
-    attachment = f"{attached}s" if attached else ""
-    return struct.Struct(f"<x{HEAD.format[2:]}{SUMMARY.format[1:]}I4x{payload}s{attachment}4x").unpack
+def _values_reader(noted: bool, payload: int, attached: int) -> Callable[[bytes], tuple[Any, ...]]:
+    note, attachment = NOTE.format[1:] * noted, f"{attached}s" if attached else ""
+    return struct.Struct(f"<x{HEAD.format[2:]}{SUMMARY.format[1:]}{note}I4x{payload}s{attachment}4x").unpack

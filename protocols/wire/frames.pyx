@@ -3,7 +3,6 @@
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
-from libc.math cimport NAN
 from libc.stdint cimport UINT64_MAX, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
@@ -16,6 +15,7 @@ cdef int VERSION = wire.VERSION, VALUES = wire.VALUES
 
 cdef enum:
     WORD = 4  # bytes of a layout, of an attachment's length, and of a checksum
+    NOTE = 8  # bytes
     BLOCK = 16  # bytes that one carry-less step takes
     SHORT = 1024  # bytes, up to which a call to zlib costs more than the checksum itself
 
@@ -35,10 +35,12 @@ cdef packed struct Summary:
     uint32_t hops
     uint64_t tree, reach
     double scale
-    float span, level, curvature
+    float span
+    uint8_t kind
+    float first, second  # on the wire only if there is a kind
 
 
-cdef Py_ssize_t HEAD = sizeof(Head), AFTER_HEAD = sizeof(Summary) + 2 * WORD
+cdef Py_ssize_t HEAD = sizeof(Head), AFTER_HEAD = sizeof(Summary) - NOTE + 2 * WORD
 cdef uint32_t EFFECTS[8][256]  # what a byte does to the CRC-32, when so many bytes follow it
 for zeros in range(8):
     for byte in range(256):
@@ -105,18 +107,20 @@ cdef inline uint32_t _go_on(uint32_t total, uint8_t *start, Py_ssize_t size) noe
 @cython.freelist(64)
 cdef class Frame:
     def __cinit__(self):
-        self.tree, self.level, self.curvature, self.layout = UINT64_MAX, NAN, NAN, -1
+        self.tree, self.layout = UINT64_MAX, -1
 
-    def __init__(self, *, double level=NAN, double curvature=NAN):
-        self.level, self.curvature = level, curvature
+    def __init__(self, *, int64_t kind=0, double first=0, double second=0):
+        self.kind, self.first, self.second = kind, first, second
 
 
 cpdef bytes write_summary(
     int64_t number, int64_t lap, int64_t ending, int64_t hops, uint64_t tree, uint64_t reach,
-    double scale, double span, double level, double curvature,
+    double scale, double span, tuple note,
 ):
-    cdef Summary summary = Summary(number, lap, ending, hops, tree, reach, scale, span, level, curvature)
-    return PyBytes_FromStringAndSize(<char *> &summary, sizeof(Summary))
+    cdef Summary summary = Summary(number, lap, ending, hops, tree, reach, scale, span, 0, 0, 0)
+    if note is not None:
+        summary.kind, summary.first, summary.second = note
+    return PyBytes_FromStringAndSize(<char *> &summary, sizeof(Summary) - NOTE * (note is None))
 
 
 cpdef bytes write_frame(
@@ -143,7 +147,7 @@ cpdef bytes write_frame(
 
 
 cpdef Frame read_frame(bytes data):
-    cdef Py_ssize_t size = len(data) - WORD
+    cdef Py_ssize_t body_at, size = len(data) - WORD
     if not HEAD <= size <= MAX_FRAME - WORD:
         return None
     cdef char *start = PyBytes_AS_STRING(data)
@@ -159,15 +163,20 @@ cpdef Frame read_frame(bytes data):
     frame.card_ack, frame.epoch, frame.packet_number, frame.ack = head.card_ack, head.epoch, head.packet_number, head.ack
     frame.stamp, frame.echo = head.stamp, head.echo
     if head.flags & VALUES and size >= HEAD + AFTER_HEAD:
-        memcpy(&attached, start + HEAD + AFTER_HEAD - WORD, WORD)
-        if attached > size - HEAD - AFTER_HEAD:
+        memcpy(&summary, start + HEAD, sizeof(Summary))
+        body_at = HEAD + AFTER_HEAD + NOTE * (summary.kind != 0)
+        if body_at > size:
+            return frame
+        memcpy(&attached, start + body_at - WORD, WORD)
+        if attached > size - body_at:
             return frame
         if attached:
             frame.attachment = PyBytes_FromStringAndSize(start + size - attached, attached)
-        memcpy(&summary, start + HEAD, sizeof(Summary))
-        memcpy(&word, start + HEAD + sizeof(Summary), WORD)
+        memcpy(&word, start + body_at - 2 * WORD, WORD)
         frame.number, frame.ending, frame.hops, frame.layout = summary.number, summary.ending, summary.hops, word
         frame.tree, frame.reach, frame.scale, frame.span = summary.tree, summary.reach, summary.scale, summary.span
-        frame.lap, frame.level, frame.curvature = summary.lap, summary.level, summary.curvature
-        frame.payload = PyBytes_FromStringAndSize(start + HEAD + AFTER_HEAD, size - HEAD - AFTER_HEAD - attached)
+        frame.lap, frame.kind = summary.lap, summary.kind
+        if summary.kind:
+            frame.first, frame.second = summary.first, summary.second
+        frame.payload = PyBytes_FromStringAndSize(start + body_at, size - body_at - attached)
     return frame

@@ -4,14 +4,11 @@ from __future__ import annotations
 
 from collections import deque
 from math import inf
-from typing import Generic, TypeVar
 
 import numpy as np
 from msgspec import Struct
 
 PACKET = 1500  # bytes that one delivery of a Mahimahi trace carries
-
-Item = TypeVar("Item")
 
 
 class Deliveries(Struct, frozen=True):
@@ -27,38 +24,37 @@ Rate = Deliveries | float
 """A number is in bits a second, from 0 to infinity."""
 
 
-class Bottleneck(Generic[Item]):
+class Bottleneck:
     def __init__(self, rate: Rate) -> None:
         self._rate, self._rated_at = rate, 0.0
-        self._waiting: deque[tuple[Item, int, float]] = deque()  # each with its bytes, and when it came
+        self.waiting: deque[tuple[bytes, float, bool]] = deque()
+        """Each frame, when it came, and whether its sender called it routine."""
         self._left = 0.0  # bytes of the first, when `due` was worked out
         self._delivered = 0  # bytes of the deliveries that are used or gone
         self.due = inf
         """When the first frame's last bit leaves, unless the rate changes."""
 
-    def __len__(self) -> int:
-        return len(self._waiting)
+    def add(self, frame: bytes, now: float, routine: bool) -> None:
+        self.waiting.append((frame, now, routine))
+        if len(self.waiting) == 1:
+            self._begin(len(frame), now)
 
-    def add(self, item: Item, size: int, now: float) -> None:
-        self._waiting.append((item, size, now))
-        if len(self._waiting) == 1:
-            self._begin(size, now)
-
-    def pop(self) -> Item:
+    def pop(self) -> tuple[bytes, float, bool]:
         """The first, once it is due."""
-        item = self._waiting.popleft()[0]
-        if self._waiting:
-            self._begin(self._waiting[0][1], max(self.due, self._waiting[0][2]))
+        first = self.waiting.popleft()
+        if self.waiting:
+            frame, came_at, _ = self.waiting[0]
+            self._begin(len(frame), max(self.due, came_at))
         else:
             self.due = inf
-        return item
+        return first
 
     def set_rate(self, rate: Rate, now: float) -> None:
         """Whatever was due by now must have been taken."""
         if rate == self._rate:
             return
         former, self._rate, self._rated_at, self._delivered = self._rate, rate, now, 0
-        if self._waiting:
+        if self.waiting:
             if not isinstance(former, Deliveries) and 0 < former < inf:
                 self._left = (self.due - now) * former / 8
             self._begin(self._left, now)
@@ -66,7 +62,7 @@ class Bottleneck(Generic[Item]):
     def _begin(self, size: float, now: float) -> None:
         rate, self._left = self._rate, size
         if isinstance(rate, Deliveries):
-            self.due = max(self._deliver(max(round(size), 1), max(self._waiting[0][2], self._rated_at), rate), now)
+            self.due = max(self._deliver(max(round(size), 1), max(self.waiting[0][1], self._rated_at), rate), now)
         else:
             self.due = now + 8 * size / rate if rate else inf
 

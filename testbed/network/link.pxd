@@ -1,5 +1,7 @@
 cimport cython
 
+from testbed.network.bottleneck cimport Bottleneck
+
 cdef Py_ssize_t _BLOCK
 cdef double inf
 
@@ -12,7 +14,8 @@ cdef class TrafficCounter:
 @cython.final
 cdef class Link:
     cdef public object conditions
-    cdef object _queue, _random
+    cdef object _random
+    cdef Bottleneck _queue
     cdef double[::1] _fates
     cdef TrafficCounter _counter
     cdef Py_ssize_t _next
@@ -22,8 +25,8 @@ cdef class Link:
 
     @cython.locals(delay=double)
     cpdef double delay_of(self, Py_ssize_t size) except? -2
-    @cython.locals(delay=double)
-    cpdef tuple carry(self, bytes frame, double now)
+    cpdef tuple carry(self, bytes frame, double now, bint routine=*)
     cpdef double due(self) except? -1
     cpdef tuple release(self)
-    cdef tuple _copies(self, bytes frame, double left_at, double delay)
+    @cython.locals(delay=double)
+    cdef tuple _copies(self, bytes frame, double left_at)

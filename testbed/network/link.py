@@ -21,8 +21,8 @@ _DROP = -1.0
 _LONGEST_DELAY = 3600.0  # seconds that a heavy tail may add
 
 Arrivals = tuple[Arrival, ...]
-Crossing = tuple[float, bytes, Arrivals]
-"""When a frame was sent, the frame, and when and as what it arrives: not at all, once, or twice."""
+Crossing = tuple[float, bytes, Arrivals, bool]
+"""When a frame was sent, the frame, when and as what it arrives, and whether its sender called it routine."""
 
 
 class Conditions(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -99,7 +99,7 @@ class Link:
     def __init__(self, source: str, target: str, seed: int, conditions: Conditions, counter: TrafficCounter) -> None:
         self._random = stream_of(seed, source, target)
         self._source, self._counter = source, counter
-        self._queue: Bottleneck[Crossing] | None = None  # with the delays after leaving, in place of times
+        self._queue: Bottleneck | None = None
         self.configure(conditions, 0.0)
 
     def configure(self, conditions: Conditions, now: float) -> None:
@@ -127,32 +127,29 @@ class Link:
         counter.dropped += delay < 0.0
         return delay
 
-    def carry(self, frame: bytes, now: float) -> Arrivals | None:
+    def carry(self, frame: bytes, now: float, routine: bool = False) -> Arrivals | None:
         """None if the frame waits its turn. What was due by now must have been released."""
-        delay, queue = self.delay_of(len(frame)), self._queue
-        if not self._is_narrow or queue is None:
-            return self._copies(frame, now, delay)
-        if len(queue) >= self.conditions.queue:
-            self._counter.dropped += delay >= 0.0
-            return ()
-        queue.add((now, frame, self._copies(frame, 0.0, delay)), len(frame), now)
-        return None
+        if not self._is_narrow or self._queue is None:
+            return self._copies(frame, now)
+        if len(self._queue.waiting) < self.conditions.queue:
+            self._queue.add(frame, now, routine)
+            return None
+        counter = self._counter
+        counter.sent, counter.bytes, counter.dropped = counter.sent + 1, counter.bytes + len(frame), counter.dropped + 1
+        return ()
 
     def due(self) -> float:
         return inf if self._queue is None else self._queue.due
 
     def release(self) -> Crossing:
-        """The frame that is due. If the link has been cut meanwhile, it is lost."""
+        """The frame that is due. It is counted, and meets its fate, as it leaves."""
         assert self._queue is not None
         left_at = self._queue.due
-        sent_at, frame, copies = self._queue.pop()
-        if self.conditions.loss >= 1 and copies:
-            self._counter.dropped += 1
-            return sent_at, frame, ()
-        return sent_at, frame, tuple([(left_at + delay, source, data) for delay, source, data in copies])
+        frame, sent_at, routine = self._queue.pop()
+        return sent_at, frame, self._copies(frame, left_at), routine
 
-    def _copies(self, frame: bytes, left_at: float, delay: float) -> Arrivals:
-        conditions, counter = self.conditions, self._counter
+    def _copies(self, frame: bytes, left_at: float) -> Arrivals:
+        conditions, counter, delay = self.conditions, self._counter, self.delay_of(len(frame))
         if delay < 0.0:
             return ()
         if self.is_plain:

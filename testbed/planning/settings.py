@@ -16,6 +16,7 @@ from protocols.algorithms.building import make_layout
 from protocols.algorithms.catalogue import Listing
 from protocols.problem import Clique
 from protocols.settings import Pins, Settings
+from protocols.termination import TerminationDetector
 from testbed import plugins
 from testbed.network.faults import check_agents
 from testbed.planning.global_facts import Facts
@@ -189,8 +190,8 @@ def _may_relax(stated: Briefing, whole: Model) -> bool:
 
 def _rehearse(name: str, briefing: Briefing, whole: Model) -> CliqueMember:
     """The solver that this agent will have after its handshake."""
-    settings = briefing.of(name)
-    solver = make_layout(name, whole.problem.coupling, settings, whole.shares[name], settings.metric == "matrix")
+    detector = TerminationDetector(name, 0.0)
+    solver = make_layout(name, whole.shares[name], whole.problem.coupling, briefing.of(name), detector)
     solver.arrange(whole.view(name))
     return solver
 

@@ -117,7 +117,7 @@ def test_the_decoder_takes_any_bytes(noise):
     data = wire.seal(wire.HEAD.pack(wire.VERSION, wire.VALUES, *[0] * 9) + noise)
     card = wire.read_card(data)
     assert card is None or msgspec.msgpack.decode(noise) == msgspec.msgpack.decode(wire.write_card(card))
-    summary = wire.SUMMARY.size + wire.LAYOUT.size
+    summary = wire.SUMMARY.size + wire.LAYOUT.size + wire.NOTE.size * any(noise[wire.SUMMARY.size - 1 :][:1])
     fits = len(noise) >= summary + int.from_bytes(noise[summary - 4 : summary], "little")
     frame = read_frame(data)
     assert frame.payload + (frame.attachment or b"") == noise[summary:] if fits else frame.payload is None

@@ -1,7 +1,7 @@
 """A clique's whole y_l and u_l, as the `replicated` and `hosted` layouts hold them.
 
 Members offer (x_i, γ_i, β_i, φ_i), and each gets back its pull: two rows that `member` treats as y_li and u_li,
-then the weight of that pull (0 for the member's own γ) and the clique's squared relative residual.
+then the weight of that pull (0 for the member's own γ) and the clique's relative residual.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ from protocols.functions.base import Vector
 from protocols.problem.terms import CliqueTerms
 from protocols.problem.view import View
 from protocols.settings import Settings
-from protocols.termination import FLOOR
+from protocols.termination import relative
 
 OFFER_EXTRA, PULL_EXTRA = 3, 2  # the numbers that follow the vectors
 
@@ -108,7 +108,7 @@ class CliqueWise:
         move = (self.y - before) / (self.beta * self.gamma)
         size = float(terms.norm_a * (x @ x) + by @ by + terms.c @ terms.c)
         self._peak = max(self._peak, size)
-        self._residual = float(r @ r + move @ move / terms.norm_b) / (size + FLOOR * self._peak + 1e-300)
+        self._residual = relative(float(r @ r + move @ move / terms.norm_b), size, self._peak)
         # Retuned values take effect here, so that all three steps of a round use the same ones.
         self._derive([float(offer[-3]) for offer in offers], [float(offer[-1]) for offer in offers])
         self._aim(x, r)

@@ -8,35 +8,30 @@ from collections.abc import Sequence
 import numpy as np
 
 from protocols.algorithms.admm.clique_steps import OFFER_EXTRA, PULL_EXTRA, AgentWise, CliqueWise
-from protocols.algorithms.admm.matrix_weights import MatrixWeights
-from protocols.algorithms.admm.member import CliqueMember
+from protocols.algorithms.admm.weighing import Weighing
 from protocols.functions.base import Vector
-from protocols.problem import CouplingRule, Share
+from protocols.problem import Clique
 from protocols.problem.view import View
 from protocols.report import Held
-from protocols.settings import Settings
 from protocols.wire.frames import Frame
 
 
-class Holder(CliqueMember):
+class Holder(Weighing):
     """A member that holds some cliques whole, and takes its pulls from whoever holds each."""
 
-    def __init__(
-        self, name: str, share: Share, rule: CouplingRule, settings: Settings, matrix: MatrixWeights | None = None
-    ) -> None:
-        super().__init__(name, share, rule, settings, matrix)
-        self.whole: dict[int, AgentWise | CliqueWise] = {}
-        """By row."""
-        self.slots: list[int] = []
-        """This agent's place in each of its cliques."""
+    whole: dict[int, AgentWise | CliqueWise]
+    """By row."""
 
-    def hold(self, view: View, rows: Sequence[int]) -> None:
-        """Hold these cliques. One that was held before keeps its y and u."""
-        kind = CliqueWise if self.settings.general else AgentWise
-        first = not self.slots
-        former = {state.terms.clique: state for state in self.whole.values()}
+    def holds(self, clique: Clique) -> bool:
+        raise NotImplementedError
+
+    def arrange(self, view: View) -> None:
+        """A clique that was held before keeps its y and u."""
+        kind, first = CliqueWise if self.settings.general else AgentWise, not self.cliques
+        former = {} if first else {state.terms.clique: state for state in self.whole.values()}
+        super().arrange(view)
         self._every = [kind(terms, view, self.settings) for terms in self.terms]
-        self.whole = {row: self._every[row] for row in rows}
+        self.whole = {row: state for row, state in enumerate(self._every) if self.holds(state.terms.clique)}
         for state in self.whole.values():
             old = former.get(state.terms.clique)
             if old and old.y.shape == state.y.shape and old.u.shape == state.u.shape:
@@ -51,9 +46,11 @@ class Holder(CliqueMember):
                 self.y[:] = [self.x + pull[: len(self.x)] for pull in pulls]
             self.choose_steps()
 
-    def adopt_terms(self, view: View) -> None:
-        for state, terms in zip(self._every, self.terms, strict=True):
-            state.recouple(terms)
+    def recouple(self, view: View) -> bool:
+        if fits := super().recouple(view):
+            for state, terms in zip(self._every, self.terms, strict=True):
+                state.recouple(terms)
+        return fits
 
     def _dual_violation(self) -> tuple[str, str] | None:
         if not self.settings.general:
@@ -73,7 +70,7 @@ class Holder(CliqueMember):
         """End the round with each clique's pull, or None for one that has not come."""
         size = len(self.x)
         waiting = [row for row, pull in enumerate(pulls) if pull is None]
-        if len(waiting) == len(pulls) and not self.settings.lockstep:
+        if len(waiting) == len(pulls) and not self.in_order:
             return False
         for row, pull in enumerate(pulls):
             if pull is None:
@@ -89,7 +86,7 @@ class Holder(CliqueMember):
         return self.end_round(heard, waiting, max(self._clique_residuals))
 
     def held(self) -> list[Held] | None:
-        if not self.settings.general:
+        if not (self.settings.general and self.cliques):
             return super().held()
         return [Held(s.terms.clique, s.y.tobytes(), s.u.tobytes()) for s in self.whole.values()]
 

@@ -13,25 +13,28 @@ import numpy as np
 
 from protocols.algorithms.admm.clique_steps import OFFER_EXTRA
 from protocols.algorithms.admm.holder import Holder, is_usable
+from protocols.algorithms.admm.penalty.matrix import MatrixPenalty
+from protocols.problem import Clique
 from protocols.problem.view import View
 from protocols.wire.frames import Frame
 from protocols.wire.variables import Runs
 
 
 class Replicated(Holder):
+    def holds(self, clique: Clique) -> bool:
+        return True
+
     def arrange(self, view: View) -> None:
         super().arrange(view)
-        self.hold(view, range(len(view.cliques)))
         self._neighbours = view.neighbours
         self._sizes = [view.profiles[name].dimension + OFFER_EXTRA for name in view.neighbours]
 
-    def restart(self, epoch: int) -> None:
-        super().restart(epoch)
-        self._aligning = epoch > 0 and self.settings.lockstep
-        if self.matrix:  # the copies must stay equal, and a member that has restarted lacks the former matrices
-            self.matrix.forget()
+    def begin_epoch(self, epoch: int) -> None:
+        self._aligning = epoch > 0 and self.in_order
+        if isinstance(self.penalty, MatrixPenalty):
+            self.penalty.forget()  # the copies must stay equal, and a member that has restarted lacks the former ones
 
-    def send(self) -> list[bytes]:
+    def write(self) -> list[bytes]:
         if self._aligning:
             copies: dict[str, list[bytes]] = {name: [] for name in self._neighbours}
             for state in self.whole.values():
@@ -43,7 +46,7 @@ class Replicated(Holder):
         self._offer = self.offer()
         return [self._offer.tobytes()] * len(self._neighbours)
 
-    def receive(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
+    def read(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
         if self._aligning:
             self._align(payloads)
             return False
@@ -56,7 +59,7 @@ class Replicated(Holder):
             if complete:
                 state.update([offered[name] for name in state.terms.clique])
                 self.proxes += 1
-            elif self.settings.lockstep:  # a member is about to take up matrices, and starts its copy from zero
+            elif self.in_order:  # a member is about to take up matrices, and starts its copy from zero
                 state.y, state.u = np.zeros_like(state.y), np.zeros_like(state.u)
             pulls.append(state.pull(slot) if complete else None)
         return self.take_pulls(pulls, heard)
@@ -82,4 +85,4 @@ class Replicated(Holder):
     def take_rounding(self, exact: Sequence[bytes], rounded: Sequence[bytes]) -> None:
         """Its own copies must move on the x that the others get."""
         if rounded and not self._aligning:
-            self._offer = np.frombuffer(rounded[0])
+            self._offer = np.frombuffer(rounded[0], count=len(self._offer))

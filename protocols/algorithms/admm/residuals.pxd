@@ -1,9 +1,8 @@
 cimport cython
 
-from protocols.kernels cimport sqrt
-from protocols.termination cimport Progress
+from protocols.termination cimport Progress, relative
 
-cdef double FLOOR, AMBIENT, BOUNDLESS
+cdef double AMBIENT, BOUNDLESS
 
 
 @cython.final
@@ -15,5 +14,5 @@ cdef class Residuals(Progress):
     cpdef restart(self)
     cpdef set_steps(self, double count, double gamma, double stiffness, double curvature)
     cpdef bint measure(self, double size, double dual, double primal, double change, waiting, double at_least) except -1
-    @cython.locals(size=double, dual=double, floor=double, primal_ratio=double, dual_ratio=double)
+    @cython.locals(size=double, dual=double, gamma=double, dual_residual=double)
     cdef double _relative(self, double primal, double change, double at_least) except? -1

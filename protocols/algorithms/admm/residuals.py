@@ -10,8 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 
-from protocols.kernels import sqrt
-from protocols.termination import AMBIENT, BOUNDLESS, FLOOR, Progress
+from protocols.termination import AMBIENT, BOUNDLESS, Progress, relative
 
 
 class Residuals(Progress):
@@ -59,7 +58,6 @@ class Residuals(Progress):
 
     def _relative(self, primal: float, change: float, at_least: float) -> float:
         """The greater of the two. The floors keep them finite where the answer or the duals are zero."""
-        size, dual, floor = self.felt_size, self.dual, FLOOR * self.peak + 1e-300
-        primal_ratio = primal / (size + floor + FLOOR * dual / self._gamma)
-        dual_ratio = change * self._stiffness / (dual + self._curvature * size + self._gamma * floor + 1e-300)
-        return sqrt(max(primal_ratio, dual_ratio, at_least))
+        size, dual, gamma = self.felt_size, self.dual, self._gamma
+        dual_residual = relative(change * self._stiffness, dual + self._curvature * size, gamma * self.peak)
+        return max(relative(primal, size, self.peak + dual / gamma), dual_residual, at_least)

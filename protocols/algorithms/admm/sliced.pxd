@@ -1,9 +1,9 @@
-from protocols.algorithms.admm.member cimport CliqueMember
+from protocols.algorithms.admm.weighing cimport Weighing
 from protocols.kernels cimport dual_step, replace_y
 
 
-cdef class Sliced(CliqueMember):
+cdef class Sliced(Weighing):
     cdef object _cliques, _new_y, _rows, _rounds
 
-    cpdef send(self)
-    cpdef bint receive(self, payloads, list heard) except -1
+    cpdef write(self)
+    cpdef bint read(self, payloads, list heard) except -1

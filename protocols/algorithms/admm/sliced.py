@@ -18,9 +18,9 @@ import numpy as np
 
 from protocols.algorithms.admm.batched import Batched, batch_for
 from protocols.algorithms.admm.clique_rounds import CliqueRounds
-from protocols.algorithms.admm.member import CliqueMember
 from protocols.algorithms.admm.one_by_one import OneByOne
 from protocols.algorithms.admm.stacked import Stacked
+from protocols.algorithms.admm.weighing import Weighing
 from protocols.functions import Consensus
 from protocols.kernels import dual_step, replace_y
 from protocols.problem.view import View
@@ -31,13 +31,13 @@ from protocols.wire.variables import Runs
 _NONE: Set[int] = frozenset()
 
 
-class Sliced(CliqueMember):
-    def send(self) -> Sequence[bytes]:
+class Sliced(Weighing):
+    def write(self) -> Sequence[bytes]:
         self.step_x()
         payloads = self._cliques.slices(self)
         return payloads if self._rounds is None else self._rounds.tag(payloads)
 
-    def receive(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
+    def read(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
         rounds, behind = self._rounds, _NONE
         if rounds is not None:
             payloads, behind = rounds.untag(payloads)
@@ -53,11 +53,16 @@ class Sliced(CliqueMember):
 
     def arrange(self, view: View) -> None:
         self._cliques: Any = self._cliques if self.cliques else None
-        CliqueMember.arrange(self, view)
+        Weighing.arrange(self, view)
         self._new_y, self._rows = np.zeros_like(self.y), view.shared_rows()
-        self.adopt_terms(view)
+        self._choose_y_step(view)
 
-    def adopt_terms(self, view: View) -> None:
+    def recouple(self, view: View) -> bool:
+        if fits := Weighing.recouple(self, view):
+            self._choose_y_step(view)
+        return fits
+
+    def _choose_y_step(self, view: View) -> None:
         former = self._cliques
         if all(type(t.rough) is Consensus and not t.smooth and len(set(t.dimensions)) == 1 for t in self.terms):
             self._cliques = Stacked(self.terms, len(self.x), self._rows)
@@ -66,13 +71,12 @@ class Sliced(CliqueMember):
         else:
             self._cliques = OneByOne(self, view, former.whole_y if isinstance(former, OneByOne) else {})
 
-    def restart(self, epoch: int) -> None:
-        CliqueMember.restart(self, epoch)
+    def begin_epoch(self, epoch: int) -> None:
         if self.settings.bits < FULL_BITS:
             # A new γ moves w even at the optimum, and the rounding of that move must stay below the residual.
-            self._stride = 2.0**self.settings.bits / 16
-        self._rounds = None if self.settings.lockstep else CliqueRounds(self._rows, len(self.cliques))
-        self.news = None if self.settings.lockstep else [True] * len(self._rows)
+            self.stride = 2.0**self.settings.bits / 16
+        self._rounds = None if self.in_order else CliqueRounds(self._rows, len(self.cliques))
+        self.news = None if self.in_order else [True] * len(self._rows)
 
     def variables(self, slot: int, outgoing: bool, count: int) -> Runs:
         return self._cliques.variables(slot, outgoing)

@@ -1,185 +1,115 @@
-"""ADMM whose weights may be matrices. It carries the matrices beside the layout's messages, and takes up new ones.
-
-Members of a clique must weigh in one way, so the numbers of a neighbour that weighs in the other are void. An agent
-that takes up matrices starts its layout afresh, between two rounds.
-"""
+"""Carries curvature matrices beside a layout's messages, and lets the penalty take up new ones between two rounds."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-from protocols.algorithms.admm.hosted import Hosted
-from protocols.algorithms.admm.matrix_weights import Shape, basis_of
-from protocols.algorithms.admm.metric import Metric
-from protocols.algorithms.admm.replicated import Replicated
-from protocols.algorithms.admm.sliced import Sliced
-from protocols.algorithms.admm.stamps import Stamps
-from protocols.algorithms.solver import Solver
-from protocols.problem import Share
-from protocols.problem.costs import must_be_curved
-from protocols.problem.view import View
-from protocols.report import Held, Work
-from protocols.termination import NEAR, Drift, TerminationDetector
+from protocols.algorithms.admm.member import CliqueMember
+from protocols.algorithms.admm.penalty.learning import Learner
+from protocols.algorithms.admm.penalty.matrix import MatrixPenalty
+from protocols.algorithms.admm.penalty.number import Penalty
+from protocols.algorithms.admm.penalty.stamps import Stamps
+from protocols.functions.base import Vector
+from protocols.problem import CouplingRule, Share
+from protocols.settings import Settings
+from protocols.termination import NEAR, TerminationDetector
 from protocols.wire.frames import Frame
-from protocols.wire.variables import Basis, Runs
-
-Layout = Sliced | Hosted | Replicated
+from protocols.wire.variables import Basis
 
 
-class Weighing(Solver):
+class Weighing(CliqueMember):
+    """The layouts add `write` and `read`, which move y and u."""
+
     def __init__(
-        self,
-        name: str,
-        share: Share,
-        make_layout: Callable[[Share, bool], Layout],
-        always: bool,
-        detector: TerminationDetector,
+        self, name: str, share: Share, rule: CouplingRule, settings: Settings, detector: TerminationDetector
     ) -> None:
-        """`make_layout` also takes whether to use matrices."""
-        self._name, self._share, self._make_layout, self._detector = name, share, make_layout, detector
-        self._learner = Metric(name, must_be_curved(name, share)[0], share.dimension, always)
-        self._layout = make_layout(share, self._learner.on)
-        self._past_work, self._past_rejected = Work(), 0
-        self._bases: dict[str, tuple[Shape, Basis]] = {}
-        self._lockstep = self._layout.settings.lockstep
-        Solver.__init__(self, self._layout.x, self._layout.progress)
+        self._learner = learner = Learner(name, share, settings.metric)
+        self._detector, self._is_busy, self._takes_up = detector, False, False
         self._stamps: Stamps | None = None
-        self._busy = False
-        self._show()
+        CliqueMember.__init__(self, name, share, rule, settings, (MatrixPenalty if learner.on else Penalty)(name))
+        self._round_x = self.x  # as of the last round, which under async may be some steps ago
 
-    def _show(self) -> None:
-        layout = self._layout
-        self.progress, self.note, self.news = layout.progress, layout.note, layout.news
+    def write(self) -> Sequence[bytes]:
+        raise NotImplementedError
+
+    def read(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
+        raise NotImplementedError
 
     def update(self, share: Share) -> None:
-        self._share = share
-        self._learner.take_cost(must_be_curved(self._name, share)[0])
-        self._layout.update(share)
-        self._busy = self._busy or self._learner.wanted
-
-    def recouple(self, view: View) -> bool:
-        self._view = view
-        return self._layout.recouple(view)
+        CliqueMember.update(self, share)
+        self._learner.take_cost(share)
+        self._is_busy = self._is_busy or self._learner.wanted
 
     def is_stale(self) -> bool:
-        return self._learner.is_stale() or self._layout.is_stale()
-
-    def _start_with_matrices(self) -> None:
-        self._past_work += self._layout.work
-        self._past_rejected += self._layout.rejected
-        self._layout = self._make_layout(self._share, True)
-
-    def arrange(self, view: View) -> None:
-        self._view = view
-        self._layout.arrange(view)
-
-    def _reweigh(self) -> None:
-        self._layout.reweigh(self._learner.shapes)
-        self._stamps = None if self._lockstep else Stamps(self._view, self._learner.shapes)
+        return self._learner.is_stale() or CliqueMember.is_stale(self)
 
     def restart(self, epoch: int) -> None:
-        self._learner.is_alone = not self._view.neighbours
-        self._learner.restart(self.x)
-        if self._learner.on:
-            self._reweigh()
-        self._layout.restart(epoch)
-        self._between_rounds, self._due, self._busy = True, 1, self._learner.on or self._learner.wanted
-        self._show()
+        learner = self._learner
+        learner.restart(self._round_x, not self.view.neighbours)
+        self._between_rounds, self._due, self._is_busy = True, learner.due, learner.on or learner.wanted
+        self._reweigh()
+        CliqueMember.restart(self, epoch)
 
     def send(self) -> Sequence[bytes]:
-        layout, age, self.attachment = self._layout, self._detector.age, b""
+        if self._takes_up:
+            self._take_up_matrices()
+        learner, age, self.attachment = self._learner, self._detector.age, b""
         if self._between_rounds and self._due <= age + 1:
-            l1 = layout.matrix.l1 if layout.matrix else 0.0
-            self.attachment = self._learner.attachment(age + 1, self.x, l1, self._is_near())
-            self._due, self._busy = self._learner.due, self._busy or self._learner.wanted
+            l1 = self.penalty.l1 if isinstance(self.penalty, MatrixPenalty) else 0.0
+            self.attachment = learner.attachment(age + 1, self._round_x, l1, self._is_near())
+            self._due, self._is_busy = learner.due, self._is_busy or learner.wanted
         self._between_rounds = False
-        return layout.send() if self._stamps is None else self._stamps.add(layout.send())
+        return self.write() if self._stamps is None else self._stamps.add(self.write())
 
     def _is_near(self) -> bool:
         """A Hessian that has fallen far below the matrix makes residuals small too, so there they do not count."""
         if not self._learner.constant:
             return not self._detector.is_far_from_stopping()
-        return self._layout.progress.residual <= NEAR * self._layout.settings.tolerance
-
-    def receive(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
-        if self._busy:
-            shapes, on, names = self._learner.shapes, self._learner.on, self._view.neighbours
-            payloads = [each if (name in shapes) == on else None for name, each in zip(names, payloads, strict=True)]
-        if self._stamps is not None:
-            payloads = self._stamps.check(payloads)
-        moved = self._layout.receive(payloads, heard)
-        if moved:
-            self.x = self._layout.x
-        if moved or not self._lockstep:
-            self._between_rounds = True
-            if self._busy and not self._layout.progress.diverged:
-                self._follow_learner()
-        self._show()
-        return moved
+        return self.progress.residual <= NEAR * self.settings.tolerance
 
     def hear(self, attachments: Sequence[tuple[str, bytes]]) -> None:
         learner = self._learner
-        learner.hear(attachments)
-        self._due, self._busy = learner.due, bool(learner.shapes) or learner.wanted
+        self.malformed += learner.hear(attachments)
+        self._due, self._is_busy = learner.due, bool(learner.shapes) or learner.wanted
 
-    def _follow_learner(self) -> None:
+    def receive(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
         learner = self._learner
-        if learner.on:
-            if learner.take_change():
+        if self._is_busy:  # members of a clique must weigh in one way, so the numbers of the others are void
+            pairs = zip(self.view.neighbours, payloads, strict=True)
+            payloads = [each if (name in learner.shapes) == learner.on else None for name, each in pairs]
+        moved = self.read(payloads if self._stamps is None else self._stamps.check(payloads), heard)
+        if moved:
+            self._round_x = self.x
+        self._between_rounds = moved or not self.in_order
+        if self._between_rounds and self._is_busy and not self.progress.diverged:
+            if learner.on and learner.take_change():
                 self._reweigh()
-        elif learner.shapes or self._detector.is_far_from_stopping():
-            self._take_up_matrices()
+            elif not learner.on and (learner.shapes or self._detector.is_far_from_stopping()):
+                self._takes_up, self.progress.residual = True, float("inf")
+        return moved
+
+    def _reweigh(self) -> None:
+        if isinstance(self.penalty, MatrixPenalty):
+            for row, conversion in self.penalty.reweigh(self._learner.shapes, self.x).items():
+                self.convert_dual(row, conversion)
+            self.progress.peak = 0.0
+            self._stamps = None if self.in_order else Stamps(self.view, self._learner.shapes)
+
+    def convert_dual(self, row: int, conversion: Vector) -> None:
+        self.u[row] = conversion @ self.u[row]
 
     def _take_up_matrices(self) -> None:
-        self._learner.turn_on(self.x)
-        self._due = self._learner.due
-        self._start_with_matrices()
-        layout = self._layout
-        layout.arrange(self._view)
-        layout.restart(0)
+        """The layout starts afresh."""
+        self._learner.turn_on(self._round_x)
+        self._due, self._takes_up, self._is_busy, penalty = self._learner.due, False, True, MatrixPenalty(self.name)
+        self.start_with(penalty)
+        self.arrange(self.view)
+        CliqueMember.restart(self, 0)
         self._reweigh()
-        if layout.matrix:
-            layout.matrix.forget()  # its neighbours do not have its own matrix yet
+        penalty.forget()  # its neighbours do not have its own matrix yet
         self._detector.drift.clear()
-
-    def variables(self, slot: int, outgoing: bool, count: int) -> Runs:
-        return self._layout.variables(slot, outgoing, count)
 
     def basis(self, slot: int | None) -> Basis | None:
         """A sender rounds in the norm of its own matrix, which reaches a neighbour no later than its numbers."""
-        name = self._name if slot is None else self._view.neighbours[slot]
-        if (shape := self._learner.shapes.get(name)) is None:
-            return None
-        if name not in self._bases or self._bases[name][0] is not shape:
-            self._bases[name] = shape, basis_of(shape)
-        return self._bases[name][1]
-
-    def take_rounding(self, exact: Sequence[bytes], rounded: Sequence[bytes]) -> None:
-        self._layout.take_rounding(exact, rounded if self._stamps is None else self._stamps.strip(rounded))
-
-    def error_left(self, drift: Drift) -> float:
-        return self._layout.error_left(drift)
-
-    def unrest(self) -> float:
-        return self._layout.unrest()
-
-    def way_to_own_optimum(self) -> float:
-        return self._layout.way_to_own_optimum()
-
-    def parameters(self) -> dict[str, float]:
-        return self._layout.parameters()
-
-    def held(self) -> list[Held] | None:
-        return self._layout.held()
-
-    @property
-    def metric(self) -> str:
-        return self._layout.metric
-
-    @property
-    def work(self) -> Work:
-        return self._past_work + self._layout.work
-
-    @property
-    def rejected(self) -> int:
-        return self._past_rejected + self._layout.rejected + self._learner.rejected
+        shape = self._learner.shapes.get(self.name if slot is None else self.view.neighbours[slot])
+        return None if shape is None else shape.basis

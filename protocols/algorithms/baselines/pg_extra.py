@@ -13,7 +13,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from protocols.algorithms.baselines.parts.residual import length
+from protocols.algorithms.baselines.parts.residual import Residual
 from protocols.algorithms.baselines.parts.terms import smooth_and_rough
 from protocols.algorithms.catalogue import GlobalFacts
 from protocols.algorithms.plugin import Context
@@ -26,9 +26,7 @@ class PgExtra:
         self._v = np.zeros_like(self.x)
         self._smooth, self._rough = smooth_and_rough(context)
         self._weight, self._eta = context.options["weight"], context.options["step"]
-        # A short step makes x move little even far from the optimum, so the move is measured in full steps.
-        self._full_step = min(self._eta * context.share.cost.curvature, 1.0) or 1.0
-        self._peak = 1e-300
+        self._residual = Residual(self._eta, context.share.cost.curvature)
         self.parameters = {"eta": self._eta}
 
     def send(self) -> Vector:
@@ -39,10 +37,7 @@ class PgExtra:
         spread = self._weight * (len(inbox) * x - sum(inbox.values()))  # x − (W x)_i
         self.x = self._rough.prox(x - spread - self._eta * self._smooth.gradient(x) - self._v, self._eta)
         self._v = self._v + spread / 2
-        size = length(self.x)
-        self._peak = max(self._peak, size)
-        moved = length(self.x - x) / self._full_step + length(spread) / self._weight
-        return moved / (size + 1e-3 * self._peak)
+        return self._residual.of(self.x, self.x, self.x - x, spread / self._weight)
 
 
 def global_options(facts: GlobalFacts) -> dict[str, float]:

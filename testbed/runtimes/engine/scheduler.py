@@ -321,7 +321,7 @@ class Engine:
         link, target = seat.links[other]
         if link.due() <= now:
             self._drain(seat, other, now)
-        if (arrivals := link.carry(frame, now)) is None:
+        if (arrivals := link.carry(frame, now, routine)) is None:
             self._drain(seat, other, now)
         else:
             self._post_all(seat.name, target, now, frame, arrivals, routine)
@@ -339,8 +339,8 @@ class Engine:
         assert gate.outlet is not None
         link, target = gate.outlet
         while link.due() <= now:
-            sent_at, frame, arrivals = link.release()
-            self._post_all(gate.name, target, sent_at, frame, arrivals, False)
+            sent_at, frame, arrivals, routine = link.release()
+            self._post_all(gate.name, target, sent_at, frame, arrivals, routine)
         self._timetable.wait(gate, link.due(), 1, inf, now)
 
     def _post_all(self, source: str, target: Seat, at: float, frame: bytes, arrivals: Arrivals, routine: bool) -> None:

@@ -81,7 +81,7 @@ def test_a_rate_of_zero_holds_frames_until_it_ends_and_a_cut_loses_them():
     link, _, counter = narrow(2, bandwidth=8000.0)
     link.configure(Conditions(bandwidth=0.0), 0.05)
     assert released(link) == [] and not link.conditions.passes
-    link.configure(Conditions(bandwidth=8000.0), 7.0)
+    link.configure(Conditions(latency=1.0, bandwidth=8000.0), 7.0)
     assert released(link, 7.1) == pytest.approx([8.05])
     link.configure(Conditions(loss=1.0), 7.1)
     assert released(link) == [] and counter.dropped == 1

@@ -34,6 +34,7 @@ EXCLUDED_BY_THE_STORED_FILE = [
     '[network]\ntrace = """time,source,target,loss\n0s,a,b,0"""\nlinks = [{between = ["a", "b"], trace = "cell.up"}]',
     'faults = [{at = "0s", kind = "lie", agents = [1], how = "bias", size = inf}]',
     'faults = [{at = "1s", kind = "data", data = "later.csv"}]',
+    '[algorithm]\nstep_time = "5ms"\n[agents.0]\nstep_time = "0s"',
     '[network]\nlatency = "distance"\n[run]\nruntime = "dask"\nscheduler = "tcp://127.0.0.1:8786"',
 ]
 TABLES = {
@@ -52,7 +53,7 @@ TABLES = {
 
 def own_keys(struct):
     inherited = schema.LinkKeys.__struct_fields__ if struct in (schema.SingleLink, schema.Fault) else ()
-    return set(struct.__struct_fields__) - {*inherited, "source", "folder"}
+    return set(struct.__struct_fields__) - {*inherited, "source", "folder", "is_deployed"}
 
 
 def test_the_stored_file_keeps_its_meaning():

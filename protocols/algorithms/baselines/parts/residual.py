@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
-
 from protocols.functions.base import Vector
+from protocols.termination import relative
 
-_FLOOR = 1e-3  # of the largest size so far: what a move is relative to when the answer is zero
 _SHORTEST = 1e-4  # of a full step. Any shorter would magnify rounding past the tolerance
 
 
@@ -14,14 +12,15 @@ class Residual:
     def __init__(self, step: float = 1.0, curvature: float = 1.0) -> None:
         """A short step makes x move little even far from the optimum, so moves are measured in full steps."""
         self._full_step = max(min(step * curvature, 1.0) or 1.0, _SHORTEST)
-        self._peak = 1e-300
+        self._peak = 0.0
 
-    def of(self, x: Vector, state: Vector, move: Vector) -> float:
+    def of(self, x: Vector, state: Vector, move: Vector, gap: Vector | None = None) -> float:
         """`state` has the variables that made this `move`. Under l1 they go on while x rests at zero."""
-        self._peak = max(self._peak, length(state))
-        return length(move) / self._full_step / (length(x) + _FLOOR * self._peak)
+        self._peak = max(self._peak, _squared(state))
+        unrest = _squared(move) / self._full_step**2 + (0.0 if gap is None else _squared(gap))
+        return relative(unrest, _squared(x), self._peak)
 
 
-def length(numbers: Vector) -> float:
+def _squared(numbers: Vector) -> float:
     flat = numbers if numbers.ndim == 1 else numbers.ravel()
-    return math.sqrt(flat.dot(flat))
+    return float(flat.dot(flat))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import testbed
 from protocols import wire
-from protocols.algorithms.admm.evenness import is_uneven
+from protocols.algorithms.admm.penalty.evenness import is_uneven
 from protocols.functions import Consensus, Function, LeastSquares
 from protocols.settings import Settings
 from protocols.wire.frames import read_frame

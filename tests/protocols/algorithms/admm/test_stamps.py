@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from protocols.algorithms.admm.matrix_weights import Shape
-from protocols.algorithms.admm.stamps import Stamps
+from protocols.algorithms.admm.penalty.matrix import Shape
+from protocols.algorithms.admm.penalty.stamps import Stamps
 
 SHAPES = {name: Shape(size * np.eye(2), 1.0) for size, name in enumerate("abcd", 1)}
 NEWER = Shape(9.0 * np.eye(2), 1.0)

@@ -8,12 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from protocols.algorithms.admm.penalty.tuning import ASYNC_TUNING_ROUNDS, CYCLES, TUNING_ROUNDS, Tuner
 from protocols.algorithms.admm.step_sizes import opening
-from protocols.algorithms.admm.tuning import ASYNC_TUNING_ROUNDS, CYCLES, TUNING_ROUNDS, Tuner
 from protocols.settings import Settings
 from protocols.wire.frames import Frame
-
-NOTE_SIZE = 2  # as on the wire
 
 GRAPHS = {
     "ring": nx.cycle_graph(16),
@@ -79,7 +77,7 @@ class Consensus:
 
 
 def as_frames(notes):
-    return [Frame(level=level, curvature=curvature) for level, curvature in notes]
+    return [Frame(kind=int(kind), first=level, second=curvature) for kind, level, curvature in notes]
 
 
 def feed(tuner, rounds, primal=0.0, change=0.0, size=1.0, dual=1.0, notes=()):
@@ -170,7 +168,7 @@ def test_units_spread_from_the_agents_that_have_them():
 
 
 @pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf, 3e38, -3e38])
-@pytest.mark.parametrize("place", range(NOTE_SIZE))
+@pytest.mark.parametrize("place", [1, 2])
 @pytest.mark.parametrize("curvature", [0.0, 1.0])
 def test_a_senseless_note_is_ignored(bad, place, curvature):
     sound = Tuner(30.0, 30.0, True).note
@@ -182,7 +180,7 @@ def test_a_senseless_note_is_ignored(bad, place, curvature):
 
 
 NORMS = st.floats(min_value=0.0) | st.just(math.nan)
-NOTES = st.lists(st.tuples(*[st.floats(width=32) | st.floats(-250, 250)] * NOTE_SIZE), max_size=3)
+NOTES = st.lists(st.tuples(st.integers(0, 4), *[st.floats(width=32) | st.floats(-250, 250)] * 2), max_size=3)
 
 
 @settings(derandomize=True, deadline=None)
@@ -196,8 +194,8 @@ def test_gamma_and_the_note_stay_finite_whatever_comes(curvature, lockstep, roun
     for *norms, notes in rounds:
         tuner.update(*norms, as_frames(notes))
         assert 0 < tuner.gamma**2 < math.inf
-        assert len(tuner.note) == NOTE_SIZE
-        assert np.isfinite(np.float32(tuner.note)).all()
+        kind, *numbers = tuner.note
+        assert kind in (1, 2, 3) and np.isfinite(np.float32(numbers[: 2 if kind == 3 else 1])).all()
 
 
 def test_with_no_curvature_gamma_starts_again_from_the_size_of_the_duals_for_a_bounded_time():

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from zlib import crc32
 
-from protocols.algorithms.admm.matrix_weights import Shape
+from protocols.algorithms.admm.penalty.matrix import Shape
 from protocols.problem.view import View
 
 _BYTES = 4
@@ -27,9 +27,6 @@ class Stamps:
 
     def add(self, payloads: Sequence[bytes]) -> list[bytes]:
         return [payload + stamp for payload, stamp in zip(payloads, self._stamps, strict=True)]
-
-    def strip(self, payloads: Sequence[bytes]) -> list[bytes]:
-        return [payload[:-_BYTES] for payload in payloads]
 
     def check(self, payloads: Sequence[bytes | None]) -> list[bytes | None]:
         """The payloads without their stamps, and None for those with another."""

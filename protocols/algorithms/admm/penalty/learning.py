@@ -20,10 +20,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from protocols.algorithms.admm.evenness import has_uneven_rows, is_plainly_even, is_uneven, samples_of
-from protocols.algorithms.admm.matrix_weights import Shape
-from protocols.functions.base import Function, Vector
+from protocols.algorithms.admm.penalty.evenness import has_uneven_rows, is_plainly_even, is_uneven, samples_of
+from protocols.algorithms.admm.penalty.matrix import Shape
+from protocols.functions.base import Vector
 from protocols.functions.curvature import Spectrum, add_roots, column_lengths, mean_root
+from protocols.problem import Share
+from protocols.problem.costs import must_be_curved
 
 _HEAD = struct.Struct("<?IIf")
 """Whether the sender uses matrices, the rows of data behind this one, the rows of its triangular root, and its fill."""
@@ -34,6 +36,7 @@ _RESERVE = 0.1  # of a root
 _KEPT_ALONE = 1e-3  # of the old matrix. A few rows can be fitted so well that their Hessian falls by 10¹² or more
 _L1_FLOOR = 0.1  # of the curvature at which an l1 term moves x by its own size
 _UNLIKE = 10.0  # times a feature's former size, either way
+_NEVER = 2**40  # rounds
 _SLOW = 100  # rounds, after which agents compare their rows in any case
 _HOPELESS = 6  # times as many, after which rows that are too few to tell count as uneven
 
@@ -43,43 +46,41 @@ def _triangle(rows: int, size: int) -> np.ndarray:
     return ~np.tri(rows, size, -1, bool)
 
 
-class Metric:
-    def __init__(self, name: str, cost: Function, size: int, always: bool) -> None:
-        self._name, self._size, self._slow = name, size, max(_SLOW, 6 * size)
-        self._read_cost(cost)
-        self.on = always or self._has_uneven_rows()
-        """Whether it weighs with matrices. It never goes back."""
+class Learner:
+    def __init__(self, name: str, share: Share, choice: str) -> None:
+        """`choice` is `scalar`, under which it does nothing, `matrix` or `auto`."""
+        self._name, self._size, self._learns = name, share.dimension, choice != "scalar"
+        self._slow, self._changed = max(_SLOW, 6 * self._size), False
+        self.on, self.wanted = choice == "matrix", False
+        """Whether it weighs with matrices, from which it never goes back, and whether the rows nearby call for them."""
+        self.take_cost(share)
+        self.on, self.wanted = self.on or self.wanted, False
         self.shapes: dict[str, Shape] = {}
         """The newest matrix of itself and of each neighbour that has sent one in this epoch."""
-        self.is_alone = False
-        """Whether it has no neighbour, so that its matrix only holds x back."""
-        self._changed = False
-        self.wanted = False
-        """Whether the rows around it call for matrices."""
-        self.due = 1
+        self.due = _NEVER
         """The next round before which `attachment` may have something."""
-        self.rejected = 0
 
-    def _read_cost(self, cost: Function) -> None:
-        self._cost, self.constant = cost, cost.constant_hessian
-        self._averaged = _AVERAGED if self.constant else _AVERAGED_LONGER
-        self._rows = cost.hessian_root(np.zeros(self._size))
-        self._samples = samples_of(cost, self._rows)
-
-    def _has_uneven_rows(self) -> bool:
-        return not is_plainly_even(self._rows) if self._cost.has_intercept else has_uneven_rows(self._cost, self._size)
-
-    def take_cost(self, cost: Function) -> None:
-        self._read_cost(cost)
-        self.wanted = not self.on and (self.wanted or self._has_uneven_rows())
+    def take_cost(self, share: Share) -> None:
+        if not self._learns:
+            return
+        self._cost = cost = must_be_curved(self._name, share)[0]
+        self.constant, self._rows = cost.constant_hessian, cost.hessian_root(np.zeros(self._size))
+        self._averaged, self._samples = _AVERAGED if self.constant else _AVERAGED_LONGER, samples_of(cost, self._rows)
+        if not (self.on or self.wanted):
+            self.wanted = not is_plainly_even(self._rows) if cost.has_intercept else has_uneven_rows(cost, self._size)
 
     def is_stale(self) -> bool:
         """Whether its rows call for matrices that it lacks, or have other units than those that it has."""
+        if not self.on:
+            return self.wanted
         now, then = column_lengths(self._rows), self._units
-        return self.wanted or (self.on and bool((np.maximum(now, then) > _UNLIKE * np.minimum(now, then)).any()))
+        return bool((np.maximum(now, then) > _UNLIKE * np.minimum(now, then)).any())
 
-    def restart(self, x: Vector) -> None:
-        """Begin an epoch, or begin to use matrices."""
+    def restart(self, x: Vector, is_alone: bool) -> None:
+        """Begin an epoch, or begin to use matrices. With no neighbour, its matrix only holds x back."""
+        if not self._learns:
+            return
+        self._is_alone = is_alone
         self._start, self.due, self._units = 0, 1, column_lengths(self._rows)
         self._shown: dict[str, tuple[Vector, int]] = {}
         self.shapes = {self._name: Shape(add_roots(self._first_roots(x)), 1.0)} if self.on else {}
@@ -99,7 +100,7 @@ class Metric:
         age = number - self._start + 1
         if not self.on:
             return self._show(age)
-        self.due = self._start - 1 + next((later for later in self._averaged if later > age), 2**40)
+        self.due = self._start - 1 + next((later for later in self._averaged if later > age), _NEVER)
         if age > 1:
             if near and not self._grown:
                 return b""
@@ -110,7 +111,7 @@ class Metric:
     def _show(self, age: int) -> bytes:
         size, samples = self._size, self._samples
         if age >= _HOPELESS * self._slow:
-            self.due = 2**40
+            self.due = _NEVER
             self.wanted |= samples + sum(count for _, count in self._shown.values()) < 2 * size
             return b""
         self.due = self._start - 1 + self._slow * (1 if age < self._slow else _HOPELESS)
@@ -121,7 +122,7 @@ class Metric:
     def _average(self, x: Vector, l1: float) -> None:
         roots = [self._mean()]
         if not self.constant and self._samples:
-            kept = _KEPT_ALONE if self.is_alone else 0.5
+            kept = _KEPT_ALONE if self._is_alone else 0.5
             fresh = self._cost.hessian_root(x), self._floor(x, l1)
             roots = [roots[0] * math.sqrt(kept), *(root * math.sqrt(1.0 - kept) for root in fresh)]
         root = add_roots(roots)
@@ -138,12 +139,12 @@ class Metric:
         travel = float(np.abs(x * units).max())
         return np.diag(np.sqrt(_L1_FLOOR * l1 * units / travel)) if l1 and travel else self._rows[:0]
 
-    def hear(self, attachments: Sequence[tuple[str, bytes]]) -> None:
-        """Take in neighbours' attachments."""
-        told = shown = False
+    def hear(self, attachments: Sequence[tuple[str, bytes]]) -> int:
+        """Take in neighbours' attachments. Gives how many were malformed."""
+        told, shown, rejected = False, False, 0
         for name, attachment in attachments:
             if (read := self._unpack(attachment)) is None:
-                self.rejected += 1
+                rejected += 1
             elif read[0]:
                 self.shapes[name], self._changed, told = read[2], True, True
             elif read[2].root.any():
@@ -155,6 +156,7 @@ class Metric:
             every = [each for each in ((self._rows, self._samples), *self._shown.values()) if each[0].any()]
             pooled = np.concatenate([root * (math.sqrt(count) / np.linalg.norm(root)) for root, count in every])
             self.wanted |= is_uneven(pooled, sum(count for _, count in every))
+        return rejected
 
     def take_change(self) -> bool:
         """Whether `shapes` has changed since this was last asked."""
@@ -163,7 +165,7 @@ class Metric:
 
     def turn_on(self, x: Vector) -> None:
         heard, self.on, self.wanted, self._changed = self.shapes, True, False, False
-        self.restart(x)
+        self.restart(x, self._is_alone)
         self.shapes |= heard
 
     def _mean(self) -> Vector:
@@ -177,7 +179,7 @@ class Metric:
         return _HEAD.pack(self.on, self._samples, rows, shape.fill) + shape.root[_triangle(rows, self._size)].tobytes()
 
     def _unpack(self, attachment: bytes) -> tuple[bool, int, Shape] | None:
-        if len(attachment) < _HEAD.size:
+        if len(attachment) < _HEAD.size or not self._learns:
             return None
         on, samples, rows, fill = _HEAD.unpack_from(attachment)
         if rows > self._size or len(attachment) != _HEAD.size + 4 * rows * (2 * self._size - rows + 1):

@@ -70,15 +70,12 @@ _SAG, _HEADROOM = 0.7, 3.0  # how far γ may fall below ‖u‖ / ‖y‖, which
 _DESCENT = 0.1  # a round, towards a ceiling that has dropped; ‖u‖ / ‖y‖ may dip only briefly
 _FLOOR = log(1e-6)  # of its own curvature, which keeps the x-step well conditioned
 _RANGE = 200.0  # γ² stays finite
-_UNKNOWN = -1000.0  # in place of a curvature, when none has been heard of
-_UNITLESS = -2000.0  # the same, when γ does not even stem from a measured one
 
 _PULL = 1.5  # times the gain, this stays below 1, so that γ never overshoots the band
 _NOISE = 1e-27  # a squared relative residual: about a hundred roundings
 _TINY = 1e-300
 
-Notes = list[Frame]
-"""The neighbours' last messages, for their `level` and `curvature`."""
+_UNITLESS, _MEASURED, _STATED = 1, 2, 3  # what γ stems from: nothing, a measured curvature, or a stated one
 
 
 class _Manner(NamedTuple):
@@ -115,10 +112,11 @@ class Tuner:
         """`gamma` is the start. `curvature` is what the cost states. If that is 0, γ has units only if `measured`."""
         self.gamma = gamma
         self._memory, self._plan = _LOCKSTEP if lockstep else _async_manner(relaxation)
-        scale = log(curvature) if 0 < curvature < inf else _UNKNOWN if measured else _UNITLESS
-        self._floor = max(scale + _FLOOR, -_RANGE)
-        self.note: tuple[float, ...] = (log(gamma), scale)
-        """log γ, and the log of the largest curvature that it has heard of."""
+        self._source = _STATED if 0 < curvature < inf else _MEASURED if measured else _UNITLESS
+        self._scale = log(curvature) if self._source == _STATED else -inf  # of the largest that it has heard of
+        self._floor = max(self._scale + _FLOOR, -_RANGE)
+        self._level = self._start = log(gamma)
+        self.note = self._source, self._level, self._scale
         self.active = True
         self.tied = False
         """Whether one of its cliques has no weighted prox, and so moves at its members' smallest β."""
@@ -126,13 +124,13 @@ class Tuner:
         """The most that log γ may move in the next round."""
         self._rounds, self._cycles = 0, 1
         self._primal = self._change = 0.0
-        self._start, self._held = log(gamma), False
+        self._held = False
         self._unrest = self._former_unrest = 0.0  # the largest residuals late in this cycle, and before
 
     def keep_above(self, gamma: float) -> None:
-        self._floor = log(gamma)
+        self._floor = log(gamma) if gamma else self._floor
 
-    def update(self, primal: float, change: float, size: float, dual: float, notes: Notes) -> None:
+    def update(self, primal: float, change: float, size: float, dual: float, notes: list[Frame]) -> None:
         """Take in a round: its cliques' sums of ‖x − y‖², ‖Δy‖², ‖y‖² and ‖u‖², and the notes."""
         if not self.active:
             return
@@ -140,44 +138,54 @@ class Tuner:
         self._rounds += 1
         self.active = self._rounds < len(self._plan)
 
-        level, known = self.note
-        mean, scale = _listen(notes, level, known)
-        natural = (log(dual) - log(size)) / 2 if 0 < size < inf and 0 < dual < inf else _UNKNOWN
-        if scale == _UNKNOWN:
+        level, source = self._level, self._source
+        mean = self._listen(notes)
+        natural = (log(dual) - log(size)) / 2 if 0 < size < inf and 0 < dual < inf else -inf
+        is_flat, is_alike = self._source == _MEASURED, self.tied or self._source != _STATED
+        if is_flat:
             self._watch(primal + change * exp(2 * min(max(level - natural, 0.0), _CEILING)))
-        if known <= _UNKNOWN and known < scale:
-            tuned = self._start = mean
-        elif self._held:
-            tuned = level
-        else:
-            lean -= _CAUTION if scale == _UNKNOWN else 0.0
-            push = self._imbalance(primal, change, size + dual / self.gamma / self.gamma, lean)
-            if push and scale == _UNKNOWN:
+        if source < self._source:
+            self._level = self._start = mean
+        elif not self._held:
+            push = self._imbalance(primal, change, size + dual / self.gamma / self.gamma, lean - _CAUTION * is_flat)
+            if push and is_flat:
                 push += min(max(min(natural, self._start + _HEADROOM) - _SAG - level, 0.0), _RISE)
-            if scale <= _UNKNOWN or self.tied:
-                push += _PULL * (mean - level)
-            elif level < mean - _BELOW:
-                push += _PULL * (mean - _BELOW - level)
-            elif level > mean + _ABOVE:
-                push += _PULL * (mean + _ABOVE - level)
-            tuned = level + min(max(gain * push, -self.stride), self.stride)
-            if tuned > scale + _CEILING and natural > _UNKNOWN:
-                ceiling = max(scale, natural) + _CEILING
-                tuned = min(tuned, max(ceiling, level - _DESCENT))
-        if (scale <= _UNKNOWN or self.tied) and 4 * self._rounds >= 3 * len(self._plan) and self._cycles < CYCLES:
-            self._rounds, self._cycles = 0, self._cycles + 1
-            untried = not self._held and tuned < natural + _SAG
-            self._held = scale == _UNKNOWN and (untried or self._unrest < 0.25 * self._former_unrest)
-            self._former_unrest, self._unrest = self._unrest, 0.0
-            if scale > _UNKNOWN:
-                tuned = min(tuned, scale)
-            elif natural > _UNKNOWN and not self._held:
-                tuned = min(tuned, max(natural, tuned - _CEILING))
-        if not self._floor < tuned < _RANGE:
-            tuned = min(max(tuned, self._floor), _RANGE)
-        if tuned != level:
-            self.gamma = exp(tuned)
-        self.note = (tuned, scale)
+            aim = mean if is_alike else min(max(level, mean - _BELOW), mean + _ABOVE)
+            self._move(gain * (push + _PULL * (aim - level)), natural)
+        if is_alike and 4 * self._rounds >= 3 * len(self._plan) and self._cycles < CYCLES:
+            self._begin_cycle(natural)
+        self._level = min(max(self._level, self._floor), _RANGE)
+        if self._level != level:
+            self.gamma = exp(self._level)
+        self.note = self._source, self._level, self._scale
+
+    def _listen(self, notes: list[Frame]) -> float:
+        """The mean log γ of the neighbours whose γ has the best source that it knows of, or else its own."""
+        total, count = 0.0, 0
+        for note in notes:
+            if not (self._source <= note.kind <= _STATED and -_RANGE <= note.first <= _RANGE):
+                continue
+            if note.kind == _STATED:
+                if not -_RANGE <= note.second <= _RANGE:
+                    continue
+                self._scale = max(self._scale, note.second)
+            if note.kind > self._source:
+                self._source, total, count = note.kind, 0.0, 0
+            total, count = total + note.first, count + 1
+        return total / count if count else self._level
+
+    def _move(self, step: float, natural: float) -> None:
+        ceiling = max(max(self._scale, natural) + _CEILING, self._level - _DESCENT) if natural > -inf else inf
+        self._level = min(self._level + min(max(step, -self.stride), self.stride), ceiling)
+
+    def _begin_cycle(self, natural: float) -> None:
+        untried = not self._held and self._level < natural + _SAG
+        self._held = self._source == _MEASURED and (untried or self._unrest < 0.25 * self._former_unrest)
+        self._rounds, self._cycles, self._former_unrest, self._unrest = 0, self._cycles + 1, self._unrest, 0.0
+        if self._source == _STATED:
+            self._level = min(self._level, self._scale)
+        elif natural > -inf and not self._held:
+            self._level = min(self._level, max(natural, self._level - _CEILING))
 
     def _watch(self, unrest: float) -> None:
         """A cycle is judged by its last quarter, against that of the cycle before, or the first by its second."""
@@ -195,23 +203,3 @@ class Tuner:
         self._change = change = change + self._memory * self._change
         imbalance = log((primal + _TINY) / (change + _TINY) + _TINY) + lean
         return _RISE if imbalance > _RISE else imbalance if imbalance > -_DROP else -_DROP
-
-
-def _listen(notes: Notes, own_level: float, scale: float) -> tuple[float, float]:
-    """The neighbours' mean log γ (its own, if there is none), and the largest log curvature now known.
-
-    Once any curvature is known, a neighbour that knows none is left out. So is one whose γ is in arbitrary units.
-    """
-    total, count = 0.0, 0
-    for note in notes:
-        level, heard = note.level, note.curvature
-        if not (-_RANGE <= level <= _RANGE and _UNITLESS <= heard <= _RANGE):
-            continue
-        if heard > scale:
-            if scale <= _UNKNOWN:
-                total, count = 0.0, 0
-            scale = heard
-        if heard > _UNKNOWN or heard == scale:
-            total += level
-            count += 1
-    return (total / count if count else own_level), scale

@@ -1,0 +1,14 @@
+from protocols.algorithms.admm.residuals cimport Residuals
+from protocols.kernels cimport coupling_step, squared_norms
+
+
+cdef class Penalty:
+    cdef public object name, kind, smooth, state, y, u, terms
+    cdef public double least_load, smoothness, curvature
+    cdef public bint has_prox
+    cdef object _share, _way, _prox, _flat, _v, _misfit, _spectrum
+    cdef double _alpha
+    cdef bint _is_examined
+
+    cpdef step_x(self, x, gammas, double alpha)
+    cpdef list norms(self, Residuals residuals)
