@@ -56,7 +56,7 @@ async def run_async(
             return await session.finish()
         kept = History(metrics, lambda: session.outcome.judge.model)
         session.listeners.append(kept)
-        session.measures_standing = True
+        session.sampler.measures_standing = True
         return (await session.finish()).with_history(kept.arrays())
 
 

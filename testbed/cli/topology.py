@@ -10,6 +10,7 @@ import typer
 
 from testbed.cli.common import AsJson, complain, print_json
 from testbed.output.formatting import plain
+from testbed.plugins.reference import own_code
 from topologies.errors import InputError, counted, located
 from topologies.formats import FORMATS
 
@@ -92,7 +93,7 @@ def _chosen_cliques(scenario: Scenario, found: Topology) -> list[tuple[str, ...]
     choice, graph = scenario.algorithm.cliques, found.graph
     if choice is not None and not isinstance(choice, str):
         return sorted(tuple(sorted(clique)) for clique in choice)
-    if choice != "edges" and (":" in scenario.problem["kind"] or not build_problem(scenario.problem).pairwise):
+    if choice != "edges" and (own_code(scenario.problem["kind"]) or not build_problem(scenario.problem).pairwise):
         return []
     alone = [(agent,) for agent, degree in graph.degree if not degree]
     return sorted([*(tuple(sorted(link)) for link in graph.edges), *alone])

@@ -105,7 +105,7 @@ class LiveRun:
 
     async def _run(self) -> None:
         async with open_session(self._plan, [self], self._recorder) as session:
-            self._session, session.measures_links = session, True
+            self._session, session.sampler.measures_links = session, True
             delays = [link.latency for agent in session.world.agents.values() for link in agent.links.values()]
             self._pace = Pace(len(self._plan.graph), statistics.median(delays or [0.0]))
             await self._show(session)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from testbed.plugins.reference import own_code
 from testbed.problems import registry
 from testbed.problems.problem import Data
 from testbed.scenario.schema import Fault
@@ -17,7 +18,7 @@ def later_rows(
     """By agent. Without a table, rows are generated anew, from the seed and the fault's time."""
     if fault.data is not None:
         rows = registry.deal_later(problem, fault.data, names, notes, columns, seed)
-    elif problem.get("data") is not None or ":" in problem["kind"]:
+    elif problem.get("data") is not None or own_code(problem["kind"]):
         raise InputError("data is missing. Name a table of new rows, since this problem's are not generated.")
     else:
         rows = registry.deal(problem, names, seed + ((1 + round(fault.at * 1e6)) << 20))

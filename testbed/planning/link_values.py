@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from testbed.plugins.reference import own_code
 from testbed.problems.options import OPTIONS
 from testbed.problems.problem import Problem
 from topologies.errors import InputError, quoted, suggestion
@@ -17,7 +18,7 @@ def link_values(
     """By agent and neighbour. A user's own problem gets all, and a shipped one only its `link_weights`."""
     graph = topology.graph
     known = set(topology.attributes())
-    if ":" in keys["kind"]:
+    if own_code(keys["kind"]):
         notes += topology.unused(known)  # a coupling rule may read any
         return {name: {other: dict(values) for other, values in near.items()} for name, near in graph.adjacency()}
     if (wanted := keys.get("link_weights")) is None:

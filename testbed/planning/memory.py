@@ -47,6 +47,8 @@ def memory_needed(scenario: Scenario, agents: int, links: int) -> Need:
     keys, size, rows = scenario.run, *_generated_shape(scenario)
     planned = agents * (PLANNED + PLANNED_NUMBER * rows * size) + 2 * links * PLANNED_END
     running = agents * (RUNNING + RUNNING_NUMBER * min(rows, size) * size) + 2 * links * RUNNING_END
+    if scenario.is_deployed:
+        return Need(planned, planned)
     if keys.runtime == "tasks":
         return Need(planned + running, planned + running)
     if keys.runtime == "processes":
@@ -97,7 +99,7 @@ def _check(scenario: Scenario, agents: int, links: int, at_least: str) -> None:
 def _cure(scenario: Scenario) -> str:
     if scenario.run.runtime == "processes":
         return 'Use run.runtime = "tasks", or "dask", which puts many agents in each process.'
-    if scenario.run.scheduler:
+    if scenario.run.scheduler or scenario.is_deployed:
         return "Use fewer agents, or allow more memory."
     if scenario.run.runtime == "dask":
         return "Lower run.workers, use fewer agents, or name a cluster as run.scheduler."

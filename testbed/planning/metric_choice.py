@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from protocols.algorithms.admm.evenness import LARGEST_MATRIX
+from protocols.algorithms.admm.penalty.evenness import LARGEST_MATRIX
 from protocols.algorithms.catalogue import Listing
 from testbed.problems.whole import Model
 from testbed.scenario.schema import Scenario

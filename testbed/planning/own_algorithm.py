@@ -6,6 +6,7 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
+from testbed.plugins.reference import Reference
 from topologies.errors import InputError
 
 
@@ -26,7 +27,7 @@ def reference_of(algorithm: Any) -> str:
 
 def is_importable(algorithm: Any) -> bool:
     """Whether another process finds the same object under its reference."""
-    module, _, name = reference_of(algorithm).partition(":")
+    module, name = Reference.read(reference_of(algorithm))
     return module != "__main__" and getattr(sys.modules.get(module), name, None) is algorithm
 
 

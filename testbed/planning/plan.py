@@ -41,6 +41,7 @@ from testbed.planning.settings import (
     stated_settings,
 )
 from testbed.planning.shared_variables import shared_variable_notes
+from testbed.plugins.reference import IN_MEMORY
 from testbed.problems import registry
 from testbed.problems.data.arrays import stored_arrays
 from testbed.problems.problem import Data, Problem
@@ -120,7 +121,7 @@ class Plan:
                     f"a Problem object cannot travel to the {scenario.run.runtime} runtime. Put it in a module, "
                     'and name it as problem.kind = "module:function".'
                 )
-            keys = {"kind": ":", "data": keys.get("data")}
+            keys = {"kind": IN_MEMORY, "data": keys.get("data")}
         self.problem_keys = keys
         self.coefficients: list[str] = []
         self.problem = problem or registry.build_problem(keys)

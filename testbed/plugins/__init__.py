@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from testbed.plugins import sources
 from testbed.plugins.importer import import_from
+from testbed.plugins.reference import Reference
 from testbed.plugins.sources import Code
 from topologies.errors import InputError, quoted, suggestion
 
@@ -52,7 +53,7 @@ _lock = threading.RLock()  # a Dask worker may host several runs, and sys.path a
 
 def load(reference: str, folder: str | None) -> Any:
     """Import from the scenario's folder, the current one, or wherever Python finds the module."""
-    module_name, attribute = module_of(reference), reference.partition(":")[2]
+    module_name, attribute = Reference.read(reference)
     try:
         module = _import(module_name, folder)
     except (Exception, SystemExit) as error:
@@ -72,7 +73,7 @@ def load(reference: str, folder: str | None) -> Any:
 
 def as_loaded(references: Iterable[tuple[str, str | None]]) -> list[Copy]:
     """What `load` last ran for each reference and folder. Installed modules have no copy."""
-    keys = dict.fromkeys((module_of(reference), folder) for reference, folder in references)
+    keys = dict.fromkeys((Reference.read(reference).module, folder) for reference, folder in references)
     return [Copy(*key, _loaded[key]) for key in keys if _loaded.get(key)]
 
 
@@ -83,10 +84,6 @@ def as_written() -> list[Copy]:
         with _looking_in(folder):
             copies.append(Copy(name, folder, sources.read_all(name)))
     return [copy for copy in copies if copy.code]
-
-
-def module_of(reference: str) -> str:
-    return reference.partition(":")[0].removesuffix(".py")
 
 
 def _import(name: str, folder: str | None) -> ModuleType:

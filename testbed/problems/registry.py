@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from testbed.plugins.reference import own_code
 from testbed.problems.applications import (
     allocation,
     consensus,
@@ -144,7 +145,7 @@ def check_cliques(settings: Settings, cliques: Iterable[Collection[str]]) -> Non
 def _resolve(settings: Settings) -> tuple[Application | None, Any]:
     """The shipped application with its checked options, or None for a user's own."""
     kind = settings.get("kind", "consensus")
-    if ":" in kind:
+    if own_code(kind):
         return None, None
     if kind not in APPLICATIONS:
         cure = suggestion(kind, APPLICATIONS) or f' Use one of {", ".join(APPLICATIONS)}, or "module:function".'

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from testbed.plugins import module_of
+from testbed.plugins.reference import own_code
 from testbed.plugins.sources import OWN_PACKAGES
 from testbed.problems.data import arrays
 from testbed.recording import PYTHON_ALGORITHM, PYTHON_PROBLEM
@@ -75,11 +75,10 @@ def _copy(source: Path, folder: Path, stem: str) -> str:
 
 def _modules(reference: str, folder: str) -> Iterator[tuple[Path, Path]]:
     """If "module:name" lies beside the scenario or in the current folder: every module loaded from there."""
-    if ":" not in reference:
+    if (own := own_code(reference)) is None:
         return
-    named = module_of(reference)
     for root in (Path(folder), Path.cwd()):
-        if _place_under(root, named):
+        if _place_under(root, own.module):
             yield from ((root / place, place) for name in list(sys.modules) if (place := _place_under(root, name)))
             return
 

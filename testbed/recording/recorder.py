@@ -77,7 +77,7 @@ class Recorder:
             raise self._unwritable(error) from None
         self._session, self._place = session, self.folder.absolute()  # the user's own code may change directory
         session.listeners.append(self)
-        session.measures_links = session.measures_standing = True
+        session.sampler.measures_links = session.sampler.measures_standing = True
 
     def _unwritable(self, error: OSError) -> InputError:
         return InputError(f"{self.folder}: cannot record here ({error.strerror or error}). Choose another folder.")
@@ -128,8 +128,8 @@ class Recorder:
         self._hold(EVENTS, (self._samples, *astuple(entry)))
 
     def _keep_scenario(self, session: Session) -> None:
-        if session.faults != self._faults:
-            replace_file(self._place / SCENARIO, self._scenario_with(session.faults))
+        if session.timeline.faults != self._faults:
+            replace_file(self._place / SCENARIO, self._scenario_with(session.timeline.faults))
 
     def _trace(self, passage: Passage) -> None:
         self._hold(TRACE, astuple(passage))

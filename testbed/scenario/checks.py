@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import msgspec
 
 from protocols.algorithms.catalogue import CATALOGUE, listing_of
+from testbed.plugins.reference import own_code
 from testbed.problems.options import OPTIONS
 from testbed.scenario.convert import as_word, from_table
 from testbed.scenario.schema import FORMAT, Fault, LinkKeys, NetworkKeys, Scenario
@@ -60,7 +61,7 @@ def algorithm_name(written: str) -> str:
 
 def _check_algorithm(scenario: Scenario, name: str, kind: str) -> None:
     listing = listing_of(name)
-    if listing.problems is not None and kind not in listing.problems and ":" not in kind:
+    if listing.problems is not None and kind not in listing.problems and not own_code(kind):
         kinds = " or ".join(f'"{each}"' for each in listing.problems)
         raise InputError(f'algorithm.name = "{name}" solves only problem.kind = {kinds}. Use "cl-admm".')
     if 32 < (bits := scenario.algorithm.bits or 64) < 64:
@@ -90,8 +91,8 @@ def _option_keys(name: str) -> type[msgspec.Struct]:
 
 def _choice(value: object, known: Any, place: str) -> str:
     """One of the shipped names, or a user's "module:function"."""
-    if isinstance(value, str) and ":" in value:
-        return value
+    if own_code(value):
+        return str(value)
     word = as_word(str(value))
     if word not in known:
         offer = suggestion(word, known) or f' Choose from {", ".join(known)}, or "module:function".'
@@ -109,7 +110,7 @@ def _problem(table: dict[str, Any], folder: str) -> dict[str, Any]:
         if not isinstance(data, str) or not data:
             raise InputError(f"problem.data = {quoted(data)} must be the path of a table, in quotes.")
         head["data"] = data
-    if ":" in kind:
+    if own_code(kind):
         return head | options | {"folder": folder}
     for key in options:
         if as_word(key).replace("-", "_") not in OPTIONS[kind].__struct_fields__ and suggestion(key, ("kind", "data")):

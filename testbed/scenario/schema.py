@@ -169,6 +169,8 @@ class Scenario(_Table, frozen=True, kw_only=True):
     """What messages call this scenario."""
     folder: Annotated[str, Meta(extra={"hidden": True})] = "."
     """Where users' modules are looked for first."""
+    is_deployed: Annotated[bool, Meta(extra={"hidden": True})] = False
+    """Its agents run standalone, each from a bundle, and `run.runtime` does not apply."""
 
     @property
     def pins(self) -> dict[str, Pins]:

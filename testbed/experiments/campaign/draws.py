@@ -17,6 +17,7 @@ from testbed.experiments.campaign.case import Case, Table, without
 from testbed.experiments.campaign.disguised import draws as disguised
 from testbed.experiments.campaign.disguised.keys import DISGUISES, KIND, is_disguised
 from testbed.experiments.campaign.disguised.problem import PAIRWISE
+from testbed.plugins.reference import own_code
 from testbed.scenario.convert import as_word
 from testbed.scenario.dotted import anchored, assign_all, copied
 from testbed.scenario.files import Source, load, open_source
@@ -53,7 +54,7 @@ def fixed_keys(source: Source, settings: Mapping[str, Any], only_disguised: bool
     stated = anchored((), copied(written), folder)
     assign_all(stated, settings)
     tables = without(_as_in_schema(stated), "sweep")
-    own_problem = ":" in scenario.problem["kind"]
+    own_problem = own_code(scenario.problem["kind"])
     for table in ("topology", "problem", "algorithm", "network", "random_faults", "run"):
         if table in tables:
             tables[table] = _as_in_schema(tables[table])
@@ -159,7 +160,7 @@ def _with_changes(draw: random.Random, case: Case, fixed: Case, latency: float) 
     if not given.keys() & {"trace", "links", "latency", "loss"}:
         case = case.changed(network=changes.draw_trace(draw, graph, latency) | tables["network"])
     if "faults" not in fixed.tables:
-        generated = "data" not in tables["problem"] and ":" not in tables["problem"]["kind"]
+        generated = "data" not in tables["problem"] and not own_code(tables["problem"]["kind"])
         case = case.changed(faults=changes.draw_false_numbers(draw, graph, latency, generated))
     return case.changed(algorithm=changes.draw_bits(draw) | tables["algorithm"])
 
@@ -225,8 +226,8 @@ def _draw_problem(draw: random.Random, given: Table, algorithm: str) -> Table:
         {"kind": "robust-pca", "weight": 1.2, "dimension": 4, "frames": 1},
         {"kind": "formation", "horizon": draw.randint(2, 5), "step": 0.5, "dynamics": dynamics},
     ]
-    kind = given.get("kind", "consensus" if ":" in algorithm else (listing_of(algorithm).problems or (None,))[0])
-    if ":" in algorithm and kind == "consensus":
+    kind = given.get("kind", "consensus" if own_code(algorithm) else (listing_of(algorithm).problems or (None,))[0])
+    if own_code(algorithm) and kind == "consensus":
         # Nothing says that it handles an l1 term, or that its steps follow the costs' scale.
         problems = [{"kind": "consensus", "dimension": dimension}, logistic]
     fitting = [

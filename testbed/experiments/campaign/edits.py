@@ -12,6 +12,7 @@ import msgspec
 from testbed.experiments.campaign.case import Case, Table, without
 from testbed.network.faults import added_links
 from testbed.planning.plan import Plan
+from testbed.plugins.reference import own_code
 from testbed.scenario.convert import to_table
 from testbed.scenario.schema import Fault, LinkKeys, SingleLink
 from topologies.tracks import MovingTopology
@@ -88,7 +89,7 @@ def settings_of(case: Case) -> list[Path]:
     kept = {"problem": ["kind", "data"], "algorithm": ["options"], "network": ["links"], "agents": []}
     if tables["problem"].get("loss") == "logistic":  # which may have no optimum without them
         kept["problem"] += ["l1", "l2"]
-    if ":" in tables.get("algorithm", {}).get("name", ""):
+    if own_code(tables.get("algorithm", {}).get("name", "")):
         kept["algorithm"].append("name")
     paths: list[Path] = [(name, key) for name in kept for key in without(tables.get(name, {}), *kept[name])]
     for entry in (*link_entries_of(case), *faults_of(case)):
@@ -186,6 +187,6 @@ def _restricted(case: Case, agents: Sequence[str], stays: Callable[[Link], bool]
         tables["network"]["trace"] = head + "".join(row for row in rows if stays(frozenset(row.split(",")[1:3])))
     if isinstance(cliques := tables.get("algorithm", {}).get("cliques"), list):
         cliques[:] = filter(None, ([name for name in clique if name in known] for clique in cliques))
-    if ":" not in tables["problem"]["kind"] and (budgets := tables["problem"].get("budgets")):
+    if not own_code(tables["problem"]["kind"]) and (budgets := tables["problem"].get("budgets")):
         tables["problem"]["budgets"] = [entry for entry in budgets if known >= set(map(str, entry["clique"]))]
     return dataclasses.replace(case, tables=tables)

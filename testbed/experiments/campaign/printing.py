@@ -19,6 +19,7 @@ from testbed.experiments.campaign.shrinking import Shrunk
 from testbed.output.files import make_folder, write_csv, write_whole, writing
 from testbed.output.formatting import plain
 from testbed.output.progress import LINE_PERIOD
+from testbed.plugins.reference import own_code
 from testbed.problems import registry
 from testbed.problems.data import arrays
 from testbed.problems.problem import Data
@@ -71,7 +72,7 @@ def publish(case: Case, comments: Sequence[str], stem: str, out: Path | None) ->
 
 def _module_advice(case: Case) -> list[str]:
     names = (case.tables["problem"]["kind"], case.tables.get("algorithm", {}).get("name", ""))
-    modules = dict.fromkeys(name.partition(":")[0].removesuffix(".py") for name in names if ":" in name)
+    modules = dict.fromkeys(own.module for own in map(own_code, names) if own)
     beside = [Path(case.folder, f"{module}.py") for module in modules]
     return [f"Run it from the folder of {file}." for file in beside if file.is_file() and not file.parent.samefile(".")]
 

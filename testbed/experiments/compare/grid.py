@@ -9,6 +9,7 @@ from typing import Any
 from protocols.algorithms.catalogue import CATALOGUE, listing_of
 from testbed.experiments.compare.candidates import Candidate, read_candidates
 from testbed.experiments.sweep.grid import MOST_POINTS, MOST_RUNS, Grid, Point, Value, lay_out
+from testbed.plugins.reference import own_code
 from testbed.scenario.dotted import value_lists
 from testbed.scenario.files import Source, load
 from testbed.scenario.schema import RunKeys, Scenario
@@ -64,7 +65,7 @@ def lay_out_comparison(
         run = {"run.max_rounds": rounds or _most_rounds(scenario), "run.tolerance": min(error, RunKeys().tolerance)}
         for candidate, options in zip(candidates, _options_for(candidates, scenario), strict=True):
             kinds, kind, own = candidate.listing.problems, scenario.problem["kind"], scenario
-            if kinds is not None and kind not in kinds and ":" not in kind:
+            if kinds is not None and kind not in kinds and not own_code(kind):
                 unfit[len(points)] = f"solves only {' or '.join(kinds)}, and not {kind}"
             else:
                 with located(f"the algorithm {quoted(candidate.label)}"):

@@ -22,6 +22,7 @@ from testbed.experiments.sweep.findings import RUNS, SUMMARY
 from testbed.experiments.sweep.grid import Grid
 from testbed.experiments.sweep.measures import Run
 from testbed.output.files import make_folder, write_csv, write_whole, writing
+from testbed.plugins.reference import own_code
 from testbed.scenario.convert import to_table
 from testbed.scenario.dotted import with_files
 from testbed.scenario.schema import Scenario
@@ -100,8 +101,8 @@ def _essence(scenario: Scenario, hashes: dict[str, str]) -> dict[str, Any]:
 
 def _own_modules(scenario: Scenario) -> Iterator[str]:
     for reference in (scenario.problem["kind"], scenario.algorithm.name):
-        name = reference.partition(":")[0].removesuffix(".py")
-        module = sys.modules.get(name) if ":" in reference and name != "__main__" else None  # whose class is pickled
+        own = own_code(reference)
+        module = sys.modules.get(own.module) if own and own.module != "__main__" else None  # whose class is pickled
         if (path := getattr(module, "__file__", None)) and Path(path).is_file():
             yield path
         for copy in plugins.as_loaded([(reference, scenario.folder)]) if module else ():

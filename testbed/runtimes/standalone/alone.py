@@ -23,6 +23,7 @@ from protocols.agent import Agent
 from testbed.network.change import Change, Start
 from testbed.planning.blueprint import Blueprint
 from testbed.planning.room import allow_files
+from testbed.plugins.reference import own_code
 from testbed.problems.registry import build_problem
 from testbed.result.answer import agent_result
 from testbed.runtimes import TimedEvent
@@ -181,6 +182,6 @@ def _unpacked(bundle: Bundle) -> Iterator[Blueprint]:
             path = Path(folder, name)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(source, "utf-8")
-        own_problem = ":" in bundle.agent.problem.get("kind", "")
+        own_problem = own_code(bundle.agent.problem.get("kind", ""))
         problem = bundle.agent.problem | ({"folder": folder} if own_problem else {})
         yield replace(bundle.agent, problem=problem, folder=folder)

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from testbed.output.files import writing
+from testbed.plugins.reference import own_code
 from testbed.plugins.sources import OWN_PACKAGES
 from testbed.runtimes.standalone.bundle import Bundle, Neighbour, encode_bundle
 from testbed.runtimes.standalone.hosts import Place
@@ -31,8 +32,8 @@ _LONGEST_STEM = 60  # characters
 
 
 def as_deployed(scenario: Scenario) -> Scenario:
-    """To a plan, standalone agents are like those on a cluster: their clock is real, and their memory is not ours."""
-    return replace(scenario, run=replace(scenario.run, clock="real", runtime="dask", scheduler="standalone"))
+    """Standalone agents have a real clock, and their memory is not ours."""
+    return replace(scenario, is_deployed=True, run=replace(scenario.run, clock="real", runtime="tasks"))
 
 
 def make_bundles(plan: Plan, places: Mapping[str, Place]) -> dict[str, Bundle]:
@@ -42,8 +43,8 @@ def make_bundles(plan: Plan, places: Mapping[str, Place]) -> dict[str, Bundle]:
     links = {name: {other: plan.links.conditions((name, other)) for other in graph[name]} for name in graph}
     delay = max((link.latency + link.jitter for own in links.values() for link in own.values()), default=0.0)
     silence = max(SILENCE, scenario.algorithm.silence or 0.0, _SILENCE_IN_DELAYS * delay)
-    own_code = ":" in plan.problem_keys["kind"] or ":" in scenario.algorithm.name
-    modules = _local_modules([Path.cwd(), Path(scenario.folder)]) if own_code else {}
+    is_own = own_code(plan.problem_keys["kind"]) or own_code(scenario.algorithm.name)
+    modules = _local_modules([Path.cwd(), Path(scenario.folder)]) if is_own else {}
     bundles = {}
     for name in graph:
         blueprint = plan.blueprint(name)
