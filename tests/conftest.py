@@ -1,9 +1,16 @@
 import importlib
 import importlib.util
 import os
+import sys
 
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+if sys.dont_write_bytecode:
+    # Each of some hundred commands would compile numpy again. This keeps the byte code away from the sources.
+    sys.pycache_prefix = os.path.join(os.path.dirname(os.path.dirname(__file__)), ".pytest_cache", "bytecode")
+    sys.dont_write_bytecode, os.environ["PYTHONPYCACHEPREFIX"] = False, sys.pycache_prefix
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import testbed
+from protocols import compiled
 from protocols.algorithms.admm import sliced
 from protocols.functions import Consensus, Difference, L2Norm, NuclearNorm, formulas, loops
 from protocols.functions.batches import batch_of
@@ -15,12 +16,14 @@ SIZES = st.tuples(st.integers(1, 4), st.integers(1, 20), st.integers(1, 12))
 
 
 def same(name, *arguments, within=1e-11):
+    assert getattr(loops, name) is not getattr(formulas, name)
     ours, wanted = (getattr(module, name)(*arguments) for module in (loops, formulas))
     for a, b in zip(ours, wanted, strict=True) if isinstance(wanted, tuple) else [(ours, wanted)]:
         assert np.shape(a) == np.shape(b)
         np.testing.assert_allclose(a, b, rtol=0, atol=within * max(np.abs(arguments[0]).max(), np.abs(b).max()))
 
 
+@pytest.mark.skipif(not compiled.is_active(), reason="uncompiled, the loops are the formulas")
 @given(SIZES, st.integers(0, 999), st.sampled_from([1e-8, 1.0, 1e8]), st.integers(1, 12))
 def test_the_loops_equal_the_formulas(sizes, seed, scale, rank):
     draw = np.random.default_rng(seed)

@@ -24,7 +24,9 @@ ENTER, LEAVE, SHOW_CURSOR = "\x1b[?1049h", "\x1b[?1049l", "\x1b[?25h"
 
 
 class Terminal:
-    def __init__(self, arguments, **variables):
+    def __init__(self, arguments, others, **variables):
+        """`others` are all that are open. A program stands still once its terminal is full, so a wait reads all."""
+        self._others = others
         self.master, self.slave = os.openpty()
         self.resize(80, 24)
         self.modes, self.raw = termios.tcgetattr(self.slave), b""
@@ -46,14 +48,16 @@ class Terminal:
         fcntl.ioctl(self.slave, termios.TIOCSWINSZ, struct.pack("HHHH", rows, columns, 0, 0))
 
     def _read(self):
-        ready = select.select([self.master], [], [], 0.05)[0]
-        self.raw += os.read(self.master, 1 << 16) if ready else b""
-        return ready
+        ready = select.select([each.master for each in self._others], [], [], 0.05)[0]
+        for each in self._others:
+            each.raw += os.read(each.master, 1 << 16) if each.master in ready else b""
+        return self.master in ready
 
     def sees(self, text):
         deadline = time.monotonic() + PATIENCE
         while text not in self.output:
-            assert self._read() or (time.monotonic() < deadline and self.process.poll() is None), self.output[-3000:]
+            is_alive = self.process.poll() is None  # before the read, which then finds its last words
+            assert (self._read() or is_alive) and time.monotonic() < deadline, self.output[-3000:]
 
     def types(self, keys):
         os.write(self.master, keys.encode())
@@ -74,7 +78,7 @@ class Terminal:
 @pytest.fixture
 def terminal():
     opened = []
-    yield lambda *arguments, **variables: opened.append(Terminal(arguments, **variables)) or opened[-1]
+    yield lambda *arguments, **variables: opened.append(Terminal(arguments, opened, **variables)) or opened[-1]
     for each in opened:
         each.process.kill()
         each.process.wait()
