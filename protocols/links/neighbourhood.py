@@ -197,7 +197,7 @@ class Neighbourhood:
         for peer in targets:
             if peer.state is UP:
                 self._send_values(peer, _LAST if last else _USUAL, sent, now, out)
-                if peer.loss_out:
+                if peer.loss_out and not self.schedule.in_order:
                     self.timers.remind(peer, now + self.schedule.repeat_after(peer))
                 if self.owed:
                     self.owed.pop(peer.name, None)
@@ -221,8 +221,9 @@ class Neighbourhood:
         acks = 0
         if self.timers.scan_at <= now:
             self.timers.scan(now, self.lifecycle.sent_last, self, out)
-        self._repeat(now, out)
-        if self.timers.acks_due(now):
+        if not self.schedule.in_order:
+            self._repeat(now, out)
+        elif self.timers.acks_due(now):
             for peer in self._all:
                 if peer.loss and peer.received > peer.ack_sent and not (self.owed and peer.name in self.owed):
                     self._ping(peer, now, out)

@@ -13,7 +13,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from protocols.algorithms.baselines.parts.residual import Residual
+from protocols.algorithms.baselines.parts.residual import Residual, squared
 from protocols.algorithms.baselines.parts.terms import smooth_and_rough
 from protocols.algorithms.catalogue import GlobalFacts
 from protocols.algorithms.plugin import Context
@@ -37,7 +37,7 @@ class PgExtra:
         spread = self._weight * (len(inbox) * x - sum(inbox.values()))  # x − (W x)_i
         self.x = self._rough.prox(x - spread - self._eta * self._smooth.gradient(x) - self._v, self._eta)
         self._v = self._v + spread / 2
-        return self._residual.of(self.x, self.x, self.x - x, spread / self._weight)
+        return self._residual.of(self.x, self.x, self.x - x, squared(spread) / self._weight**2)
 
 
 def global_options(facts: GlobalFacts) -> dict[str, float]:

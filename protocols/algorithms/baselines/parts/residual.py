@@ -14,13 +14,13 @@ class Residual:
         self._full_step = max(min(step * curvature, 1.0) or 1.0, _SHORTEST)
         self._peak = 0.0
 
-    def of(self, x: Vector, state: Vector, move: Vector, gap: Vector | None = None) -> float:
+    def of(self, x: Vector, state: Vector, move: Vector, gap: float = 0.0) -> float:
         """`state` has the variables that made this `move`. Under l1 they go on while x rests at zero."""
-        self._peak = max(self._peak, _squared(state))
-        unrest = _squared(move) / self._full_step**2 + (0.0 if gap is None else _squared(gap))
-        return relative(unrest, _squared(x), self._peak)
+        size = squared(x)
+        self._peak = max(self._peak, size if state is x else squared(state))
+        return relative(squared(move) / (self._full_step * self._full_step) + gap, size, self._peak)
 
 
-def _squared(numbers: Vector) -> float:
+def squared(numbers: Vector) -> float:
     flat = numbers if numbers.ndim == 1 else numbers.ravel()
     return float(flat.dot(flat))
