@@ -6,13 +6,17 @@ BIN = $(VENV)/bin
 TYPES := $(shell find protocols testbed -name '*.pxd')
 INSTALLED = pyproject.toml $(TYPES) $(TYPES:.pxd=.py) $(wildcard $(TYPES:.pxd=.pyx))
 
-.PHONY: run test lint bench screenshot
+.PHONY: run test test-slow lint bench screenshot
 
 run: $(VENV)/.has-
 	$(BIN)/testbed run $(ARGS)
 
+PYTEST = $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 test: $(VENV)/.has-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: $(VENV)/.has-test
+	$(PYTEST) -m slow $(ARGS)
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint
 	$(BIN)/ruff check .

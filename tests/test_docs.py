@@ -37,11 +37,13 @@ def script_of(page):
     return "\n".join(steps)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if script_of(page)], ids=lambda page: page.name)
 def test_commands_and_examples_run(page, tmp_path):
     run_as_main(script_of(page), tmp_path)
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_shows_what_it_says(tmp_path):
     cells = json.loads((ROOT / "docs" / "comparison.ipynb").read_text("utf-8"))["cells"]
     code = ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]

@@ -55,6 +55,7 @@ def check_fit(seed, agents, units, offset, tolerance, algorithm):
     return result.status
 
 
+@pytest.mark.slow
 def test_converged_is_said_of_most_fits_and_never_of_a_wrong_one():
     """A verdict that never said `converged` would pass every single check. Fixed steps seldom fit a raw table."""
     choices = {"agents": [2, 4, 7, 30], "units": [1.0, 30.0, 1e6], "offset": [1.0, 30.0, 1e4]}

@@ -42,6 +42,7 @@ async def test_lockstep_gives_the_iterates_of_the_tasks_runtime_on_bad_links(run
     assert not helpers_of()
 
 
+@pytest.mark.slow
 async def test_the_agents_come_through_every_kind_of_fault(run):
     faults = [
         {"at": "20ms", "kind": "crash", "agents": ["0"], "duration": "200ms"},
@@ -98,6 +99,7 @@ def test_a_fault_in_the_users_problem_is_a_refusal(run, tmp_path, monkeypatch):
     assert not helpers_of()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
 def test_nothing_outlives_the_launcher(run, ending, tmp_path):
     """The signal goes to the whole process group, as a terminal's does."""

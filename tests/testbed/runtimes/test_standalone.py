@@ -35,6 +35,7 @@ def deploy(folder, tables, *options, into="bundles"):
     return sorted((folder / into).iterdir())
 
 
+@pytest.mark.slow
 def test_agents_started_far_apart_give_the_iterates_of_the_tasks_runtime(tmp_path):
     tables = scenario(4, network={"loss": 0.2, "latency": "1ms"})
     bundles = deploy(tmp_path, tables)
@@ -183,6 +184,7 @@ def namespaces():
         yield [("ip", "netns", "exec", name) for name in hosts]
 
 
+@pytest.mark.slow
 def test_agents_on_separate_hosts_converge_and_keep_a_wrong_key_out(namespaces, tmp_path):
     tables, hosts = scenario(3), [f"--host={k}=10.77.0.{k + 1}" for k in range(3)]
     bundles = deploy(tmp_path, tables, *hosts)
