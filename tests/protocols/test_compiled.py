@@ -28,6 +28,7 @@ def test_every_file_of_c_types_belongs_to_a_listed_module():
     assert sorted(".".join(path.relative_to(root).with_suffix("").parts) for path in found) == sorted(compiled.MODULES)
 
 
+@pytest.mark.slow
 @needs_compiled
 @pytest.mark.parametrize(
     "arguments",

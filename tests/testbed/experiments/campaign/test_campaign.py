@@ -29,6 +29,7 @@ def test_a_fixed_sample_reaches_the_independent_optimum(number):
     assert verdict.complaint is None and verdict.unchecked is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(Path(__file__).with_name("mended").glob("*.toml")), ids=lambda path: path.stem)
 def test_what_the_campaign_once_found_stays_mended(path):
     result = testbed.run(path)

@@ -13,6 +13,7 @@ def verdicts():
     return {number: run_trial(number, ONLY_DISGUISED) for number in SAMPLE}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", SAMPLE)
 def test_a_disguised_trial_claims_nothing_false(verdicts, number):
     assert (verdicts[number].complaint, verdicts[number].unchecked) == (None, None)
