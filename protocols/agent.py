@@ -116,7 +116,7 @@ class Agent:
         """Something was done to its computer, so it doubts its state: all tune again, or start from nothing."""
         if self._watchdog.was_thrown(max(float(self._x @ self._x), self._detector.scale)):
             self._links.open_epoch(GENERATION)
-        elif self._schedule.number:
+        elif self._schedule.number or self._ready is not None:
             self._links.open_epoch(EPOCH)
 
     def filter_values(self, alter: Filter) -> None:

@@ -29,6 +29,7 @@ class Watchdog:
     def restart(self) -> None:
         self._residual, self._rough_windows, self._jitter = inf, 0, 0.0
         self._points: list[Vector] = []
+        self._is_unchecked = True
 
     def has_run_away(self, size: float) -> bool:
         return bool(self._first_size) and not size <= ABSURD * ABSURD * self._first_size
@@ -39,7 +40,10 @@ class Watchdog:
         return not size <= THROWN * THROWN * max(former, self._first_size)
 
     def look(self, x: Vector, residual: float) -> int:
-        """Gives the rounds until the next look, or −1 if it is time to tune anew."""
+        """Gives the rounds until the next look, or −1 if it is time for another epoch."""
+        was_unchecked, self._is_unchecked = self._is_unchecked, False
+        if was_unchecked and self.has_run_away(float(x @ x)):  # an epoch's first x shows what y and u had taken in
+            return -1
         if not self._first_size:
             self._first_size = float(x @ x)
             return 0

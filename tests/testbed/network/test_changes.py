@@ -224,6 +224,12 @@ def test_after_a_lie_that_threw_x_along_a_flat_direction_the_agents_start_again(
     assert result.converged, result.reason
 
 
+@pytest.mark.parametrize("at", range(20, 80, 7))
+def test_an_absurd_value_that_has_yet_to_reach_x_when_the_lie_ends_is_still_found(at):
+    lie = {"at": f"{at}ms", "kind": "lie", "agents": [2], "size": 1e30, "duration": "18ms"}
+    assert_optimal(run(lie, network={"loss": 0}, **{"algorithm.step_time": "4ms"}), ["012345"])
+
+
 def test_a_liar_that_crashes_leaves_no_absurd_value_behind():
     lie = {"kind": "lie", "agents": [0], "size": 1e40, "duration": "10s"}
     assert_optimal(run(lie, {"kind": "crash", "agents": [0], "at": "1s"}), ["12345"])
