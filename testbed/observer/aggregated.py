@@ -107,8 +107,10 @@ class Half(Blocks):
     def values(self, point: Vector) -> Vector:
         return np.concatenate(self._ask(Piece.term_values, self._side, self._by_piece(point)))
 
-    def project(self, point: Vector) -> Vector:
-        return np.concatenate(self._ask(Piece.projections, self._side, self._by_piece(point)))
+    def project(self, point: Vector, otherwise: Vector | None = None) -> Vector:
+        """Where a user's prox bears no short step, it gives `otherwise`, or the point."""
+        moved = np.concatenate(self._ask(Piece.projections, self._side, self._by_piece(point)))
+        return np.where(np.isfinite(moved), moved, point if otherwise is None else otherwise)
 
     def _by_piece(self, v: Vector) -> dict[str, Vector]:
         return {key: v[at] for key, at in self._entries.items()}
@@ -201,9 +203,12 @@ class Aggregated:
 
     def least_gaps(self, x: Vector, y: Vector) -> Vector:
         """Their sizes, with a y in its coupling's domain: the nearest to x_C, or in a general clique to this y."""
-        y = y.copy()
-        y[self._plain_y] = (self.f.matrix @ x)[self._is_plain]
-        return np.abs(self.gaps(x, self.g.project(y)))
+        wanted = y.copy()
+        wanted[self._plain_y] = (self.f.matrix @ x)[self._is_plain]
+        return np.abs(self.gaps(x, self.g.project(wanted, y)))
+
+    def of_rows(self, motion: Vector) -> Vector:
+        return motion[..., len(self.f.loads) + len(self.g.loads) :]
 
     def entry_name(self, entry: int) -> str:
         return f"x[{self.f.places[entry]}] of agent {self.names[self.f.numbers[entry]]}"

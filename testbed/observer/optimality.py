@@ -32,7 +32,7 @@ def doubt(form: Aggregated, state: Iterate, ruler: Ruler, weight: float = LOOSE,
     """An estimate of the error. It gives up once that is above `enough`. `weight` is as `LOOSE`."""
     by_clique = form.rows.largest(np.abs(form.gaps(state.x, state.y)) / ruler.rows)
     gaps = float(np.sort(by_clique)[-form.part.hops :].sum())  # those between neighbours add up
-    gaps = max(gaps, float(np.nanmax(form.way_to_domain(state.x) / ruler.x, initial=0.0)))
+    gaps = max(gaps, float((form.way_to_domain(state.x) / ruler.x).max()))
     if not gaps <= enough:
         return math.inf if math.isnan(gaps) else gaps
     least, ladder = math.inf, _ladder(state, ruler, weight)

@@ -143,7 +143,6 @@ def _spread(half: Half, x: Vector) -> Vector:
 
 def _paths(half: Half, point: Vector, gamma: float) -> _Paths:
     start = half.project(point)
-    start = np.where(np.isfinite(start), start, point)
     steps = 1.0 / (gamma * half.loads)
 
     @cache

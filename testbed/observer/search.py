@@ -50,7 +50,7 @@ class Search:
         Its length may be a borrowed one, in other units, so that is no measure here.
         """
         (_, earlier), (_, now), ruler = self._gaps[0], self._gaps[-1], self.ruler
-        noise = optimality.LOOSE * optimality.noise_of(self.form, self.state, ruler)[-len(now) :]
+        noise = optimality.LOOSE * self.form.of_rows(optimality.noise_of(self.form, self.state, ruler))
         is_closing = (now <= 0.5 * earlier) & (optimality.LOOSE * now <= self._widest)
         return bool(((now > noise + self._aim * (self.form.f.sizes @ ruler.reach)) & ~is_closing).any())
 
@@ -82,7 +82,7 @@ class Search:
     def _advance(self, count: int) -> Stretch:
         self.stretch = self.form.advance(self.state, count)
         self.state, self.rounds = self.stretch.end, self.rounds + count
-        self._gaps.append((self.rounds, np.abs(self.stretch.means[:, -len(self.state.u) :]).max(axis=0)))
+        self._gaps.append((self.rounds, np.abs(self.form.of_rows(self.stretch.means)).max(axis=0)))
         self._widest = np.maximum(self._widest, self._gaps[-1][1])
         while 2 * self._gaps[1][0] <= self.rounds:
             del self._gaps[0]

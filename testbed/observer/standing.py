@@ -56,4 +56,4 @@ def _disagreement(part: Component, form: Aggregated | None, x: Point, duals: Dua
         gaps = gaps if duals else np.concatenate((gaps, form.way_to_domain(state.x)))
     else:
         gaps = part.table(x) - part.mean(x)
-    return float(np.abs(gaps).max() / (np.abs(part.stacked(x)).max() or 1.0))
+    return float(np.abs(gaps).max(initial=0.0) / (np.abs(part.stacked(x)).max() or 1.0))

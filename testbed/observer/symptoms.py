@@ -86,7 +86,7 @@ def _is_slow(now: float, later: float, rounds: int, allowed: float) -> bool:
 def _contradiction(form: Aggregated, state: Iterate, ruler: Ruler) -> str | None:
     """With so short a step, the iteration only projects."""
     stretch = _steadily(form, replace(state, u=0.0 * state.u, gamma=state.gamma * LADDER[-1]))
-    gaps, left = (each[-len(state.u) :] for each in optimality.motions(form, stretch, ruler))
+    gaps, left = map(form.of_rows, optimality.motions(form, stretch, ruler))
     return form.row_owner(int((gaps * (left == np.inf)).argmax())) if (left == np.inf).any() else None
 
 

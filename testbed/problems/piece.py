@@ -180,8 +180,10 @@ class Piece:
             elif (own := y.get(terms.clique)) is not None:
                 found.append((_largest(terms.A @ _joined(x, terms) + terms.B @ own - terms.c), terms.owner))
                 points += [(terms.cost, own, terms.owner)] if len(own) else []
-        found += [(attempt(owner, "its cost's prox", violation, f, at), owner) for f, at, owner in points]
-        return max(found, key=lambda pair: pair[0])
+        for f, at, owner in points:
+            with suppress(ProblemError):  # a user's prox need not bear the short step that projects
+                found.append((attempt(owner, "its cost's prox", violation, f, at), owner))
+        return max(found, key=lambda pair: pair[0], default=(0.0, ""))
 
     # The aggregated form. Its vectors come by piece, each under the name of its first agent
 

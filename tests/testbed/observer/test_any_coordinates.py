@@ -250,3 +250,34 @@ def test_quadratics_with_a_flat_direction_that_slopes_are_unbounded():
     costs = [functions.Quadratic(np.diag([1.0, 0.0]), [-1.0, slope]) for slope in (30.0, -10.0, -21.0)]
     result = testbed.run({"run": {"max_rounds": 20}}, graph=PATH, problem=agreeing_on(*costs))
     assert result.status == "diverged" and "unbounded" in result.reason
+
+
+@pytest.mark.parametrize("centralised", [True, False])
+def test_an_agent_alone_may_have_a_coupling_with_no_rows(centralised):
+    def coupling(members):
+        rows = np.diff(np.eye(len(members)), axis=0)
+        return Coupling(functions.Zero(), A=rows, B=np.zeros((len(rows), 0)), c=np.zeros(len(rows)))
+
+    problem = Problem(lambda name, data: Share(functions.L1(1.0, [int(name) + 0.5]), 1), coupling)
+    graph = nx.disjoint_union(PATH, nx.empty_graph(1))
+    result = testbed.run({"run": {"centralised": centralised}}, graph=graph, problem=problem, history=True)
+    assert result.converged and (result.x["0"][0], result.x["3"][0]) == pytest.approx((1.5, 3.5), abs=1e-4)
+
+
+@pytest.mark.parametrize("centralised", [True, False])
+def test_a_prox_need_not_bear_the_observers_extreme_steps(centralised):
+    class Fragile(Bare):
+        def prox(self, v, step):
+            if not 1e-3 < step < 1e3:
+                raise ValueError("no such step")
+            return super().prox(v, step)
+
+    problem = agreeing_on(*(Fragile(functions.LeastSquares([[1.0]], [float(k)])) for k in range(3)))
+    result = testbed.run({"run": {"centralised": centralised}}, graph=PATH, problem=problem)
+    assert result.converged and result.x["0"] == pytest.approx([1.0], abs=1e-4)
+
+
+def test_agents_that_hold_only_equations_solve_them():
+    rows, answer = np.array([[1.0, 0.8, 0.0], [0.0, 1.0, 0.9], [-0.3, 0.2, 1.0]]), np.array([1.0, 2.0, 3.0])
+    result = testbed.run(graph=PATH, problem=agreeing_on(*(functions.AffineSet([a], [a @ answer]) for a in rows)))
+    assert result.converged and result.x["0"] == pytest.approx(answer, abs=1e-8)

@@ -28,6 +28,7 @@ The guards, for problems that are not smooth and strongly convex:
   scales: the largest curvature that the agent has heard of, and ‖u‖ / ‖y‖.
 - An agent that states no curvature starts from one that it measures, and takes the γ of the first neighbours that
   state one. If it can measure none, it has no units, and takes the γ of the first neighbours that have.
+  Until then its γ never falls.
 - Residuals that are zero, or only rounding noise, say nothing and are passed over.
 
 Where nobody has any curvature, the problem is like a linear program. A large γ closes the gaps, but x may then
@@ -154,6 +155,8 @@ class Tuner:
             self._move(gain * (push + _PULL * (aim - level)), natural)
         if is_alike and 4 * self._rounds >= 3 * len(self._plan) and self._cycles < CYCLES:
             self._begin_cycle(natural)
+        if self._source == _UNITLESS:  # with only constraints, each fall of γ magnifies u / γ, which calls for another
+            self._level = max(self._level, level)
         self._level = min(max(self._level, self._floor), _RANGE)
         if self._level != level:
             self.gamma = exp(self._level)
