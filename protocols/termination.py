@@ -32,6 +32,7 @@ NEAR = 1000.0  # times the tolerance: the residual below which the end is near, 
 
 _LEFT = 0.05  # of the tolerance's square root: the most that the estimated error may be
 _SPANS = 5.0  # times the way to its own optimum: the length that an error is measured against
+_SPARE = DIGITS / 30  # of x: its error where it has no span. At such digits the estimate of what is left is rough
 _LONGEST = 1e38  # that a frame can hold
 _HORIZON = 1e7  # rounds: the longest that a steady drift is taken to go on
 _LOW = 0xFFFFFFFF
@@ -162,7 +163,7 @@ class TerminationDetector:
     def _is_near_wherever_zero_is(self, progress: Progress, x: Vector, algorithm: Estimates) -> bool:
         """Where nothing holds any x from its own optimum, there is no span, and x must have all but its last digits."""
         size, allowed, unrest = sqrt(x.dot(x)), sqrt(self._tolerance), algorithm.unrest()
-        self._own_span = min(max(_SPANS * algorithm.way_to_own_optimum(), DIGITS * size / allowed), _LONGEST)
+        self._own_span = min(max(_SPANS * algorithm.way_to_own_optimum(), _SPARE * size / allowed), _LONGEST)
         is_zero = progress.size + progress.scale <= FLOOR * FLOOR * progress.peak
         if is_zero or max(self.drift.speed(), unrest) <= ROUNDING * size:
             return True

@@ -72,7 +72,7 @@ class Difference(Function):
         return self._share_move(v, step, step)
 
     def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
-        return self._share_move(v, *steps.reshape(2, -1))
+        return self._share_move(v, *np.reshape(steps, (2, -1)))
 
     @classmethod
     def batch(cls, functions: Sequence[Difference]) -> Batch | None:

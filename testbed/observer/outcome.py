@@ -44,6 +44,7 @@ class Outcome:
         self._notes: list[str] = []
         self._rows: dict[str, int] = {}  # the agents that have the data of a fault
         self._was_misled = False
+        self._slowest = 0.0  # a step that has begun outlasts the fault that made it long
         self._given_up: list[tuple[str, str]] | None = None
         self.was_repaired = False
         self.settled = False
@@ -68,6 +69,7 @@ class Outcome:
         """A fault has begun or ended."""
         self._records[number, begins] = self._recoveries.open(now, links, traffic)
         states = self._world.agents
+        self._slowest = max(self._slowest, self._world.longest_step)
         self._was_misled |= any(state.lie for state in states.values()) or self._world.noise > 0
         rows = {name: state.rows for name, state in states.items() if state.rows is not None}
         if rows != self._rows:
@@ -125,6 +127,8 @@ class Outcome:
                 return None  # as does meeting the neighbours that it has brought back
             asked = "as run.tolerance = 0 asks" if not self._keys.tolerance else "before they could settle"
             took = f"The agents took run.max_rounds = {self._keys.max_rounds} rounds, {asked}."
+            if faults_remain and self._keys.tolerance:
+                return Ending("limit", f"{took} Faults were still to come, so raise it to cover them.")
             return Ending("limit", took, "run.max_rounds" if self._keys.tolerance else None)
         self._given_up = given_up(self._world, self.judge, self._judge_of, reports)
         self.settled = self._given_up is not None
@@ -147,7 +151,7 @@ class Outcome:
             )
         states = self._world.agents.values()
         delay = max((c.latency + c.jitter for state in states for c in state.links.values()), default=0.0)
-        slowest = self._world.longest_step
+        slowest = max(self._slowest, self._world.longest_step)
         patience = self._plan.settings("").patience
         self._steps, self._stall_at = (
             runtime.steps,
