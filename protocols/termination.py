@@ -151,7 +151,9 @@ class TerminationDetector:
     def has_converged(self, progress: Progress, x: Vector, algorithm: Estimates) -> bool:
         """Locally. The algorithm is asked once a window at the most, and only when the residual is small."""
         tolerance = self._tolerance
-        if progress.residual <= NEAR * tolerance and self.drift.watch(x, self.age - self._disturbed_at):
+        if not progress.residual <= NEAR * tolerance:
+            self._own_span = 0.0  # it was of another point, or of other data
+        elif self.drift.watch(x, self.age - self._disturbed_at):
             self._little_left = None
         if not progress.residual <= tolerance:
             return False

@@ -107,3 +107,15 @@ def test_agents_see_for_themselves_that_noise_has_ended_and_tune_again(schedule)
 def test_noise_that_ends_is_not_announced_and_a_run_that_it_has_ruined_says_so():
     result = run({"kind": "degrade", "noise": 0.1, "duration": "200ms"}, **{"algorithm.name": "pg-extra"})
     assert result.status == "wrong" and "false numbers" in result.reason
+
+
+def test_a_step_that_outlasts_its_fault_is_waited_for():
+    fault = {"at": "20ms", "kind": "slow", "agents": [1], "step_time": "1h", "duration": "1s"}
+    result = testbed.run({"network": {"latency": "10ms"}, "faults": [fault]}, graph=nx.path_graph(3))
+    assert result.converged and result.emulated_time > 3600
+
+
+def test_a_limit_that_comes_before_the_last_fault_says_so():
+    fault = {"at": "1h", "kind": "crash", "agents": [1]}
+    result = testbed.run({"run": {"max_rounds": 3}, "faults": [fault]}, graph=nx.path_graph(3))
+    assert result.status == "limit" and "still to come" in result.reason
