@@ -149,9 +149,10 @@ class _General(_Case):
         known, ruler = (best and best.aggregated) or (None, None)
         state = form.at(at.x, at.duals, at.gamma or (known.gamma if known else form.first_gamma))
         self._state, self._ruler = state, ruler or measure(form, state, accuracy.floor)
-        estimate = None if at.duals is None else optimality.doubt(form, state, self._ruler)
-        if estimate and estimate > accuracy.allowed and at.is_settled:
-            estimate = optimality.doubt(form, state, self._ruler, optimality.LOOSEST)
+        estimate = None if at.duals is None else optimality.doubt(form, state, self._ruler, enough=accuracy.allowed)
+        if estimate and estimate > accuracy.allowed:  # which was cut short
+            weight = optimality.LOOSEST if at.is_settled else optimality.LOOSE
+            estimate = optimality.doubt(form, state, self._ruler, weight)
         self.found = Finding(None, self._is_feasible(state), estimate, aggregated=(form, state, self._ruler))
 
     @property

@@ -99,7 +99,7 @@ class Search:
     def _tune(self, balance: float) -> None:
         """Once there is a ruler, the dual residual counts as the share of the prices that it is."""
         change = math.sqrt(balance / (self._firmness(self._ruler[1]) if self._ruler else 1.0))
-        if not 0.5 < change < 2.0:
+        if not self._ruler or not 0.5 < change < 2.0:
             change = min(max(change, 1.0 / _MOST_CHANGE), _MOST_CHANGE)
             self.state = replace(self.state, gamma=self.state.gamma * change)
 

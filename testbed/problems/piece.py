@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any, Concatenate, Literal, NamedTuple, ParamSpec, Protocol, TypeVar
 
 import numpy as np
@@ -28,6 +29,8 @@ Point = Mapping[str, Vector]
 Duals = Mapping[Clique, tuple[Vector, Vector]]
 """Each clique's y and u."""
 Side = Literal["costs", "couplings"]
+
+_SAMPLED = 3  # costs whose curvature is measured for a first γ
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -210,8 +213,8 @@ class Piece:
         )
 
     def stiffnesses(self) -> list[float]:
-        """The curvatures that the costs' proxes show, or else one of a coupling."""
-        measured = [share.stiffness for share in self._shares.values() if share.stiffness]
+        """The curvatures that a few of the costs' proxes show, or else one of a coupling."""
+        measured = list(islice(filter(None, (share.stiffness for share in self._shares.values())), _SAMPLED))
         of_couplings = ([terms.stiffness] for terms in self._terms if terms.stiffness)
         return measured or next(of_couplings, [])
 
