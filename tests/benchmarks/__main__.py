@@ -16,6 +16,7 @@ from tests.benchmarks import (  # noqa: E402
     applications,
     cluster,
     loop,
+    matrices,
     natural,
     processes,
     programs,
@@ -27,7 +28,10 @@ from tests.benchmarks import (  # noqa: E402
     tuning,
 )
 
-MODULES = tasks, applications, tuning, tables, natural, readers, totals, loop, programs, scale, processes, cluster
+MODULES = (
+    *(tasks, applications, tuning, tables, natural, matrices, readers),
+    *(totals, loop, programs, scale, processes, cluster),
+)
 PARTS = {part.__name__: part for module in MODULES for part in module.PARTS}
 
 if __name__ == "__main__":

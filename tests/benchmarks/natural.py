@@ -2,7 +2,6 @@
 
 import itertools
 import statistics
-import time
 from collections import defaultdict
 
 import numpy as np
@@ -106,21 +105,4 @@ def grids(repeats):
         print(f"  {case:12} {result.status} in {result.rounds}; {number} to that rule, against {published} published")
 
 
-def matrix_steps(repeats):
-    """Processor time of a step with matrices, and with a number, over as many rounds as the first take to converge"""
-    raw = {"dimension": 8, "samples": 30, "units": 1e4, "intercept": True}
-    ring = {"topology": {"generator": "ring", "n": 6}}
-    scenarios = {case: lambda metric, case=case: grid(case, metric) for case in GRIDS}
-    for name, keys in (("hinge", {"loss": "hinge", "l2": 0.1}), ("huber", {"loss": "huber"})):
-        scenarios[name] = lambda metric, keys=keys: load(ring | {"problem": raw | keys}, {"algorithm.metric": metric})
-    for name, scenario in scenarios.items():
-        rounds, times = run(scenario("matrix")).rounds, {"matrix": [], "scalar": []}
-        for metric in [*times] * repeats:
-            plan, start = Plan(scenario(metric)), time.process_time()
-            list(itertools.islice(rounds_of(plan), rounds))
-            times[metric].append(1e6 * (time.process_time() - start) / rounds / len(plan.graph))
-        matrix, number = map(statistics.median, times.values())
-        print(f"  {name:12} {matrix:.0f} µs against {number:.0f} µs: {matrix / number:.1f} times")
-
-
-PARTS = grids, matrix_steps, disguised
+PARTS = grids, disguised
