@@ -10,10 +10,15 @@ import sys
 from pathlib import Path
 
 import pytest
+import typer
 
 import testbed
 from protocols import functions, wire
+from protocols.algorithms.node import Node
 from protocols.algorithms.plugin import Inbox
+from protocols.problem.shift import Shift
+from testbed.cli import app
+from testbed.driving import Moment
 from testbed.experiments.compare.findings import Comparison
 from testbed.experiments.sweep.findings import Findings
 from testbed.result import Result
@@ -111,11 +116,76 @@ def test_the_listed_names_are_those_that_are_exported(name, module):
     assert testbed.functions is functions
 
 
-def test_the_listed_members_exist():
-    listed = {name: members for (name,), members in table_names(section("python.md", "Members"))}
-    for kind in (Result, Findings, Comparison, functions.Function, Inbox):
-        assert set(listed.pop(kind.__name__)) - {*dir(kind), *inspect.get_annotations(kind)} == set()
-    assert not listed
+UNPROMISED = {
+    testbed.Agent: "",
+    testbed.Context: "",
+    testbed.Coupling: "general",
+    testbed.Member: "",
+    testbed.Problem: "has_only_total holds known_objective pooled_optimum share_of takes_links",
+    testbed.Result: "with_history",
+    testbed.Session: "",
+    testbed.Share: "stiffness",
+    functions.Function: "bends_at has_intercept hessian_samples offers",
+    Comparison: "tables",
+    Findings: "tables",
+    Inbox: "of_rows",
+    Moment: "",
+    Node: "was_in_task",
+    Shift: "check",
+}
+"""The classes that users meet, with the members that have no underscore only because other modules use them."""
+
+
+def members_of(kind):
+    assigned = re.findall(r"\bself\.(\w+)", inspect.getsource(kind))
+    names = {*dir(kind), *inspect.get_annotations(kind), *assigned} - set(dir(dict) if issubclass(kind, dict) else ())
+    return {name for name in names if not name.startswith("_")}
+
+
+def listed_members():
+    return {name: set(members) for (name,), members in table_names(section("python.md", "Members"))}
+
+
+@pytest.mark.parametrize("kind", UNPROMISED, ids=lambda kind: kind.__name__)
+def test_each_member_is_listed_or_known_to_be_unpromised(kind):
+    listed = listed_members().get(kind.__name__, set())
+    if kind in (testbed.Context, testbed.Coupling, testbed.Member, testbed.Problem, testbed.Share, Result):
+        listed |= set(inspect.signature(kind).parameters)
+    assert members_of(kind) - set(UNPROMISED[kind].split()) == listed
+
+
+def test_the_members_of_every_public_class_are_checked():
+    exported = {name for name in testbed.__all__ if inspect.isclass(getattr(testbed, name))} - {"InputError"}
+    assert exported | listed_members().keys() == {kind.__name__ for kind in UNPROMISED}
+
+
+def test_the_listed_commands_and_flags_are_those_that_exist():
+    rows = re.findall(r"(?m)^\| \[`(\w+)`\]\S* \| (.*) \|$", section("python.md", "Commands"))
+    assert {name: set(re.findall(r"`(\S+)`", flags)) for name, flags in rows} == {
+        name: {flag for each in command.params for flag in (*each.opts, *each.secondary_opts) if flag.startswith("-")}
+        for name, command in typer.main.get_command(app).commands.items()
+    }
+
+
+RELEASED = {
+    "In `testbed`": "run run_async sweep compare Result InputError Problem Share Member Coupling Context functions",
+    "In `testbed.functions`": "Function Zero LeastSquares Quadratic Logistic Huber Hinge L1 L2Norm ElasticNet "
+    "NuclearNorm Box Simplex AffineSet Inequalities Consensus Difference Copies Convex Sum split Vector",
+}
+RELEASED_MEMBERS = {
+    "Result": "converged x history plot to_json",
+    "Findings": "runs summary folder figure",
+    "Comparison": "runs summary curves notes folder figure to_markdown to_latex",
+    "Function": "value prox weighted_prox gradient hessian hessian_root size smoothness curvature constant_hessian",
+    "Inbox": "fresh stacked",
+}
+
+
+def test_what_earlier_releases_listed_is_still_listed():
+    for heading, names in RELEASED.items():
+        assert set(names.split()) <= {each for row in table_names(section("python.md", heading)) for each in row[0]}
+    for kind, names in RELEASED_MEMBERS.items():
+        assert set(names.split()) <= listed_members()[kind]
 
 
 def assert_documented(function, text):
