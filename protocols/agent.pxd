@@ -18,17 +18,16 @@ cdef long long GOING, SETTLED, SPENT, DIVERGED
 
 cdef class Agent(Participant):
     cdef Solver _solver
-    cdef object _settings, _view, _share, _new_share, _announced, _rule, _algorithm, _past_work, _x, _ready, _hook
-    cdef object _horizon, _watchdog, _stated
+    cdef object _view, _share, _new_share, _announced, _rule, _algorithm, _past_work, _x, _ready
+    cdef object _horizon, _envelope
     cdef Attachments _attachments
-    cdef long long _past_rejected, _epoch, _ending, _taken, _last_round, _look_at, _allowed, _stale_until
+    cdef long long _past_rejected, _epoch, _taken, _last_round, _look_at
     cdef Lifecycle _lifecycle
     cdef Neighbourhood _links
     cdef Schedule _schedule
     cdef Timers _timers
-    cdef TerminationDetector _detector
-    cdef double _free_at, _allowed_until, _tolerance
-    cdef bint _is_updated, _doubts
+    cdef double _free_at
+    cdef bint _is_updated
 
     cpdef take(self, double now, str sender, bytes frame)
     cpdef double deadline(self) except? -1

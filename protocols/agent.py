@@ -20,28 +20,24 @@ from protocols.algorithms.admm.step_sizes import is_tuned
 from protocols.algorithms.building import announcement_of, make_layout, profile_of
 from protocols.algorithms.plugin import AlgorithmFactory, Plugged
 from protocols.algorithms.solver import Solver
-from protocols.algorithms.stated import Stated
+from protocols.envelope import Envelope
 from protocols.errors import ProblemError
 from protocols.horizon import Horizon
-from protocols.links.attachments import Attachments
 from protocols.links.neighbourhood import Neighbourhood
 from protocols.links.outbox import Outbox
-from protocols.participant import Participant
+from protocols.participant import FEWEST_ROUNDS, Participant
 from protocols.problem import CouplingRule, Share
 from protocols.problem.holding import holding
-from protocols.problem.view import View, whole_of
-from protocols.report import Event, Report, Work
+from protocols.problem.view import View
+from protocols.report import Report, Work
 from protocols.settings import Settings
 from protocols.states import DIVERGED, GOING, SETTLED, SPENT
-from protocols.termination import TerminationDetector
 from protocols.watchdog import Watchdog
 from protocols.wire import EPOCH, GENERATION, MATRICES
 from protocols.wire.frames import Frame, write_summary
-from protocols.wire.hook import FULL_BITS, Filter, NumberHook
+from protocols.wire.hook import FULL_BITS, Filter
 
 VETO = 10  # times the tolerance: an async agent with a greater residual refuses a neighbour's word that all is done
-FEWEST_ROUNDS = 16  # of an epoch, before new data may end it. So data that never rests cannot stop the work
-LONE_STEPS = 1000  # then a lone agent slows down more and more, or it would use up its rounds before a neighbour came
 
 _UNHEARD = Frame()
 
@@ -60,33 +56,27 @@ class Agent(Participant):
         algorithm: AlgorithmFactory | None = None,
     ) -> None:
         """`life` must be positive, and far greater than that of any former agent of this name."""
-        self.name, self._settings = name, settings
-        self._tolerance, self._last_round = settings.tolerance, settings.max_rounds
-        self._stated = Stated(name, share, settings.general, rewrites=algorithm is None)
+        super().__init__(name, share, settings, algorithm is None)
         share, rule = self._stated.share(share), self._stated.rule(holding(rule) if settings.holds else rule)
         self._links = near = Neighbourhood(name, profile_of(name, share, settings), settings, links, life, now)
         self._lifecycle, self._schedule, self._timers = near.lifecycle, near.schedule, near.timers
-        self._attachments = Attachments(name, near.discovery, near.schedule)
-        self._detector = TerminationDetector(name, settings.tolerance)
+        self._attachments = near.attachments
         self._share, self._rule, self._algorithm = share, rule, algorithm
         self._horizon = Horizon(name, share, settings.holds) if share.shift or settings.holds else None
         if self._horizon is not None:
             near.discovery.kept = self._horizon.plans
         self._new_share: Share | None = None
-        self._is_updated = self._doubts = False  # until it has looked at new data, and until it has converged on it
+        self._is_updated = False  # from new data until it has looked at it
         self._past_work, self._past_rejected, self._epoch = Work(), 0, 0
         self._make_solver()
         if self._horizon is not None:
             self._horizon.show(self._x)
         self._view: View | None = None
         self._ready: Sequence[bytes] | None = None  # the payloads of a step that has yet to take its time
-        self._ending, self._taken, self._free_at = GOING, 0, 0.0  # `_taken` counts that step too
-        self._allowed, self._allowed_until, self._stale_until = 0, -math.inf, 0
-        self.x, self.rounds = self._stated.x(self._x), 0
-        self.events = near.events
-        self.step_time = settings.step_time
-        self._hook = NumberHook(settings.bits, self._schedule.in_order) if settings.bits < FULL_BITS else None
-        self.routine = False
+        self._taken, self._last_round, self._free_at = 0, settings.max_rounds, 0.0  # `_taken` counts that step too
+        self.x, self.events = self._stated.x(self._x), near.events
+        is_plain = settings.bits >= FULL_BITS and self._horizon is None
+        self._envelope = None if is_plain else Envelope(settings.bits, self._schedule.in_order, self._horizon)
 
     def _make_solver(self) -> None:
         own, plugin = (self.name, self._share, self._rule, self._settings), self._algorithm
@@ -98,33 +88,29 @@ class Agent(Participant):
 
     def update(self, share: Share, now: float) -> None:
         self._announced = announcement_of(self.name, share := self._stated.share(share))
-        self._new_share = share
+        self._new_share, self._is_updated = share, True
         self._doubt(now)
 
     def tick(self, now: float, number: int | None = None) -> None:
-        self._watchdog.begin_tick(float(self._x @ self._x))
+        self._watchdog.begin_tick(self._size())
         shows_late = self._horizon is None and self._schedule.number > 0 and not self._ending  # at its round's end
         self._stale_until = self._taken + shows_late
         if self._horizon is not None:
             self._links.give_up_silent(self._horizon.advance(now, number))
-            self.x = self._stated.x(self._horizon.x)
+            self.x, self._is_updated = self._stated.x(self._horizon.x), True
             self._doubt(now)
 
-    def standing_by(self) -> Share:
-        return self._stated.standing_by(self.x)
+    def _size(self) -> float:
+        return float(self._x @ self._x)
 
-    def _doubt(self, now: float) -> None:
-        self._is_updated = self._doubts = True
-        if self._ending == DIVERGED:
-            self._links.open_epoch(EPOCH)
-        elif self._ending != SPENT:
-            self._go_on(now)
+    def _has_begun(self) -> bool:
+        return self._schedule.number > 0 or self._ready is not None
 
-    def allow(self, rounds: int, now: float) -> None:
-        self._last_round, self._allowed = self._taken + rounds, rounds
-        self._allowed_until = now + self._settings.patience + self._settings.heartbeat
-        if self._ending == SPENT:
-            self._go_on(now)
+    def _open_epoch(self, unit: int) -> None:
+        self._links.open_epoch(unit)
+
+    def _renew_rounds(self) -> None:
+        self._last_round = self._taken + self._allowed
 
     def _go_on(self, now: float) -> None:
         if self._lifecycle.sent_last:
@@ -132,15 +118,9 @@ class Agent(Participant):
         if self._ending:
             self._ready, self._ending = None, GOING
 
-    def stir(self) -> None:
-        if self._watchdog.was_thrown(max(float(self._x @ self._x), self._detector.scale)):
-            self._links.open_epoch(GENERATION)
-        elif self._schedule.number or self._ready is not None:
-            self._links.open_epoch(EPOCH)
-
     def filter_values(self, alter: Filter) -> None:
-        self._hook = self._hook or NumberHook(FULL_BITS, self._schedule.in_order)
-        self._hook.filter = alter
+        self._envelope = self._envelope or Envelope(FULL_BITS, self._schedule.in_order, None)
+        self._envelope.filter_values(alter)
 
     def add_link(self, name: str, now: float) -> None:
         self._links.add_link(name, now)
@@ -149,7 +129,7 @@ class Agent(Participant):
         self._links.take(now, sender, frame)
 
     def deadline(self) -> float:
-        if self._links.owed or self._links.discovery_due or self._links.was_woken:
+        if self._links.is_due():
             return 0.0
         step_at, check_at = self._schedule.step_at, self._timers.due_at
         if step_at >= check_at or not self._lifecycle.may_step:
@@ -184,17 +164,12 @@ class Agent(Participant):
         self.routine = routine == out.count
 
     def _discover(self, now: float, out: Outbox) -> None:
-        view, former = self._links.discover(now, out), self._view
-        if view is None or (view == former and not self._links.disturbed):
+        if (view := self._links.discover(self._view, now, out)) is None:
             return
-        if view != former:
+        if view != self._view:
             self._view = view = view if self._horizon is None else self._horizon.with_plans(view)
             self._solver.arrange(view)
-            if former and list(map(whole_of, view.cliques)) != list(map(whole_of, former.cliques)):
-                self.events.append(Event("regrouped", "", len(former.cliques), len(view.cliques)))
         self._ready = None
-        self._attachments.revised.clear()
-        self._links.arrange(view)
 
     def _step(self, now: float, out: Outbox) -> int:
         """Work out a step, and send its messages once it has taken its time. Gives how many were routine."""
@@ -217,8 +192,8 @@ class Agent(Participant):
         attachment = b"" if ending else self._attachments.outgoing(number, solver.attachment)
         resting, before = solver.progress.movement < self._tolerance, out.count
         links.broadcast((number, now, summary, payloads, attachment), ending, resting, solver.news, out)
-        if number > LONE_STEPS and not schedule.peers and links.peers and not self.step_time:
-            self._free_at = now + self._settings.heartbeat * number / LONE_STEPS**2
+        if not (schedule.peers or self.step_time) and (pause := links.lone_pause()):
+            self._free_at = now + pause
         return 0 if ending or number == 1 else out.count - before
 
     def _follow_epoch(self) -> None:
@@ -256,7 +231,8 @@ class Agent(Participant):
             self._attachments.announce(self._announced)
             self._detector.disturb()
         if self._horizon is not None and self._horizon.is_due and self._view:
-            self._horizon.catch_up(self._solver, self._share)
+            for shift in self._horizon.catch_up(self._share):
+                self._solver.shift(shift)
             self._x = self._solver.x
             self._detector.disturb()
             if not self._recouple(self._horizon.with_plans(self._view)):
@@ -282,20 +258,20 @@ class Agent(Participant):
 
     def _begin_epoch(self, now: float) -> None:
         """Variables that have been thrown far off would take long to come back, so then all start from nothing."""
-        if self._solver.progress.diverged or self._watchdog.has_run_away(float(self._x @ self._x)):
+        if self._solver.progress.diverged or self._watchdog.has_run_away(self._size()):
             self._links.open_epoch(GENERATION)
             self._follow_epoch()
         if self._solver.wants_new_start(True):
             self._open_new_start()
             self._follow_epoch()
         if now < self._allowed_until:
-            self._last_round = self._taken + self._allowed
+            self._renew_rounds()
         self._is_updated, self._look_at = False, 0
         self._detector.restart()
         self._watchdog.restart()
         self._solver.restart(self._epoch // EPOCH)
-        if self._hook is not None:
-            self._hook.restart()
+        if self._envelope is not None:
+            self._envelope.restart()
 
     def _open_new_start(self) -> None:
         self._links.open_epoch(MATRICES if self._epoch < MATRICES else GENERATION)
@@ -304,15 +280,11 @@ class Agent(Participant):
         payloads = self._solver.send()
         if not self._schedule.number and max(map(len, payloads), default=0) > wire.MAX_FRAME - 1024:
             raise ProblemError(f"agent {self.name} would send more than {wire.MAX_FRAME >> 20} MiB in one message.")
-        if self._hook is not None:
-            payloads = self._hook.on_sent(self._neighbours(), payloads, self._solver)
-        if self._horizon is None:
+        if self._envelope is None or self._view is None:
             return payloads
-        self._x = self._solver.x  # a deadline takes the newest plan, and not that of the last whole round
-        return self._horizon.wrap(self._neighbours(), payloads, self._solver)
-
-    def _neighbours(self) -> tuple[str, ...]:
-        return self._view.neighbours if self._view else ()
+        if self._horizon is not None:
+            self._x = self._solver.x  # a deadline takes the newest plan, and not that of the last whole round
+        return self._envelope.wrap(self._view, payloads, self._solver)
 
     def _finish_exchange(self, now: float) -> int | None:
         """Use the neighbours' messages. Gives the ending, or None if there is nothing to send yet."""
@@ -336,12 +308,8 @@ class Agent(Participant):
             return self._follow_ending(min(ending, DIVERGED), now)
         if is_attached and (attached := self._attachments.incoming()):
             self._solver.hear(attached)
-        if self._horizon is not None and self._view:
-            payloads = self._horizon.unwrap(self._view, payloads, now)
-        if self._hook is not None:
-            payloads = self._hook.on_received(self._neighbours(), payloads, self._solver)
-        if self._horizon is not None:
-            missing_neighbour |= self._horizon.strike_void(payloads)
+        if self._envelope is not None and self._view:
+            missing_neighbour |= self._envelope.unwrap(self._view, payloads, self._solver, now)
         return self._take_round(now, payloads, heard, missing_neighbour)
 
     def _follow_ending(self, ending: int, now: float) -> int | None:
@@ -392,7 +360,7 @@ class Agent(Participant):
 
     @property
     def finished(self) -> bool:
-        return self.has_ended() and all(peer.acked >= self._schedule.number for peer in self._schedule.peers)
+        return self.has_ended() and not self._links.is_delivering()
 
     def counts(self) -> tuple[int, int, int, int]:
         return self._links.resent, self.rejected, self._links.values, self._links.payload
@@ -400,15 +368,14 @@ class Agent(Participant):
     @property
     def rejected(self) -> int:
         """Frames that were damaged, malformed, of another version or from a stranger."""
-        undecoded = sum([part.rejected for part in (self._attachments, self._hook, self._horizon) if part is not None])
+        undecoded = self._attachments.rejected + (self._envelope.rejected if self._envelope else 0)
         return self._links.rejected + self._past_rejected + self._solver.malformed + undecoded
 
     def report(self, full: bool = False) -> Report:
-        links, solver, phase = self._links, self._solver, self.phase
-        waiting = self._schedule.waiting_for() if phase == "solving" else sorted(links.discovery.uncounted)
+        links, solver, neighbours = self._links, self._solver, self._view.neighbours if self._view else ()
         return Report(
-            self.name, phase, self.rounds, links.epoch, solver.progress.residual, math.sqrt(solver.progress.peak),
-            self.x.tobytes(), self._neighbours(), links.discovery.cliques, solver.parameters(), waiting,
+            self.name, self.phase, self.rounds, links.epoch, solver.progress.residual, math.sqrt(solver.progress.peak),
+            self.x.tobytes(), neighbours, links.discovery.cliques, solver.parameters(), links.waiting_for(),
             self._past_work + solver.work, links.resent, self.rejected, solver.metric, links.reports() if full else [],
             *(self._stated.duals(solver) if full else (None, b"", b"")), absent=links.discovery.absent,
             stale_until=self._stale_until,

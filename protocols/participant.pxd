@@ -1,4 +1,5 @@
 from protocols.links.outbox cimport Outbox
+from protocols.termination cimport TerminationDetector
 
 
 cdef class Participant:
@@ -8,6 +9,11 @@ cdef class Participant:
     cdef public long long rounds
     cdef public bint routine
     cdef public double step_time
+    cdef object _settings, _stated, _watchdog
+    cdef TerminationDetector _detector
+    cdef long long _ending, _stale_until, _allowed
+    cdef double _tolerance, _allowed_until
+    cdef bint _doubts
 
     cpdef take(self, double now, str sender, bytes frame)
     cpdef double deadline(self) except? -1

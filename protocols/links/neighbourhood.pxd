@@ -1,12 +1,13 @@
 cimport cython
 
-from protocols.links.schedules cimport Schedule
+from protocols.links.attachments cimport Attachments
 from protocols.links.discovery cimport Discovery
-from protocols.wire.frames cimport Frame, read_frame
 from protocols.links.outbox cimport Outbox
 from protocols.links.peer cimport Peer
+from protocols.links.schedules cimport Schedule
 from protocols.links.timers cimport Timers
 from protocols.states cimport Lifecycle
+from protocols.wire.frames cimport Frame, read_frame
 
 cdef long long CARD, EPOCH, MAX_EPOCH, ONCE, STARTED, URGENT, VALUES, _USUAL, _LAST
 cdef str DOWN, EXPECTED, UP
@@ -16,19 +17,22 @@ cdef str DOWN, EXPECTED, UP
 cdef class Neighbourhood:
     cdef readonly dict peers, owed
     cdef readonly Discovery discovery
+    cdef readonly Attachments attachments
     cdef readonly Schedule schedule
     cdef readonly Timers timers
     cdef readonly list events
     cdef readonly long long epoch, resent, rejected, values, payload
     cdef public object deliver
     cdef public bint is_resting
-    cdef readonly bint discovery_due, disturbed, was_woken
+    cdef readonly bint discovery_due, was_woken
+    cdef bint _disturbed
     cdef list _all
     cdef readonly Lifecycle lifecycle
     cdef object _settings, _life, _foreign
     cdef long long _started
     cdef double _patience_ends
 
+    cpdef bint is_due(self) except -1
     @cython.locals(peer=Peer, frame=Frame)
     cpdef take(self, double now, str sender, bytes data)
     @cython.locals(flags=cython.longlong, epoch=cython.longlong)
@@ -38,7 +42,7 @@ cdef class Neighbourhood:
     cdef _take_card(self, Peer peer, bytes data)
     cdef _changed(self, Peer peer, str event)
     @cython.locals(peer=Peer)
-    cpdef discover(self, double now, Outbox out)
+    cpdef discover(self, former, double now, Outbox out)
     @cython.locals(peer=Peer)
     cdef _enter(self, long long epoch, double now)
     @cython.locals(peer=Peer, now=double, last=bint, size=Py_ssize_t)

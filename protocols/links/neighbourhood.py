@@ -5,17 +5,20 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Sequence
 
 from protocols import wire
+from protocols.links.attachments import Attachments
 from protocols.links.discovery import Discovery
 from protocols.links.outbox import Outbox
 from protocols.links.peer import BRIEF_ALARM, DOWN, EXPECTED, UP, Peer
 from protocols.links.schedules import Sent, schedule_for
 from protocols.links.timers import Timers
-from protocols.problem.view import View
+from protocols.problem.view import View, whole_of
 from protocols.report import Event, LinkReport
 from protocols.settings import Settings
 from protocols.states import Lifecycle, Trigger
 from protocols.wire import CARD, EPOCH, MAX_EPOCH, ONCE, STARTED, URGENT, VALUES
 from protocols.wire.frames import Frame, read_frame
+
+LONE_STEPS = 1000  # then a lone agent slows down more and more, or it would use up its rounds before a neighbour came
 
 _USUAL, _LAST = VALUES | STARTED, VALUES | STARTED | URGENT
 
@@ -36,6 +39,7 @@ class Neighbourhood:
         for peer in self.peers.values():
             self.discovery.notice(peer)
         self.schedule = schedule_for(settings)
+        self.attachments = Attachments(name, self.discovery, self.schedule)
         self.lifecycle = Lifecycle(not self.schedule.in_order)
         self._all = list(self.peers.values())
         self.timers = Timers(self._all, self.schedule, settings, now)
@@ -52,11 +56,15 @@ class Neighbourhood:
         """Whether `discover` has anything to do."""
         self.was_woken = False
         """Whether `resume` has."""
-        self.disturbed = False
+        self._disturbed = False
         """Whether a session has ended since the last view, and the messages exchanged in it are void."""
         self._started = 0
         self._foreign: set[str] = set()  # the neighbours that speak another version of the wire
         self._patience_ends = now + settings.patience
+
+    def is_due(self) -> bool:
+        """Whether `answer`, `discover` or `resume` has anything to do."""
+        return bool(self.owed) or self.discovery_due or self.was_woken
 
     def add_link(self, name: str, now: float) -> None:
         if name not in self.peers:
@@ -143,29 +151,36 @@ class Neighbourhood:
         self.discovery.notice(peer)
         self.lifecycle.fire(Trigger.CHANGE)
         self.discovery_due = True
-        self.disturbed |= peer.slot >= 0 or peer.name not in self.discovery.absent
+        self._disturbed |= peer.slot >= 0 or peer.name not in self.discovery.absent
         if event:
             self.events.append(Event(event, peer.name))
 
-    def discover(self, now: float, out: Outbox) -> View | None:
-        """Send the cards that have changed, and give the new view if the handshake is complete."""
+    def discover(self, former: View | None, now: float, out: Outbox) -> View | None:
+        """Send the cards that have changed. Gives the view once it is complete, unless all is as under the `former`."""
         self.discovery_due = False
         for peer in self.discovery.greetings():
             self._send_card(peer, 0, now, out)  # its ack can ride on the answering card, or on the first values
             self.timers.card_sent(peer)
-        if view := self.discovery.view():
-            self.lifecycle.fire(Trigger.VIEW)
+        if (view := self.discovery.view()) is None:
+            return None
+        self.lifecycle.fire(Trigger.VIEW)
+        if view == former and not self._disturbed:
+            return None
+        if former and list(map(whole_of, view.cliques)) != list(map(whole_of, former.cliques)):
+            self.events.append(Event("regrouped", "", len(former.cliques), len(view.cliques)))
+        self._arrange(view)
         return view
 
-    def arrange(self, view: View) -> None:
+    def _arrange(self, view: View) -> None:
         """Exchange values with the neighbours of this view from now on."""
         for peer in self.schedule.peers:
             peer.assign(-1, 0)
         self.schedule.exchange_with([self.peers[name] for name in view.neighbours])
         for slot, (peer, layout) in enumerate(zip(self.schedule.peers, view.layouts(), strict=True)):
             peer.assign(slot, layout)
+        self.attachments.revised.clear()
         self._started = STARTED
-        self.disturbed = False
+        self._disturbed = False
         if self.schedule.number:
             self.open_epoch(EPOCH)
 
@@ -219,6 +234,11 @@ class Neighbourhood:
                 if self.owed:
                     self.owed.pop(peer.name, None)
 
+    def lone_pause(self) -> float:
+        """Seconds to wait after the last step, if it has links and nobody on them."""
+        is_lone = self.schedule.number > LONE_STEPS and not self.schedule.peers and self.peers
+        return self._settings.heartbeat * self.schedule.number / LONE_STEPS**2 if is_lone else 0.0
+
     def _send_values(self, peer: Peer, flags: int, sent: Sent, now: float, out: Outbox) -> None:
         attachment = self.schedule.attachment_for(peer, sent)
         out.add(peer.name, peer.frame(flags, self.epoch, sent[2], sent[3][peer.slot], now, attachment))
@@ -263,7 +283,7 @@ class Neighbourhood:
                     self.resent += 1
 
     def _exchanges_with(self, peer: Peer) -> bool:
-        return peer.state is UP and peer.slot >= 0 and not self.disturbed
+        return peer.state is UP and peer.slot >= 0 and not self._disturbed
 
     def chase(self, peer: Peer, wait: float, now: float, out: Outbox) -> None:
         """Resend what is unacked, or ping, or give the peer up."""
@@ -282,6 +302,12 @@ class Neighbourhood:
             out.add(peer.name, peer.frame(self._started | URGENT, self.epoch, b"", b"", now))
         self.owed.pop(peer.name, None)
         peer.note_asked(now, True)
+
+    def is_delivering(self) -> bool:
+        return any(peer.acked < self.schedule.number for peer in self.schedule.peers)
+
+    def waiting_for(self) -> list[str]:
+        return self.schedule.waiting_for() if self.lifecycle.phase == "solving" else sorted(self.discovery.uncounted)
 
     def reports(self) -> list[LinkReport]:
         return [

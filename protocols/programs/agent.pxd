@@ -2,7 +2,6 @@ cimport cython
 
 from protocols.links.outbox cimport Outbox
 from protocols.participant cimport Participant
-from protocols.termination cimport TerminationDetector
 
 cdef double inf
 cdef long long TURN, START, SLEEP, RECEIVE, TIMED, EXCHANGE
@@ -10,12 +9,11 @@ cdef long long TURN, START, SLEEP, RECEIVE, TIMED, EXCHANGE
 
 cdef class ProgramAgent(Participant):
     cdef readonly object _net, _program, _mailbox
-    cdef object _stated, _settings, _watchdog, _shift, _codec, _senders, _ledger
-    cdef TerminationDetector _detector
+    cdef object _horizon, _codec, _senders, _ledger
     cdef list _repeats
-    cdef long long _tick, _allowed, _epoch, _ending, _values, _timed, _kind, _stale_until
-    cdef double _allowed_until, _margin, _free_at, _waits_since, _longest_wait, _until, _tolerance
-    cdef bint _is_lossy, _is_offered, _is_unshown, _is_stuck, _doubts, _keeps_letters
+    cdef long long _epoch, _values, _timed, _kind
+    cdef double _margin, _free_at, _waits_since, _longest_wait, _until
+    cdef bint _is_lossy, _is_offered, _is_unshown, _is_stuck, _keeps_letters
 
     cpdef take(self, double now, str sender, bytes frame)
     @cython.locals(links=double)

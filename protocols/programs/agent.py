@@ -12,17 +12,15 @@ from collections.abc import Iterable, Sequence
 from math import inf
 from typing import Any
 
-from protocols.agent import FEWEST_ROUNDS, Agent
+from protocols.agent import Agent
 from protocols.algorithms.building import announcement_of, profile_of
 from protocols.algorithms.node import EXCHANGE, RECEIVE, SLEEP, START, TIMED, Letter
 from protocols.algorithms.plugin import AlgorithmFactory, Inbox
-from protocols.algorithms.stated import Stated
-from protocols.horizon import LONGEST_LEAP
+from protocols.horizon import LONGEST_LEAP, Horizon
 from protocols.links.outbox import Outbox
-from protocols.participant import Participant
+from protocols.participant import FEWEST_ROUNDS, Participant
 from protocols.problem import CouplingRule, Share
 from protocols.problem.costs import first_x
-from protocols.problem.shift import Shift
 from protocols.programs.ledger import Ledger
 from protocols.programs.mailbox import DEPTH, Mailbox
 from protocols.programs.messages import Codec
@@ -32,8 +30,7 @@ from protocols.programs.program import MOST_KEPT, Program, is_program
 from protocols.programs.two_way import TwoWay
 from protocols.report import ProgramReport, Report
 from protocols.settings import Settings
-from protocols.states import DIVERGED, ENDED_PHASES, GOING, SETTLED, SPENT
-from protocols.termination import TerminationDetector
+from protocols.states import ENDED_PHASES, SETTLED
 from protocols.watchdog import Watchdog
 from protocols.wire import EPOCH, GENERATION, NUMBER
 from protocols.wire.hook import Filter
@@ -57,75 +54,62 @@ class ProgramAgent(Participant):
         self, name: str, share: Share, rule: CouplingRule, settings: Settings, links: Iterable[str], *,
         now: float = 0.0, life: int = 1, algorithm: AlgorithmFactory,
     ) -> None:  # fmt: skip
-        self._stated = Stated(name, share, settings.general, rewrites=False)
+        super().__init__(name, share, settings, rewrites=False)
         self._stated.share(share)
-        profile, self._detector = profile_of(name, share, settings), TerminationDetector(name, settings.tolerance)
+        profile = profile_of(name, share, settings)
         self._net: Network = (
             TwoWay(name, profile, settings, links, life, now, self._deliver, self._detector)
             if settings.outgoing is None
             else OneWay(name, settings, links, life, now, self._deliver)
         )
         self._program = Program(name, share, rule, settings, algorithm, self._detector)
-        self.name, self.x, self.rounds, self.events = name, self._program.x, 0, self._net.events
-        self.step_time, self.routine = settings.step_time, False
-        self._settings, self._tolerance, self._watchdog = settings, settings.tolerance, Watchdog(False)
-        self._shift, self._tick = Shift(f"agent {name}", share.shift) if share.shift else None, 0
-        self._allowed, self._allowed_until, self._stale_until = 0, -inf, 0
+        self.x, self.events, self._watchdog = self._program.x, self._net.events, Watchdog(False)
+        self._horizon = Horizon(name, share, holds=False) if share.shift else None
         self._ledger = Ledger()
         self._codec, self._mailbox = Codec(settings.bits), Mailbox(self._ledger.read)
-        self._epoch, self._ending, self._values = -1, GOING, 0
+        self._epoch, self._values = -1, 0
         self._kind, self._until = START, inf  # of the program's wait, which is looked at many times
         self._repeats: list[Letter | bytes] = []
         self._timed, self._margin, self._is_lossy = 0, 0.0, False
         self._free_at = self._waits_since = now
-        self._is_offered = self._is_unshown = self._is_stuck = self._doubts = False
+        self._is_offered = self._is_unshown = self._is_stuck = False
 
     # What the laboratory may do to it
 
     def update(self, share: Share, now: float) -> None:
-        self._program.new_share = self._stated.share(share)
+        self._program.new_share, self._program.is_updated = self._stated.share(share), True
         self._net.announce(announcement_of(self.name, share))
         self._doubt(now)
 
     def tick(self, now: float, number: int | None = None) -> None:
-        leap = 1 if number is None else number - self._tick
-        self._tick += leap
-        self._watchdog.begin_tick(float(self._program.x @ self._program.x))
-        self._stale_until = self._program.taken + (self._kind != START and not self._ending)  # news waits for a step
-        if self._shift is not None:
-            self._shift.tick = self._tick
-            for _ in range(min(leap, LONGEST_LEAP - len(self._program.shifts))):
-                self._program.shifts.append(self._shift)
-                self.x = self._shift(self.x)
+        program = self._program
+        self._watchdog.begin_tick(self._size())
+        self._stale_until = program.taken + (self._kind != START and not self._ending)  # news waits for a step
+        if self._horizon is not None:
+            self._horizon.advance(now, number)
+            for shift in self._horizon.catch_up(self._stated.last)[: LONGEST_LEAP - len(program.shifts)]:
+                program.shifts.append(shift)
+                self.x = shift(self.x)
+            program.is_updated = True
             self._doubt(now)
 
-    def standing_by(self) -> Share:
-        return self._stated.standing_by(self.x)
+    def _size(self) -> float:
+        return float(self._program.x @ self._program.x)
 
-    def _doubt(self, now: float) -> None:
-        self._program.is_updated = self._doubts = True
-        if self._ending == DIVERGED:
-            self._net.open_epoch(EPOCH)
-        elif self._ending != SPENT:
-            self._go_on(now)
+    def _has_begun(self) -> bool:
+        return self._epoch >= 0
 
-    def allow(self, rounds: int, now: float) -> None:
-        self._program.last_round = self._program.taken + rounds
-        self._allowed, self._allowed_until = rounds, now + self._settings.patience + self._settings.heartbeat
-        if self._ending == SPENT:
-            self._go_on(now)
+    def _open_epoch(self, unit: int) -> None:
+        self._net.open_epoch(unit)
+
+    def _renew_rounds(self) -> None:
+        self._program.last_round = self._program.taken + self._allowed
 
     def _go_on(self, now: float) -> None:
         if self._net.has_ended:
             self._net.wake(now)
         if self._ending:
             self._reconsider()
-
-    def stir(self) -> None:
-        if self._watchdog.was_thrown(max(float(self._program.x @ self._program.x), self._detector.scale)):
-            self._net.open_epoch(GENERATION)
-        elif self._epoch >= 0:
-            self._net.open_epoch(EPOCH)
 
     def filter_values(self, alter: Filter) -> None:
         self._codec.filter = alter
@@ -323,7 +307,7 @@ class ProgramAgent(Participant):
             self._epoch = net.epoch
             self._reconsider()
             return
-        is_lost = program.progress.diverged or self._watchdog.has_run_away(float(program.x @ program.x))
+        is_lost = program.progress.diverged or self._watchdog.has_run_away(self._size())
         if is_lost and net.epoch // GENERATION == former // GENERATION:
             net.open_epoch(GENERATION)
         is_reborn = former >= 0 and net.epoch // GENERATION > former // GENERATION
@@ -342,7 +326,7 @@ class ProgramAgent(Participant):
         if afresh:
             mailbox.keep_singles(lambda epoch: not net.is_outdated(epoch, now))
         if now < self._allowed_until:
-            program.last_round = program.taken + self._allowed
+            self._renew_rounds()
         program.surround(net.around)
         program.begin(afresh)
         self._kind, self._until = program.wait.kind, program.wait.until
@@ -370,13 +354,9 @@ class ProgramAgent(Participant):
     def phase(self) -> str:
         if not self._net.is_arranged:
             return "handshake"
-        return (
-            ENDED_PHASES[self._ending]
-            if self._ending and self._net.has_ended
-            else "stuck"
-            if self._is_stuck
-            else "solving"
-        )
+        if self._ending and self._net.has_ended:
+            return ENDED_PHASES[self._ending]
+        return "stuck" if self._is_stuck else "solving"
 
     def has_ended(self) -> bool:
         return (self._net.has_ended or self._is_stuck) and self._net.is_arranged

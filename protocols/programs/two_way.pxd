@@ -11,7 +11,7 @@ from protocols.termination cimport TerminationDetector
 from protocols.wire.frames cimport Frame, write_summary
 
 cdef double inf
-cdef long long GOING, DIVERGED, LONE_STEPS
+cdef long long GOING, DIVERGED
 
 
 @cython.final

@@ -8,12 +8,10 @@ from math import inf
 from msgspec.structs import replace
 
 from protocols import wire
-from protocols.agent import LONE_STEPS
-from protocols.links.attachments import Attachments
 from protocols.links.neighbourhood import Neighbourhood
 from protocols.links.outbox import Outbox
 from protocols.programs.network import Deliver, Surroundings
-from protocols.report import Event, LinkReport
+from protocols.report import LinkReport
 from protocols.settings import Settings
 from protocols.states import DIVERGED, GOING
 from protocols.termination import TerminationDetector
@@ -32,8 +30,8 @@ class TwoWay:
     ) -> None:  # fmt: skip
         self._links = near = Neighbourhood(name, profile, replace(settings, lockstep=True), links, life, now)
         self._lifecycle, self._schedule, self._timers = near.lifecycle, near.schedule, near.timers
-        self._attachments = Attachments(name, near.discovery, near.schedule)
-        self._settings, self._detector, self.events = settings, detector, near.events
+        self._attachments, self.events = near.attachments, near.events
+        self._settings, self._detector = settings, detector
         self._heard: list[Frame] = []
         self._began_in, self._free_at = -1, 0.0
         self.around, near.deliver = Surroundings(None, (), ()), deliver
@@ -65,8 +63,7 @@ class TwoWay:
         return self._links.rejected + self._attachments.rejected
 
     def deadline(self) -> float:
-        is_due = self._links.owed or self._links.discovery_due or self._links.was_woken
-        return 0.0 if is_due else self._timers.due_at
+        return 0.0 if self._links.is_due() else self._timers.due_at
 
     def prepare(self, now: float, out: Outbox) -> None:
         if self._links.discovery_due:
@@ -75,17 +72,11 @@ class TwoWay:
             self._links.resume(now, out)
 
     def _discover(self, now: float, out: Outbox) -> None:
-        links, former = self._links, self.around.view
-        view = links.discover(now, out)
-        if view is None or (view == former and not links.disturbed):
+        if (view := self._links.discover(self.around.view, now, out)) is None:
             return
-        if former and view.cliques != former.cliques:
-            self.events.append(Event("regrouped", "", len(former.cliques), len(view.cliques)))
         self.around = Surroundings(view, view.neighbours, view.neighbours)
-        self._attachments.revised.clear()
-        links.arrange(view)
-        if self._began_in == links.epoch // EPOCH:
-            links.open_epoch(EPOCH)
+        if self._began_in == self._links.epoch // EPOCH:
+            self._links.open_epoch(EPOCH)
 
     def check(self, now: float, out: Outbox) -> int:
         links, acks = self._links, 0
@@ -117,8 +108,8 @@ class TwoWay:
     def offer(self, bodies: Sequence[bytes], now: float, out: Outbox) -> int:
         number, before = self._schedule.number + 1, out.count
         self._broadcast(bodies, GOING, self._attachments.outgoing(number, b""), now, out)
-        if number > LONE_STEPS and not bodies and self._links.peers:
-            self._free_at = now + self._settings.heartbeat * number / LONE_STEPS**2
+        if not bodies and (pause := self._links.lone_pause()):
+            self._free_at = now + pause
         return 0 if number == 1 else out.count - before
 
     def _broadcast(self, bodies: Sequence[bytes], ending: int, attachment: bytes, now: float, out: Outbox) -> None:
@@ -175,13 +166,13 @@ class TwoWay:
         self._links.wake(now)
 
     def is_delivering(self) -> bool:
-        return any(peer.acked < self._schedule.number for peer in self._schedule.peers)
+        return self._links.is_delivering()
 
     def longest_wait(self) -> float:
         return self._settings.patience / 3
 
     def waiting_for(self) -> list[str]:
-        return self._schedule.waiting_for() if self.is_arranged else sorted(self._links.discovery.uncounted)
+        return self._links.waiting_for()
 
     def link_reports(self) -> list[LinkReport]:
         return self._links.reports()

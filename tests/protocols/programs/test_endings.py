@@ -5,6 +5,9 @@ import numpy as np
 import pytest
 
 import testbed
+from protocols.links.outbox import Outbox
+from protocols.programs.agent import agent_for
+from protocols.settings import Settings
 from tests.programs import Averaging, PushSum, run
 
 PAIR, BEST = nx.path_graph(2), np.array([0.5, 0.5])
@@ -91,6 +94,30 @@ def test_a_program_follows_a_plant(kind):
     scenario["control"] = {"plant": f"{__name__}:Rising", "period": "80ms", "ticks": 3}
     result = testbed.run(scenario, graph=nx.cycle_graph(3, kind), algorithm="push-pull", history=True)
     assert result.status == "completed" and result.history["miss by"].max() < 1e-3
+
+
+def test_a_program_that_joins_at_a_late_tick_keeps_its_first_plan_and_is_told_the_tick():
+    ticks = []
+
+    class Counting:
+        def __init__(self, context):
+            self.x = context.x
+
+        def shift(self, move):
+            ticks.append(move.tick)
+
+        async def run(self, node):
+            while True:
+                await node.sleep(1.0)
+                node.step()
+
+    share = testbed.Share(testbed.functions.Box(0, 1), 1, shift=lambda x: x + 1)
+    agent = agent_for("a", share, None, Settings(), [], 0.0, 1, Counting)
+    agent.poll(0.0, Outbox())
+    for number, plan in ((500, 0.0), (501, 1.0)):
+        agent.tick(0.5, number)
+        agent.poll(number, Outbox())
+        assert agent.x == [plan] and ticks[-1] == number
 
 
 def test_new_data_from_a_session_reaches_a_program_on_a_directed_graph():

@@ -133,10 +133,9 @@ def test_a_shift_that_is_none_is_refused(shift, words):
 
 def test_an_agent_that_counts_its_ticks_catches_up_only_with_a_neighbour_that_was_long_ahead():
     share = testbed.Share(Box(0, 1), 1, shift=lambda x: x + 1)
-    view = type("View", (), {"neighbours": ("b",)})
     horizon = Horizon("a", share, holds=False)
     for now, heard, heard_at, expected in ((1.0, 41, 0.9, 41), (2.0, 42, 1.99, 42), (3.0, 43, 2.01, 44)):
-        horizon.unwrap(view, [heard.to_bytes(8, "little")], heard_at)
+        horizon.hear(heard, heard_at)
         horizon.advance(now, None)
         assert horizon.tick == expected
     assert horizon.x == [2]
