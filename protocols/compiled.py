@@ -44,6 +44,7 @@ MODULES = (
     "protocols.wire.frames",
     "testbed.network.bottleneck",
     "testbed.network.link",
+    "testbed.network.seeding",
     "testbed.runtimes.engine.queues",
     "testbed.runtimes.engine.scheduler",
     "testbed.runtimes.engine.timetable",

@@ -7,7 +7,11 @@ from hashlib import blake2b
 import numpy as np
 
 
+def entropy_of(*parts: object) -> bytes:
+    """Four little-endian words."""
+    return blake2b("\0".join(map(str, parts)).encode(errors="surrogatepass"), digest_size=16).digest()[::-1]
+
+
 def stream_of(*parts: object) -> np.random.Generator:
-    key = "\0".join(map(str, parts)).encode(errors="surrogatepass")
-    words = np.frombuffer(blake2b(key, digest_size=16).digest()[::-1], "<u4")  # numpy is slow to split an integer
+    words = np.frombuffer(entropy_of(*parts), "<u4")  # numpy is slow to split an integer
     return np.random.Generator(np.random.PCG64(words))

@@ -20,6 +20,8 @@ from protocols.termination import TerminationDetector
 LAYOUTS = {"sliced": (Sliced, Sliced), "hosted": (HostedAtOnce, HostedInTurns), "replicated": (Replicated, Replicated)}
 """Under async, and in lockstep."""
 
+_WHOLE = int | np.integer
+
 
 def make_layout(
     name: str, share: Share, rule: CouplingRule, settings: Settings, detector: TerminationDetector, epoch: int = 0
@@ -40,15 +42,19 @@ def profile_of(name: str, share: Share, settings: Settings) -> wire.Profile:
 
 def announcement_of(name: str, share: Share) -> dict[str, wire.Array]:
     """It also checks the share."""
+    check_share(name, share)
+    return attempt(f"agent {name}", "reading its announcement as numbers", wire.pack_announcement, share.announce)
+
+
+def check_share(name: str, share: Share) -> None:
     owner = f"agent {name}"
     if not isinstance(share, Share):
         raise ProblemError(f"{owner}: the problem must give a Share, not {type(share).__name__}.")
     if not isinstance(share.cost, Function):
         raise ProblemError(f"{owner}: its cost must be a Function, not {type(share.cost).__name__}.")
-    if not isinstance(share.dimension, int | np.integer) or not 1 <= share.dimension <= wire.MAX_DIMENSION:
+    if not isinstance(share.dimension, _WHOLE) or not 1 <= share.dimension <= wire.MAX_DIMENSION:
         raise ProblemError(f"{owner}: its dimension must be a whole number from 1 to {wire.MAX_DIMENSION:,}.")
     if not 0 <= share.cost.curvature < 1e300:
         raise ProblemError(f"{owner}: its cost's curvature is {share.cost.curvature}, not a finite number >= 0.")
     if not all(isinstance(key, str) for key in share.announce):
         raise ProblemError(f"{owner}: what it announces must be named by strings.")
-    return attempt(owner, "reading its announcement as numbers", wire.pack_announcement, share.announce)

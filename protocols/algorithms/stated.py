@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from protocols.algorithms.building import announcement_of
+from protocols.algorithms.building import announcement_of, check_share
 from protocols.algorithms.solver import Solver
 from protocols.errors import ProblemError
 from protocols.functions import Box
@@ -20,14 +20,16 @@ from protocols.report import Held
 class Stated:
     def __init__(self, name: str, share: Share, general: bool, rewrites: bool) -> None:
         """A plug-in takes a total as it is, so nothing `rewrites` it."""
-        announcement_of(name, share)
+        check_share(name, share)
+        self.last = share
         self._name, self._general, self._size, self._total = name, general, share.dimension, share.total
         self._rows = len(share.total.b) if share.total else 0
         self.is_rewritten = rewrites and bool(self._rows)
 
     def share(self, share: Share) -> Share:
         """For the solver, from the first share or a later one."""
-        announcement_of(self._name, share)
+        if share is not self.last:
+            announcement_of(self._name, share)
         rows = len(share.total.b) if share.total else 0
         for what, new, old in (("unknowns", share.dimension, self._size), ("rows of the total", rows, self._rows)):
             if new != old:

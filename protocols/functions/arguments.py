@@ -20,19 +20,23 @@ def array(what: str, given: Any, *ranks: int, infinite: bool = False) -> Vector:
     """A float64 copy of `given`, which has one of these numbers of axes. Sparse matrices become dense."""
     if hasattr(given, "toarray"):
         given = given.toarray()
-    shapes = " or ".join(_SHAPES[rank] for rank in ranks)
     try:
         if given is None or np.iscomplexobj(given):
             raise TypeError
         result = np.array(given, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"{what} must be {shapes}, and hold real numbers only.") from None
+        raise ValueError(f"{what} must be {_shapes(ranks)}, and hold real numbers only.") from None
     if result.ndim not in ranks:
-        raise ValueError(f"{what} must be {shapes}, but its shape is {result.shape}.")
-    if not np.abs(result).max(initial=0.0) <= (math.inf if infinite else LARGEST):
+        raise ValueError(f"{what} must be {_shapes(ranks)}, but its shape is {result.shape}.")
+    most = math.inf if infinite else LARGEST
+    if not (np.vdot(result, result) <= most or np.abs(result).max() <= most):  # the first is quicker, and seldom fails
         allowed = "numbers, not NaN" if infinite else f"finite numbers, at most {LARGEST:g} in size"
         raise ValueError(f"{what} must hold {allowed}.")
     return result
+
+
+def _shapes(ranks: tuple[int, ...]) -> str:
+    return " or ".join(_SHAPES[rank] for rank in ranks)
 
 
 def non_negative(what: str, given: Any) -> float:
@@ -91,4 +95,4 @@ def chosen_rows(given: Any, samples: int) -> tuple[Any, float]:
 
 def has_ones(features: Vector) -> bool:
     """Whether some column is all ones."""
-    return bool(len(features) and (features == 1.0).all(axis=0).any())
+    return bool(len(features) and 1.0 in features[0].tolist() and (features == 1.0).all(axis=0).any())

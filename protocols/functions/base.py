@@ -8,6 +8,7 @@ A method never changes its argument, and the caller may keep what it returns.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import numpy as np
@@ -87,7 +88,7 @@ class Function:
 
     def hessian(self, x: Vector) -> Vector:
         """∇²f(x), as a square matrix. Override this or `hessian_root`."""
-        if not self._overrides("hessian_root"):
+        if not _offers(type(self), "hessian_root"):
             raise NotImplementedError
         root = self.hessian_root(x)
         return root.T @ root
@@ -98,19 +99,7 @@ class Function:
 
     def offers(self, method: str) -> bool:
         """Whether one of the methods above can be called."""
-        if method not in _NOT_INHERITED:
-            return self._overrides(method)
-        names = ("hessian", "hessian_root") if method == "hessian" else (method,)
-        for kind in type(self).__mro__:
-            own = vars(kind)
-            if kind is not Function and any(callable(own.get(name)) for name in names):
-                return True
-            if own.keys() & _NOT_INHERITED[method]:
-                break
-        return False
-
-    def _overrides(self, method: str) -> bool:
-        return getattr(type(self), method) is not getattr(Function, method)
+        return _offers(type(self), method)
 
     def __add__(self, other: Function) -> Function:
         return Function._make_sum(self, other)
@@ -126,6 +115,20 @@ class Function:
 
     def __truediv__(self, divisor: float) -> Function:
         return self * (1.0 / divisor)
+
+
+@lru_cache(maxsize=1024)
+def _offers(kind: type, method: str) -> bool:
+    if method not in _NOT_INHERITED:
+        return getattr(kind, method) is not getattr(Function, method)
+    names = ("hessian", "hessian_root") if method == "hessian" else (method,)
+    for base in kind.__mro__:
+        own = vars(base)
+        if base is not Function and any(callable(own.get(name)) for name in names):
+            return True
+        if own.keys() & _NOT_INHERITED[method]:
+            break
+    return False
 
 
 def root_of(matrix: Vector) -> Vector:

@@ -27,6 +27,7 @@ class Factors(NamedTuple):
     basis: Vector
     rows: Vector
     squares: Vector
+    """Of the singular values, falling."""
 
     @classmethod
     def of(cls, matrix: Vector) -> Factors:
@@ -70,8 +71,8 @@ class LeastSquares(DenseLoss):
         self._floor = 0.5 * float(unexplained.dot(unexplained))
         self._l2 = l2
         self.hessian_samples, self.size = len(target), self._rows.shape[1]
-        self.smoothness = float(self._squares.max(initial=0.0)) + l2
-        self.curvature = float(self._squares.sum()) / self.size + l2
+        self.smoothness = (self._squares.item(0) if len(self._squares) else 0.0) + l2
+        self.curvature = float(np.add.reduce(self._squares)) / self.size + l2
 
     @cached_property
     def _longest(self) -> tuple[float, float]:
@@ -102,6 +103,10 @@ class LeastSquares(DenseLoss):
 
     def hessian_root(self, x: Vector) -> Vector:
         return with_ridge(self._rows, self._l2)
+
+    def eigenvalues(self) -> Vector:
+        """Of the Hessian, falling, and no more of them than F has rows."""
+        return self._squares + self._l2 if self._l2 else self._squares
 
     def prox(self, v: Vector, step: float) -> Vector:
         if self._l2:

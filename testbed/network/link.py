@@ -12,8 +12,8 @@ from math import inf
 import numpy as np
 from msgspec import Struct
 
-from protocols.seeds import stream_of
 from testbed.network.bottleneck import Bottleneck, Deliveries, Rate
+from testbed.network.seeding import link_stream
 
 _BLOCK = 128
 _DROP = -1.0
@@ -105,7 +105,7 @@ class Link:
     )
 
     def __init__(self, source: str, target: str, seed: int, conditions: Conditions, counter: TrafficCounter) -> None:
-        self._random = stream_of(seed, source, target)
+        self._random = link_stream(seed, source, target)
         self._source, self._counter = source, counter
         self._queue: Bottleneck | None = None
         self._spared = 0  # frames for which the stream has yet to move on

@@ -14,6 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from protocols.functions.base import Function, Vector
+from protocols.functions.quadratic import LeastSquares
 
 LARGEST_MATRIX = 256
 """The dimension up to which agents factor curvature matrices without being told to."""
@@ -36,26 +37,30 @@ def is_plainly_even(root: Vector) -> bool:
 
 
 def has_uneven_rows(cost: Function, size: int) -> bool:
-    """At x = 0. An agent asks at its start and near its end, and each answer takes an SVD."""
-    if cost not in _known:
+    """At x = 0. An agent asks at its start and near its end, and most costs take an SVD to answer."""
+    if (answer := _known.get(cost)) is None:
         root = cost.hessian_root(np.zeros(size))
-        _known[cost] = is_uneven(root, samples_of(cost, root))
-    return _known[cost]
+        values = cost.eigenvalues() if type(cost) is LeastSquares else None
+        answer = _known[cost] = is_uneven(root, samples_of(cost, root), values)
+    return answer
 
 
-def is_uneven(root: Vector, samples: int) -> bool:
+def is_uneven(root: Vector, samples: int, eigenvalues: Vector | None = None) -> bool:
+    """`eigenvalues` are those of RᵀR, falling, if they are at hand."""
     size = root.shape[1]
-    squares = np.einsum("ij,ij->j", root, root)
-    total = float(squares.sum())
+    squares = np.einsum("ij,ij->j", root, root).tolist()
+    total = sum(squares)
     if not samples or not 0.0 < total < math.inf or size == 1:
         return False
-    shortest = math.sqrt(float(squares[squares > 0.0].min()) * size / total)
+    shortest = math.sqrt(min(filter(None, squares)) * size / total)
     if samples * math.log(_COLUMN_MARGIN / max(shortest, 1e-300)) > _CONVINCING + math.log(size):
         return True
     if size > LARGEST_MATRIX:
         return False
+    values = np.linalg.svd(root, compute_uv=False) if eigenvalues is None else np.sqrt(eigenvalues)
     long, short = max(samples, size), min(samples, size, len(root))
-    values = np.linalg.svd(root, compute_uv=False)[:short] * math.sqrt(short / total)
-    places = np.arange(short)
-    shortfall = _DIRECTION_MARGIN * (1.0 - np.sqrt(places / long)) / (values + 1e-300)
-    return float((long + short - 1 - 2 * places) @ np.log(np.maximum(shortfall, 1.0))) > _CONVINCING
+    scale, evidence = math.sqrt(short / total), 0.0
+    for j, value in enumerate(values.tolist()[:short]):
+        if (shortfall := _DIRECTION_MARGIN * (1.0 - math.sqrt(j / long)) / (value * scale + 1e-300)) > 1.0:
+            evidence += (long + short - 1 - 2 * j) * math.log(shortfall)
+    return evidence > _CONVINCING
