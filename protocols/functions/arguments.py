@@ -13,7 +13,7 @@ from protocols.functions.base import Vector
 LARGEST = 1e100
 """Sums of squares of larger numbers come close to overflowing."""
 
-_SHAPES = {0: "one number", 1: "a vector", 2: "a matrix"}
+_SHAPES = {0: "one number", 1: "a vector", 2: "a matrix", 3: "matrices of one shape"}
 
 
 def array(what: str, given: Any, *ranks: int, infinite: bool = False) -> Vector:

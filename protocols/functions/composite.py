@@ -236,7 +236,7 @@ def split(f: Function, linearise: bool) -> tuple[Function, Function | None]:
     """
     terms = _parts(f)
     if not linearise:
-        return (f if f.offers("prox") and len(terms) > 1 else _with_prox(terms)), None
+        return (f if len(terms) > 1 and f.offers("prox") else _with_prox(terms)), None
     smooth = [term for term in terms if _is_smooth(term)]
     rest = _with_prox([term for term in terms if not _is_smooth(term)])
     if not smooth:

@@ -31,13 +31,16 @@ class Factors(NamedTuple):
 
     @classmethod
     def of(cls, matrix: Vector) -> Factors:
-        """Each column of `rows` is as accurate as that column of F, however the columns' sizes differ."""
-        if len(matrix) > matrix.shape[1]:
+        """Each column of `rows` is as accurate as that column of F, however the columns' sizes differ.
+
+        Of a stack of matrices, it gives stacks.
+        """
+        if matrix.shape[-2] > matrix.shape[-1]:
             span, triangle = np.linalg.qr(matrix)
             basis, rows, squares = cls.of(np.asarray(triangle, float))
             return cls(span @ basis, rows, squares)
         basis, values, _ = np.linalg.svd(matrix, full_matrices=False)
-        return cls(basis, basis.T @ matrix, values * values)
+        return cls(basis, basis.swapaxes(-1, -2) @ matrix, values * values)
 
 
 class LeastSquares(DenseLoss):
@@ -62,6 +65,19 @@ class LeastSquares(DenseLoss):
         cost = cls.__new__(cls)
         cost._prepare(factors, target, 0.0)
         return cost
+
+    @classmethod
+    def several(cls, F: Sequence[ArrayLike], t: Sequence[ArrayLike], l2: float) -> list[LeastSquares]:
+        """One cost for each F and its t, which have one shape. Small ones take half the time that they would apart."""
+        features, targets = arguments.array("LeastSquares: F", F, 3), arguments.array("LeastSquares: t", t, 2)
+        if targets.shape != features.shape[:2] or not features.size:
+            raise ValueError("LeastSquares: each F needs rows and columns, and a t with one number for each row.")
+        l2, costs = arguments.non_negative("LeastSquares: l2", l2), [cls.__new__(cls) for _ in targets]
+        ones = (features == 1.0).all(axis=1).any(axis=1).tolist()
+        for cost, target, has_ones, *factors in zip(costs, targets, ones, *Factors.of(features), strict=True):
+            cost._prepare(Factors(*factors), target, l2)
+            cost.has_intercept = has_ones
+        return costs
 
     def _prepare(self, factors: Factors, target: Vector, l2: float) -> None:
         basis, self._rows, self._squares = factors

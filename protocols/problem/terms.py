@@ -27,22 +27,22 @@ class CliqueTerms:
     """One clique's g¹ (`rough`), g² (`smooth`) and, if `general`, its A, B and c."""
 
     def __init__(self, members: Sequence[Member], rule: CouplingRule, linearise: bool, general: bool) -> None:
-        self.clique = tuple(member.name for member in members)
+        self.clique = tuple([member.name for member in members])
         self.dimensions = [member.dimension for member in members]
         self.owner = owner_of(self.clique)
         coupling = attempt(self.owner, "the coupling rule", rule, members)
-        if not isinstance(coupling, Coupling):
-            coupling = Coupling(coupling)
-        self.has_own_rows, self.general = coupling.general, general or coupling.general
+        self.cost, self.has_own_rows = (
+            (coupling.cost, coupling.general) if isinstance(coupling, Coupling) else (coupling, False)
+        )
+        self.general = general or self.has_own_rows
         self.size = sum(self.dimensions)
         """The length of y."""
         if self.general:
-            self._read_constraint(coupling)
-        self.cost = coupling.cost
-        self.rough, self.smooth = parts(coupling.cost, self.size, linearise, self.owner)
+            self._read_constraint(coupling if self.has_own_rows else Coupling(self.cost))
+        self.rough, self.smooth = parts(self.cost, self.size, linearise, self.owner)
         self.smoothness = (self.smooth.smoothness or 0.0) if self.smooth else 0.0
         self.weighted = self.rough.offers("weighted_prox")
-        self.l1 = None if self.general else _consensus_l1(coupling.cost, self.dimensions)
+        self.l1 = None if self.general else _consensus_l1(self.cost, self.dimensions)
         """If the clique only makes its members equal, the weight of their common ‖x‖₁. Otherwise None."""
         self.form = self.weighted, self.smooth is None, self.l1 is None, self.size, self.general and len(self.c)
         """All that decides what its members hold and send."""

@@ -123,7 +123,6 @@ class Link:
         elif self._is_narrow:
             self._queue = Bottleneck(rate)
         self._in_burst = bool(conditions.burst) and self._random.random() < conditions.loss
-        self._fates = array("d")  # packed: as a list of floats, the blocks of a few hundred links fill the cache
         self._next = _BLOCK
 
     def delay_of(self, size: int) -> float:
@@ -189,7 +188,10 @@ class Link:
         fates = self._delays(_BLOCK)
         if self.conditions.loss:
             fates[self._drops(_BLOCK)] = _DROP
-        self._fates, self._next = array("d", fates.tobytes()), 0
+        self._fates = array(
+            "d", fates.tobytes()
+        )  # as lists of floats, the blocks of a few hundred links fill the cache
+        self._next = 0
 
     def _delays(self, count: int) -> np.ndarray:
         latency, jitter, tail = self.conditions.latency, self.conditions.jitter, self.conditions.tail

@@ -108,6 +108,7 @@ class Plan:
                 self._read_later_data()
                 self._build_whole()
             if not self.is_for_workers:
+                self.shares.update(registry.shares_at_once(self.problem_keys, self.data))
                 self.briefing  # noqa: B018 (working it out is the check)
 
     def _read_network(self) -> None:
@@ -313,11 +314,15 @@ class Plan:
         settings = self.settings(name)
         return agent_for(name, share, self.problem.coupling, settings, links, now, life, self._factory)
 
+    @cached_property
+    def _keys_without_data(self) -> dict[str, Any]:
+        return {key: value for key, value in self.problem_keys.items() if key != "data"}
+
     def blueprint(self, name: str, briefing: Briefing | None = None) -> Blueprint:
         """The same agent, to be built in another process."""
         return Blueprint(
             name=name,
-            problem={key: value for key, value in self.problem_keys.items() if key != "data"},
+            problem=self._keys_without_data,
             data=wire.pack_announcement(self.data[name]),
             settings=(briefing or self.briefing).of(name),
             algorithm=self.algorithm,

@@ -12,6 +12,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from protocols.problem import Share
 from testbed.plugins.reference import own_code
 from testbed.problems.applications import (
     allocation,
@@ -53,6 +54,8 @@ class Application:
     """Deals a file that is no table, from its path, the agents' names and the notes."""
     complete: Callable[[Any, Data, int], Data] | None = None
     """Checks one agent's data, and adds what follows from the number of agents."""
+    shares: Callable[[Any, Mapping[str, Data]], dict[str, Share]] | None = None
+    """Those that are quicker to build together. They equal the problem's own."""
 
 
 def _deal_case(options: Any, path: str, names: Sequence[str], notes: list[str]) -> dict[str, Data]:
@@ -62,7 +65,7 @@ def _deal_case(options: Any, path: str, names: Sequence[str], notes: list[str]) 
 
 
 APPLICATIONS = {
-    "consensus": Application(consensus.problem, regression.form, consensus.generate),
+    "consensus": Application(consensus.problem, regression.form, consensus.generate, shares=consensus.shares_at_once),
     "network-lasso": Application(network_lasso.problem, regression.form, network_lasso.generate),
     "multi-task": Application(multi_task.problem, regression.form, multi_task.generate),
     "allocation": Application(allocation.problem, allocation.form, allocation.generate, allocation.check_cliques),
@@ -86,6 +89,12 @@ def build_problem(settings: Settings) -> Problem:
     """The problem that the settings describe."""
     application, options = _resolve(settings)
     return _users_problem(settings) if application is None else application.problem(options)
+
+
+def shares_at_once(settings: Settings, data: Mapping[str, Data]) -> dict[str, Share]:
+    """Of some of these agents, or of none."""
+    application, options = _resolve(settings)
+    return application.shares(options, data) if application and application.shares else {}
 
 
 def deal(

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from array import array
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,18 +17,18 @@ from testbed.result import AgentResult
 
 
 def agent_result(problem: Problem, data: Data, report: Report, alive: bool = True) -> AgentResult:
-    made = _outputs(problem, report.name, data, x := np.frombuffer(report.x))
+    made = _outputs(problem, report.name, data, np.frombuffer(report.x)) if problem.report else {}
     return AgentResult(
         alive=alive,
         rounds=report.rounds,
-        x=listed(made.pop("x", x)),
-        cliques=[list(clique) for clique in report.cliques],
+        x=listed(made.pop("x")) if "x" in made else _read(report.x),
+        cliques=list(map(list, report.cliques)),
         parameters={key: finite(value) for key, value in report.parameters.items()},
         metric=report.metric,
         proxes=report.work.clique_proxes,
         outputs=made,
-        prices=listed(np.frombuffer(report.prices)),
-        total_prices=listed(np.frombuffer(report.total_prices)),
+        prices=_read(report.prices),
+        total_prices=_read(report.total_prices),
     )
 
 
@@ -45,7 +47,15 @@ def _outputs(problem: Problem, name: str, data: Data, x: Vector) -> dict[str, li
 
 
 def listed(numbers: ArrayLike) -> list[float | None]:
-    return [number if math.isfinite(number) else None for number in np.ravel(numbers).tolist()]
+    return _all_finite(np.ravel(numbers).tolist())
+
+
+def _read(numbers: bytes) -> list[float | None]:
+    return _all_finite(array("d", numbers).tolist())
+
+
+def _all_finite(numbers: list[Any]) -> list[float | None]:
+    return numbers if math.isfinite(sum(numbers)) else list(map(finite, numbers))
 
 
 def finite(number: float | None) -> float | None:

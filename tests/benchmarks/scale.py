@@ -29,21 +29,39 @@ def _run(scenario, record=False):
     }
 
 
+def _regular(n, l1=0):
+    return apart(_run, {"topology": {"generator": "regular", "n": n, "degree": 6}, "problem": {"l1": l1}})
+
+
 def agents(repeats):
-    """Agents of degree 6 in one process, from reading the scenario to the verdict"""
+    """10,000 agents of degree 6 in one process, from reading the scenario to the verdict"""
+    figures = defaultdict(list)
+    for run in (_regular(10_000) for _ in range(repeats)):
+        figures["seconds in all"].append(run["seconds"])
+        figures["rounds"].append(run["rounds"])
+        figures["us an agent's step"].append(1e6 * run["agents"] / 10_000 / run["rounds"])
+        figures["seconds of set-up and the observer"].append(run["seconds"] - run["agents"])
+        figures["their share of the run, %"].append(100 * (1 - run["agents"] / run["seconds"]))
+        figures["peak MiB"].append(run["MiB"])
+    show(figures)
+
+
+def growth(repeats):
+    """The same run with 1,000 and with 10,000 agents, without and with an l1 term"""
     for l1 in (0, 0.001):
         print(f"  with problem.l1 = {l1}")
         figures = defaultdict(list)
         for _ in range(repeats):
             costs = defaultdict(list)
             for n in (1000, 1000, 10_000, 1000, 1000):  # around the long run, since the machine's speed wanders
-                run = apart(_run, {"topology": {"generator": "regular", "n": n, "degree": 6}, "problem": {"l1": l1}})
+                run = _regular(n, l1)
                 costs[n].append(run["seconds"] / n)
                 figures[f"{n:,}: ms an agent"].append(1e3 * run["seconds"] / n)
                 figures[f"{n:,}: rounds"].append(run["rounds"])
                 figures[f"{n:,}: us an agent's step"].append(1e6 * run["agents"] / n / run["rounds"])
-                figures[f"{n:,}: seconds of set-up and the observer"].append(run["seconds"] - run["agents"])
-                figures[f"{n:,}: their share of the run, in %"].append(100 * (1 - run["agents"] / run["seconds"]))
+                figures[f"{n:,}: share of set-up and the observer, %"].append(
+                    100 * (1 - run["agents"] / run["seconds"])
+                )
                 figures[f"{n:,}: peak MiB"].append(run["MiB"])
             small, large = map(statistics.mean, costs.values())
             figures["cost an agent at 10,000 over that at 1,000"].append(large / small)
@@ -100,4 +118,4 @@ def sweep(repeats):
     print(f"  speed-up: {one / two:.2f}")
 
 
-PARTS = (agents, memory, shapes, startup, sweep)
+PARTS = (agents, growth, memory, shapes, startup, sweep)

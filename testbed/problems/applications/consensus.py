@@ -6,7 +6,7 @@ g_l makes its members equal, at a cost of Σ_j l1_j / |Q_j| · ‖x‖₁.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -20,8 +20,7 @@ from testbed.problems.sparse_features import is_sparse, restored
 
 def problem(options: RegressionOptions) -> Problem:
     def share(name: str, data: Data) -> Share:
-        cost = regression.loss(options, data)
-        return Share(cost, cost.size, announce={"l1": options.l1})
+        return _share(options, regression.loss(options, data))
 
     def optimum(everyone: Sequence[Data]) -> Vector:
         from testbed.problems.applications.pooled import minimise  # loads scipy, which no agent needs
@@ -36,8 +35,16 @@ def problem(options: RegressionOptions) -> Problem:
     return Problem(share, _coupling, optimum=optimum if options.loss in ("squares", "logistic") else None)
 
 
+def shares_at_once(options: RegressionOptions, data: Mapping[str, Data]) -> dict[str, Share]:
+    return {name: _share(options, cost) for name, cost in regression.losses_at_once(options, data).items()}
+
+
+def _share(options: RegressionOptions, cost: regression.Loss) -> Share:
+    return Share(cost, cost.size, announce={"l1": options.l1})
+
+
 def _coupling(members: Sequence[Member]) -> Function:
-    return Consensus(len(members), sum(member.announced["l1"] / member.clique_count for member in members))
+    return Consensus(len(members), sum([member.announced["l1"] / member.clique_count for member in members]))
 
 
 def generate(options: RegressionOptions, count: int, random: np.random.Generator) -> list[Data]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,8 @@ _LOSSES: dict[str, Any] = {"squares": LeastSquares, "logistic": Logistic, "hinge
 
 CLASSIFIERS = ("logistic", "hinge", "softmax")
 """The losses whose targets are labels, which reach them as numbers from 0."""
+
+_STACKED = 1024  # numbers in an agent's rows, up to which numpy's cost for each call counts
 
 _CLASSES = 3  # of generated labels, by default
 
@@ -66,6 +70,21 @@ def loss(options: RegressionOptions, data: Data) -> Loss:
         return Softmax(features, data["target"], int(data["classes"][0]), options.l2)
     kind = _LOSSES[options.loss]
     return (kind.sparse if is_sparse(features) else kind)(features, data["target"], options.l2, **own)
+
+
+def losses_at_once(options: RegressionOptions, data: Mapping[str, Data]) -> dict[str, Loss]:
+    """Of those agents for which that is quicker. Bad rows are left to `loss`, whose error names the agent."""
+    alike: dict[tuple[int, ...], list[str]] = {}
+    for name, own in data.items() if options.loss == "squares" else ():
+        if type(features := own.get("features")) is np.ndarray and features.size <= _STACKED and "target" in own:
+            alike.setdefault(features.shape, []).append(name)
+    losses: dict[str, Loss] = {}
+    for names in alike.values():
+        with suppress(ValueError):
+            rows = [design(options, data[name]["features"]) for name in names]
+            costs = LeastSquares.several(rows, [data[name]["target"] for name in names], options.l2)
+            losses.update(zip(names, costs, strict=True))
+    return losses
 
 
 def own_model(options: RegressionOptions, data: Data) -> Share:

@@ -5,8 +5,12 @@ from __future__ import annotations
 import asyncio
 import os
 import sys
+from collections.abc import Callable
+from contextlib import suppress
 from importlib.metadata import version
 from typing import Any, NamedTuple
+
+import msgspec
 
 from protocols.errors import ProblemError
 from testbed.planning.memory import WORKER as WORKER_MEMORY
@@ -25,7 +29,10 @@ class Opened(NamedTuple):
     line: Contact
 
 
-def start_local(workers: int | None, agents: int) -> Helper:
+_read_hosts: Callable[[bytes], dict[str, Opened] | str] = msgspec.json.Decoder(dict[str, Opened] | str).decode
+
+
+def start_local(workers: int | None, agents: int, launcher_key: str) -> Helper:
     """By default a worker for each core."""
     count, room = min(workers or cores(), agents), int(max(free_memory(), 0) // WORKER_MEMORY)
     if not hasattr(os, "fork"):
@@ -35,18 +42,23 @@ def start_local(workers: int | None, agents: int) -> Helper:
             f"this machine's free memory holds about {room} Dask workers, not {count}. Lower run.workers, or name "
             "a cluster as run.scheduler."
         )
-    return Helper("testbed.runtimes.dask.local", str(count))
+    return Helper("testbed.runtimes.dask.local", str(count), launcher_key)
 
 
-async def local_address(local: Helper) -> str:
-    try:
-        async with asyncio.timeout(WORKER_PATIENCE):
-            address = await asyncio.get_running_loop().sock_recv(local.channel, 1024)
-    except OSError:
-        address = b""
-    if not address:
+async def local_hosts(local: Helper) -> dict[str, Opened]:
+    """The cluster opens them itself, which spares the launcher the import of Dask. Its line has them, or a refusal."""
+    line = b""
+    with suppress(OSError):
+        async with asyncio.timeout(2 * WORKER_PATIENCE):
+            while not line.endswith(b"\n") and (
+                part := await asyncio.get_running_loop().sock_recv(local.channel, 4096)
+            ):
+                line += part
+    if not line.endswith(b"\n"):
         raise ProblemError("the local Dask cluster did not start. Lower run.workers, or name one as run.scheduler.")
-    return address.decode()
+    if isinstance(answer := _read_hosts(line), str):
+        raise ProblemError(answer)
+    return answer
 
 
 async def open_hosts(scheduler: str, launcher_key: str, most: int) -> dict[str, Opened]:

@@ -12,12 +12,16 @@ import os
 import signal
 import sys
 import tempfile
+from contextlib import suppress
 from functools import partial
 
 import dask.config
+import msgspec
 from distributed import Scheduler, Worker
 
 import testbed.runtimes.dask.worker  # noqa: F401  so that the workers inherit it
+from protocols.errors import ProblemError
+from testbed.runtimes.dask.cluster import open_hosts
 from testbed.runtimes.remote.helper import Family
 from testbed.runtimes.transport.addresses import LOOPBACK
 
@@ -40,8 +44,15 @@ def _work(news: int) -> int:
     return 0
 
 
-async def _schedule(family: Family, news: int) -> None:
-    """Tells the launcher the address once all workers have joined, and returns when the launcher is gone."""
+async def _hosts(scheduler: str, launcher_key: str, count: int) -> bytes:
+    try:
+        return msgspec.json.encode(await open_hosts(scheduler, launcher_key, count))
+    except ProblemError as error:
+        return msgspec.json.encode(str(error))
+
+
+async def _schedule(family: Family, news: int, launcher_key: str) -> None:
+    """Opens the hosts for the launcher once all workers have joined, and returns when the launcher is gone."""
     ended = asyncio.Event()
     loop = asyncio.get_running_loop()
     loop.add_reader(family.channel, ended.set)
@@ -52,7 +63,8 @@ async def _schedule(family: Family, news: int) -> None:
     while len(scheduler.workers) < len(family.children) and not ended.is_set():
         await asyncio.sleep(0.01)
     if not ended.is_set():
-        family.channel.sendall(scheduler.address.encode())
+        with suppress(ConnectionError):
+            family.channel.sendall(await _hosts(scheduler.address, launcher_key, len(family.children)) + b"\n")
     await ended.wait()
 
 
@@ -64,7 +76,7 @@ def main() -> None:
         try:
             for _ in range(int(sys.argv[2])):
                 family.fork(partial(_work, reading))
-            asyncio.new_event_loop().run_until_complete(_schedule(family, writing))
+            asyncio.new_event_loop().run_until_complete(_schedule(family, writing, sys.argv[3]))
         finally:
             family.end_children()
 

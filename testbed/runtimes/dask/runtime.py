@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
-import importlib
 from typing import TYPE_CHECKING
 
 import zmq
@@ -39,7 +37,7 @@ class DaskRuntime(Launcher):
 
     async def start(self, change: Change) -> None:
         plan, keys = self.plan, new_keys()
-        opened = await cluster.open_hosts(await self._scheduler(), keys.public, len(plan.graph))
+        opened = await self._open_hosts(keys.public)
         allow_files(FILES_A_PEER * len(opened))
         lines = {worker: CurveLine(self._context) for worker in opened}
         for worker, line in lines.items():
@@ -73,13 +71,12 @@ class DaskRuntime(Launcher):
         links = (*(start.links for start in part.start.values()), *part.links.values())
         return {name: self._homes[name] for others in links for name in others}
 
-    async def _scheduler(self) -> str:
-        keys = self.plan.scenario.run
+    async def _open_hosts(self, launcher_key: str) -> dict[str, cluster.Opened]:
+        keys, agents = self.plan.scenario.run, len(self.plan.graph)
         if keys.scheduler:
-            return keys.scheduler
-        self._local = cluster.start_local(keys.workers, len(self.plan.graph))
-        await asyncio.to_thread(importlib.import_module, "distributed")  # while the cluster does the same
-        return await cluster.local_address(self._local)
+            return await cluster.open_hosts(keys.scheduler, launcher_key, agents)
+        self._local = cluster.start_local(keys.workers, agents, launcher_key)
+        return await cluster.local_hosts(self._local)
 
     async def apply(self, change: Change) -> None:
         for worker, part in split(change, self._homes.__getitem__).items():
