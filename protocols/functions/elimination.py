@@ -12,8 +12,8 @@ from protocols.functions.base import Vector
 from protocols.functions.program import Places
 
 CANCELLED = 1e-12  # of the largest term that went into a number
-_FLAT = 1e-13  # the same, for a curvature. It is a square, so less of it is worth keeping
-_DRIFT = 1e4  # how far the steps' ratios may move before other pivots are chosen
+FLAT = 1e-13  # the same, for a curvature. It is a square, so less of it is worth keeping
+DRIFT = 1e4  # how far the steps' ratios may move before other pivots are chosen
 
 
 class Table:
@@ -32,19 +32,19 @@ class Table:
 
 def have_drifted(before: Vector, now: Vector) -> bool:
     ratios = now / before
-    return not ratios.max() <= _DRIFT * ratios.min()
+    return not ratios.max() <= DRIFT * ratios.min()
 
 
 def triangular_root(matrix: Vector) -> tuple[Vector, Places]:
     """Independent rows R with RᵀR = a semidefinite matrix, and the columns in which they form an upper triangle."""
     diagonal = np.abs(matrix.diagonal())
-    table = Table(matrix * (np.abs(matrix) > 1e-2 * _FLAT * np.sqrt(np.outer(diagonal, diagonal))))
+    table = Table(matrix * (np.abs(matrix) > 1e-2 * FLAT * np.sqrt(np.outer(diagonal, diagonal))))
     rows, pivots, diagonal = [], [], np.where(diagonal, diagonal, 1.0)
-    while (shares := table.values.diagonal() / diagonal).max(initial=0.0) > _FLAT:
+    while (shares := table.values.diagonal() / diagonal).max(initial=0.0) > FLAT:
         # Of those with much left, the largest, since a tiny entry of the matrix may be its rounding.
-        pivots.append(pivot := int((diagonal * (shares > max(1e-2 * shares.max(), _FLAT))).argmax()))
+        pivots.append(pivot := int((diagonal * (shares > max(1e-2 * shares.max(), FLAT))).argmax()))
         rows.append(table.values[pivot] / np.sqrt(table.values[pivot, pivot]))
-        table.subtract(rows[-1], rows[-1], _FLAT)
+        table.subtract(rows[-1], rows[-1], FLAT)
     return np.reshape(rows, (len(rows), len(matrix))), np.array(pivots, np.intp)
 
 

@@ -67,21 +67,42 @@ class Logistic(DenseLoss):
         return self._minimise(v / (1.0 + steps * self._l2), 1.0 / steps + self._l2)
 
     def _minimise(self, centre: Vector, stiffness: Vector) -> Vector:
-        """argmin of the loss + ½ Σ stiffness_k (x_k − centre_k)²."""
-        rows, x = self._rows, self._last
-        if not len(rows) or not centre.dot(centre) < 1e250:  # the run is diverging
-            return centre.copy()
-        for _ in range(_MOST_STEPS):
-            move, reach, largest = logistic_newton(rows, x, centre, stiffness)
-            if reach > _SAFE:
-                pull, bend = float(move.dot(stiffness * (x - centre))), float(move.dot(stiffness * move))
-                move *= _step_length(rows.dot(x), rows.dot(move), pull, bend)
-            x = x - move
-            if not reach > _DONE * (1.0 + 1e-6 * largest):
-                break
+        x = _minimise(self._rows, centre, stiffness, self._last)
         if x.dot(x) < 1e250:
             self._last = x.copy()
         return x
+
+
+class Whitened:
+    """The loss in entries z = B⁻¹ x, in which both ‖root x‖² and its ridge are diagonal."""
+
+    def __init__(self, f: Logistic, root: Vector, inverse: Vector) -> None:
+        self._basis, self._root, self._ridge = inverse, root, np.zeros(len(root))
+        if f._l2:
+            _, lengths, turn = np.linalg.svd(inverse)
+            self._basis, self._root, self._ridge = inverse.dot(turn.T), turn.dot(root), f._l2 * lengths * lengths
+        self._rows = f._rows.dot(self._basis)
+
+    def prox(self, centre: Vector, weight: float, start: Vector) -> Vector:
+        """argmin of the loss + weight/2 ‖root (x − centre)‖², from the start."""
+        stiffness, z = self._ridge + weight, self._root.dot(start)
+        rest = (z + self._root.dot(centre - start)) * (weight / stiffness)
+        return start + self._basis.dot(_minimise(self._rows, rest, stiffness, z) - z)
+
+
+def _minimise(rows: Vector, centre: Vector, stiffness: Vector, x: Vector) -> Vector:
+    """argmin of the loss on these rows + ½ Σ stiffness_k (x_k − centre_k)², from x."""
+    if not len(rows) or not centre.dot(centre) < 1e250:  # the run is diverging
+        return centre.copy()
+    for _ in range(_MOST_STEPS):
+        move, reach, largest = logistic_newton(rows, x, centre, stiffness)
+        if reach > _SAFE:
+            pull, bend = float(move.dot(stiffness * (x - centre))), float(move.dot(stiffness * move))
+            move *= _step_length(rows.dot(x), rows.dot(move), pull, bend)
+        x = x - move
+        if not reach > _DONE * (1.0 + 1e-6 * largest):
+            break
+    return x
 
 
 def _step_length(margins: Vector, shift: Vector, pull: float, bend: float) -> float:

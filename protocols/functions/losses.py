@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from protocols.functions import arguments
 from protocols.functions.base import Function, Rows, Vector
-from protocols.functions.curvature import add_roots, with_ridge
+from protocols.functions.curvature import with_ridge
+from protocols.functions.dense import inverse_of, largest, triangle_of
 from protocols.functions.linear_models import DenseLoss, SparseHuber
 
 _MOST_STEPS = 200
@@ -16,6 +17,7 @@ _STEEPNESS = 1e3, 1e7  # of the line that stands in for the hinge's jump, beside
 
 class _Loss(Function):
     size: int
+    _under_key = b""
 
     def __init__(self, rows: Vector, target: Vector, l2: float) -> None:
         self.rows, self.target = rows, target
@@ -34,15 +36,19 @@ class _Loss(Function):
         return self._last.copy()
 
     def _under(self, v: Vector, root: Vector) -> Vector:
-        """In the entries z = root (x − v), the matrix is the identity."""
+        """In the entries z = root (x − v), the matrix is the identity. The factors of the last root are kept."""
+        if (key := root.tobytes()) != self._under_key:
+            triangle = triangle_of(with_ridge(root, self.l2))
+            inverse = inverse_of(triangle)
+            self._under_key, self._whitened = key, (triangle, inverse, self.rows.dot(inverse))
+        triangle, inverse, rows = self._whitened
         if self.l2:
-            whole = add_roots([np.c_[root, np.zeros(len(v))], self.l2**0.5 * np.c_[np.eye(len(v)), v]])[:-1]
-            root, v = whole[:, :-1], v - np.linalg.solve(whole[:, :-1], whole[:, -1])
-        if not self.rows.any() or not np.abs(root @ v).max() < 1e150:
+            v = v - inverse.dot(self.l2 * v.dot(inverse))
+        if not (largest(rows) and largest(triangle.dot(v)) < 1e150):
             return v
-        inverse, start = np.linalg.inv(root), root @ (self._last - v)
-        z = self._minimise(self.rows @ inverse, self.target - self.rows @ v, 0.0 * v, np.ones(len(v)), start)
-        self._last = v + inverse @ z
+        start = triangle.dot(self._last - v)
+        z = self._minimise(rows, self.target - self.rows.dot(v), np.zeros(len(v)), np.ones(len(v)), start)
+        self._last = v + inverse.dot(z)
         return self._last.copy()
 
     def _minimise(self, rows: Vector, target: Vector, centre: Vector, stiffness: Vector, x: Vector) -> Vector:

@@ -6,7 +6,9 @@ import numpy as np
 
 from protocols.functions.base import Function, Vector
 from protocols.functions.curvature import add_roots
+from protocols.functions.dense import largest
 from protocols.functions.lasso import lasso
+from protocols.functions.logistic import Logistic, Whitened
 
 _MOST_STEPS = 100
 _DONE = 1e-7  # a relative step, after which the error is about its square
@@ -29,14 +31,19 @@ class NewtonProx:
         self.size = len(root)
         self._one_step = smooth.constant_hessian or linearise_at is not None
         self._metric = root.T @ root if l1 else None
+        self._whitened = None
+        if type(smooth) is Logistic and not (l1 or self._one_step):
+            self._whitened = Whitened(smooth, root, inverse)
         if self._one_step:
             self._bound = smooth.hessian_root(np.zeros(self.size) if linearise_at is None else linearise_at)
             self._bound = self._bound * (1.0 if smooth.constant_hessian else _SLACK)
             self._take_curvature(self._bound)
 
     def solve(self, centre: Vector, weight: float, start: Vector) -> Vector:
-        if not np.abs(centre).max() < 1e150:  # the run is diverging
+        if not largest(centre) < 1e150:  # the run is diverging
             return centre
+        if self._whitened is not None:
+            return self._whitened.prox(centre, weight, start)
         if self._smooth.constant_hessian:
             return start + self._step(start, centre, weight)[0]
         if self._one_step:

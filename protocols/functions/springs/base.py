@@ -8,9 +8,11 @@ from enum import IntEnum
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
 
 from protocols.functions.base import Vector
+from protocols.functions.dense import block_rows
+from protocols.functions.dense import inverse_of as inverse_of
+from protocols.functions.dense import triangle_of as triangle_of
 from protocols.functions.program import Places
 
 PROBES = 4  # proxes, for one estimate of a diagonal
@@ -30,21 +32,17 @@ class Springs:
 
     def __init__(self, blocks: Sequence[tuple[Places, Vector]], size: int) -> None:
         self.blocks, self.size = blocks, size
-        self.is_diagonal = all(root.ndim == 1 for _, root in blocks)
+        self.is_diagonal = 2 not in [root.ndim for _, root in blocks]
         if self.is_diagonal:
             self._entries, self._roots = map(np.concatenate, zip((np.arange(0), np.zeros(0)), *blocks, strict=True))
+            self.pulls = self.force(self._roots)
+            """The diagonal of rowsᵀ rows."""
+        else:
+            self.rows, self.pulls = block_rows(blocks, size)
 
     @cached_property
     def rows(self) -> Vector:
-        rows, end = np.zeros((sum(len(root) for _, root in self.blocks), self.size)), 0
-        for entries, root in self.blocks:
-            rows[end : (end := end + len(root)), entries] = root if root.ndim == 2 else np.diag(root)
-        return rows
-
-    @cached_property
-    def pulls(self) -> Vector:
-        """The diagonal of rowsᵀ rows."""
-        return self.force(self._roots) if self.is_diagonal else np.einsum("ij,ij->j", self.rows, self.rows)
+        return block_rows(self.blocks, self.size)[0]
 
     def stretch(self, move: Vector) -> Vector:
         return self._roots * move[self._entries] if self.is_diagonal else self.rows.dot(move)
@@ -91,18 +89,3 @@ class Sprung:
 @lru_cache(256)
 def _signs(count: int, turn: int) -> Vector:
     return np.random.default_rng(turn).choice((-1.0, 1.0), (PROBES, count))
-
-
-def triangle_of(rows: Vector) -> Vector:
-    """An upper triangular T with TᵀT = rowsᵀ rows. There are at least as many rows as columns."""
-    size = rows.shape[1]
-    return lapack.dgeqrf(rows)[0][:size] * upper(size) if size else rows[:0]
-
-
-def inverse_of(triangle: Vector) -> Vector:
-    return lapack.dtrtri(triangle)[0] if len(triangle) else triangle
-
-
-@lru_cache(256)
-def upper(size: int) -> np.ndarray:
-    return np.asfortranarray(~np.tri(size, size, -1, bool))

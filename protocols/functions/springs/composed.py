@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from protocols.functions.base import Vector
-from protocols.functions.springs.base import Springs, Sprung, inverse_of
+from protocols.functions.dense import inverse_of
+from protocols.functions.springs.base import Springs, Sprung
 
 
 class Composed(Sprung):

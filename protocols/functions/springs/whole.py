@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from protocols.functions.base import Function, Vector
+from protocols.functions.dense import inverse_of, outer_square, triangle_of
 from protocols.functions.newton import NewtonProx
-from protocols.functions.springs.base import Springs, Sprung, inverse_of, triangle_of
+from protocols.functions.springs.base import Springs, Sprung
 from protocols.functions.springs.entrywise import SLACK
 
 _HELD = 1e8  # times the springs' root: that of an entry which an l1 term keeps at zero
@@ -19,15 +20,15 @@ class Whole(Sprung):
         self._f, self._curvatures = f, curvatures
 
     def attach(self, springs: Springs) -> None:
-        self.springs, rows, free = springs, springs.rows, springs.pulls == 0.0
-        if free.any():
-            rows = np.concatenate((rows, np.diag(np.sqrt(SLACK * self._curvatures()))[free]))
+        self.springs, rows = springs, springs.rows
+        if np.count_nonzero(springs.pulls) < springs.size:
+            rows = np.concatenate((rows, np.diag(np.sqrt(SLACK * self._curvatures()))[springs.pulls == 0.0]))
         self._root = triangle_of(rows)
         self._inverse = inverse_of(self._root)
-        self._shares = springs.rows @ self._inverse
+        self._shares = springs.rows.dot(self._inverse)
 
     def move(self, x: Vector, stretch: Vector) -> Vector:
-        return self._prox(x - self._inverse @ (stretch @ self._shares), x)
+        return self._prox(x - self._inverse.dot(stretch.dot(self._shares)), x)
 
     def _prox(self, v: Vector, x: Vector) -> Vector:
         return self._f.matrix_prox(v, self._root)
@@ -38,8 +39,7 @@ class Whole(Sprung):
     def give(self, x: Vector, stretch: Vector, moved: Vector, turn: int) -> Vector:
         if (bends := self._bends(moved)) is None:
             return super().give(x, stretch, moved, turn)
-        half = self.springs.rows @ inverse_of(triangle_of(np.concatenate((bends, self._root))))
-        return half @ half.T
+        return outer_square(self.springs.rows, inverse_of(triangle_of(np.concatenate((bends, self._root)))))
 
 
 class Curved(Whole):

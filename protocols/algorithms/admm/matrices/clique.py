@@ -40,6 +40,7 @@ class CliqueProx:
         ends = [0, *itertools.accumulate(map(len, self.entries))]
         self.blocks = [slice(*pair) for pair in itertools.pairwise(ends)]
         self._places = [np.arange(block.start, block.stop) for block in self.blocks]
+        self._at_rest = np.zeros(len(named))
         self.follows = former is not None and np.array_equal(former.terms.named, named) and former.blocks == self.blocks
         self._sprung = attempt(
             terms.owner, "examining its cost", self._examine, former._sprung if former and self.follows else None
@@ -93,8 +94,10 @@ class CliqueProx:
         if roots != self._attached:
             self._attached, blocks = list(roots), zip(self._places, roots, strict=True)
             self._sprung.attach(Springs([(places, root.values) for places, root in blocks], len(w)))
-        start = w if self._sprung.is_exact or self.y is None else self.y
-        stretch = self._sprung.springs.stretch(start - w)
+        if self.y is None or self._sprung.is_exact:
+            start, stretch = w, self._at_rest
+        else:
+            start, stretch = self.y, self._sprung.springs.stretch(self.y - w)
         self.y, self._give = self._sprung.move(start, stretch), None
         self._last = start, stretch, self.y
         if self._eliminated is not None:

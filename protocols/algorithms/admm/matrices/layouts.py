@@ -10,7 +10,7 @@ import numpy as np
 from protocols.algorithms.admm.hosted import host_of
 from protocols.algorithms.admm.matrices.member import MatrixMember
 from protocols.algorithms.admm.matrices.parcels import Note, Parcel, pack_parcels, read_parcels
-from protocols.algorithms.admm.penalty.root import pack, unpack
+from protocols.algorithms.admm.penalty.matrix_kernels import dual, pack, unpack
 from protocols.functions.base import Vector
 from protocols.problem.shift import Shift
 from protocols.problem.view import View
@@ -97,7 +97,7 @@ class Replicated(Sliced):
                 points[slot] = y + self.relaxation * (x - y) + root.length(root.stretch(u))
         slices = self.step_y(row, points)
         for slot, (w, y, root) in enumerate(zip(points, slices, prox.roots, strict=True)):
-            self._copies[row, slot] = y, root.force(root.times(w - y))
+            self._copies[row, slot] = y, dual(root.values, w, y)
         self.take_own(row, points[own], slices[own])
 
     def take_rounding(self, exact: Sequence[bytes], rounded: Sequence[bytes]) -> None:
@@ -188,7 +188,7 @@ class Hosted(MatrixMember):
         points = [self._points[row] if slot == own else offers[slot][0] for slot in range(len(offers) + 1)]
         slices = self.step_y(row, points)
         for slot, (w, note) in offers.items():
-            u = prox.roots[slot].force(prox.roots[slot].times(w - slices[slot]))
+            u = dual(prox.roots[slot].values, w, slices[slot])
             give = pack(prox.give(slot, self.counts[row])) if note.asks else b""
             self._answers[row, slot] = np.concatenate((slices[slot], u)), give
         self.take_own(row, points[own], slices[own])

@@ -18,6 +18,7 @@ from protocols.algorithms.admm.matrices.clique import CliqueProx
 from protocols.algorithms.admm.matrices.parcels import Note, Parcel, read_parcels
 from protocols.algorithms.admm.member import CliqueMember
 from protocols.algorithms.admm.penalty.clique_matrices import CliqueMatrices
+from protocols.algorithms.admm.penalty.matrix_kernels import dual, point, take_slices
 from protocols.algorithms.admm.penalty.price_scale import PriceScale
 from protocols.algorithms.admm.penalty.root import Root
 from protocols.algorithms.admm.penalty.slack import FIRMER, may_go_slack
@@ -110,9 +111,9 @@ class MatrixMember(CliqueMember):
     def wants_new_start(self, at_once: bool) -> bool:
         """Matrices and duals that former data or false numbers left may suit the present worse than none do."""
         if at_once:
-            return self.penalty.is_wound_up()
-        is_far = self.progress.residual**2 > self.settings.tolerance > 0.0 or self.penalty.hides_gap
-        return self._detector.lateness() > 1.0 and ((self._is_disturbed and is_far) or self.penalty.is_frozen)
+            return self.penalty.gauge.is_wound_up()
+        is_far = self.progress.residual**2 > self.settings.tolerance > 0.0 or self.penalty.gauge.hides_gap
+        return self._detector.lateness() > 1.0 and ((self._is_disturbed and is_far) or self.penalty.gauge.is_frozen)
 
     def shift(self, shift: Shift) -> None:
         super().shift(shift)
@@ -138,9 +139,8 @@ class MatrixMember(CliqueMember):
     # A round
 
     def point(self, row: int) -> Vector:
-        entries = self.entries[row]
-        y, root = self.y[row][entries], self.penalty.weights[row].root
-        return y + self.relaxation * (self.x[entries] - y) + root.length(root.stretch(self.u[row][entries]))
+        root = self.penalty.weights[row].root.values
+        return point(root, self.entries[row], self.x, self.penalty.state, row, self.relaxation)
 
     def note_for(self, row: int, slot: int) -> Note:
         """Where every message is read, a matrix goes out once."""
@@ -184,12 +184,10 @@ class MatrixMember(CliqueMember):
         """End the round of a clique whose y-step it has taken itself."""
         weight = self.penalty.weights[row]
         give = self.proxes_of[row].give(self.slots[row], self.counts[row]) if self._asks(row) else None
-        self.take(row, y, weight.root.force(weight.root.times(w - y)), give)
+        self.take(row, y, dual(weight.root.values, w, y), give)
 
     def take(self, row: int, y: Vector, u: Vector, give: Vector | None) -> None:
-        entries = self.entries[row]
-        self.gap[row][entries], self.move[row][entries] = self.x[entries] - y, y - self.y[row][entries]
-        self.y[row][entries], self.u[row][entries] = y, u
+        take_slices(self.penalty.state, row, self.entries[row], self.x, y, u)
         self.counts[row] += 1
         self._gives[row] = give
 
@@ -206,7 +204,7 @@ class MatrixMember(CliqueMember):
         if self._still:
             gives = {row: give for row, give in gives.items() if row not in self._still}
         if not self.progress.diverged:
-            self.progress.size = self.penalty.own_size()
+            self.progress.size = self.penalty.gauge.own_size
             # A new matrix moves w even at the optimum, and the rounding of that move must stay below the residual.
             most = min(2.0 ** (self.settings.bits - 4) * self.progress.residual, 1.0)
             self.penalty.learn(gives, max(self.counts), most)

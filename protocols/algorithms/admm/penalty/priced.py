@@ -10,10 +10,12 @@ Jacobians would raise it without end in a row whose price is zero, and that row 
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from protocols.algorithms.admm.penalty.weight import Weight
 from protocols.functions.base import Function, Vector
 from protocols.functions.naming import Restricted
 from protocols.functions.springs import Examined
@@ -22,12 +24,33 @@ from protocols.functions.springs.entrywise import Entrywise
 from protocols.problem.response import Lifted
 from protocols.problem.totals import Beside, Priced
 
+_RECENT = 4.0  # a level remembers one in so many of its rounds
+_FREE_ROUNDS = 20  # before it is drawn to the agent's other levels
+
 
 def examined(f: Function, size: int, guard: Callable[[Function], Function]) -> Examined:
     """Of a cost or a coupling, which may be one of a total."""
     if isinstance(f, Restricted) and isinstance(f.whole, Beside) and len(f.whole.parts) == 1:
         return _ExaminedAgreed(f.whole.parts[0][0], size, guard)
     return _ExaminedPriced(f, size, guard) if isinstance(f, Priced) else Examined(f, size, guard)
+
+
+class PriceWeight(Weight):
+    _lag = 0.0
+
+    @staticmethod
+    def compare(weights: Sequence[PriceWeight]) -> None:
+        """Prices pass through an agent from clique to clique, and slowly if its levels there drift apart."""
+        levels = [math.log(weight.root.sizes[-1]) for weight in weights]
+        for weight, level in zip(weights, levels, strict=True):
+            weight._lag = sum(levels) / len(levels) - level
+
+    def _memory(self) -> float:
+        """Linear costs make the iteration spiral, with P and S large by turns. A level that follows them feeds that."""
+        return max(super()._memory(), 1.0 - _RECENT / self._rounds)
+
+    def _rise(self) -> float:
+        return super()._rise() + (self._rounds > _FREE_ROUNDS) * min(max(self._lag, -1.0), 1.0) / 2
 
 
 class _ExaminedPriced(Examined):

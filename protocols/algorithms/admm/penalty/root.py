@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from protocols.algorithms.admm.penalty.matrix_kernels import pack, unpack
 from protocols.functions.base import Vector
-from protocols.functions.springs.base import inverse_of, upper
+from protocols.functions.dense import inverse_of
 
 
 class Root:
@@ -41,35 +42,10 @@ class Root:
         """R⁻¹ s"""
         return self._inverse.dot(stretch) if self.is_full else self._inverse * stretch
 
-    @cached_property
+    @property
     def packed(self) -> bytes:
         return pack(self.values)
 
     @classmethod
     def read(cls, data: bytes, size: int) -> Root | None:
-        if (values := unpack(data, size)) is None:
-            return None
-        return (
-            cls(values) if np.abs(values.diagonal() if values.ndim == 2 else values).min(initial=1.0) > 1e-120 else None
-        )
-
-
-def pack(values: Vector) -> bytes:
-    """The upper triangle by rows, or the diagonal, or its one number."""
-    if values.ndim == 2:
-        return values[upper(len(values))].tobytes()
-    return values[: 1 if (values == values[:1]).all() else None].tobytes()
-
-
-def unpack(data: bytes, size: int) -> Vector | None:
-    count = len(data) / 8
-    if (
-        count not in (1, size, size * (size + 1) // 2)
-        or not np.abs(numbers := np.frombuffer(data)).max(initial=0.0) < 1e120
-    ):
-        return None
-    if count <= size:
-        return np.resize(numbers, size)
-    values = np.zeros((size, size))
-    values[upper(size)] = numbers
-    return values
+        return None if (values := unpack(data, size, 1e-120)) is None else cls(values)

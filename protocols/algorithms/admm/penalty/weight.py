@@ -17,16 +17,15 @@ import math
 
 import numpy as np
 
+from protocols.algorithms.admm.penalty.matrix_kernels import bounded, turned
 from protocols.algorithms.admm.penalty.root import Root
 from protocols.functions.base import Vector
-from protocols.functions.springs.base import Form, triangle_of
+from protocols.functions.springs.base import Form
 
 TUNING_ROUNDS = 3000
 
 _SPAN, _FALL = 50.0, 1.2  # η = 2 / (1 + k / 50)^1.2 for each round k, and at most 2 for one move
 _MEMORY, _MOST_IMBALANCE = 0.7, 4.0
-_RECENT = 4.0  # a patient level remembers one in so many of its rounds
-_FREE_ROUNDS = 20  # before a level is drawn to any other
 _NEAR = 4.0  # how far a number's root may go from its start, where a prox takes only the largest of several
 _SLOWING, _LONGEST_PAUSE = 8, 4  # rounds, after which there is one more between two moves, and the most of those
 _RANGE, _DEPTH = 1e9, 1e4  # how far R may go from its start, and how far down where that was the cost's own curvature
@@ -34,18 +33,13 @@ _FLATTEST = 3e4  # how much nearer to singular it may get. Rounding moves x by t
 
 
 class Weight:
-    def __init__(self, start: Vector, form: Form, is_known: Vector, is_patient: bool = False) -> None:
-        """If it `is_patient`, P and S go ever further back.
-
-        Linear costs make the iteration spiral, with P and S large by turns. A level that follows them feeds that.
-        """
-        self._is_patient = is_patient
+    def __init__(self, start: Vector, form: Form, is_known: Vector) -> None:
         self.root, self.form, self.version = (root := Root(start)), form if len(start) > 1 else Form.NUMBER, 1
         self.first = root
         self._least, self._most = root.sizes / np.where(is_known, _DEPTH, _RANGE), root.sizes * _RANGE
         if form is Form.NUMBER and is_known.any():
             self._least, self._most = start / _NEAR, start * _NEAR
-        self._flattest = np.abs(start.diagonal()) / root.sizes / _FLATTEST if root.is_full else None
+        self._flattest = np.abs(start.diagonal() if root.is_full else start) / root.sizes / _FLATTEST
         self.restart()
 
     def restart(self) -> None:
@@ -62,41 +56,25 @@ class Weight:
         """Whether it moves after this round, and by the two Jacobians."""
         return self._rounds + 1 == self._moves_at and self.form > Form.NUMBER
 
-    def learn(self, primal: float, change: float, gives: Vector | None, most: float = 1.0, lag: float = 0.0) -> None:
+    def learn(self, primal: float, change: float, gives: Vector | None, most: float = 1.0) -> None:
         """Take in a round: ‖R (x − y)‖², ‖R Δy‖², and R (K_f + K_g) Rᵀ or its diagonal if it asked.
 
-        `most` bounds η / 2. `lag` is the logarithm of a level that R is drawn to, over its own.
+        `most` bounds η / 2.
         """
         self._rounds += 1
-        memory = max(_MEMORY, 1.0 - _RECENT / self._rounds) if self._is_patient else _MEMORY
+        memory = self._memory()
         self._primal = memory * self._primal + primal / (primal + change)
         self._change = memory * self._change + change / (primal + change)
-        if self._rounds != self._moves_at:
-            return
-        gain = min(self._pause / (1.0 + self._rounds / _SPAN) ** _FALL, most)  # η / 2
-        imbalance = math.log((self._primal + 1e-9) / (self._change + 1e-9))
-        level = gain * min(max(imbalance / _MOST_IMBALANCE, -1.0), 1.0)
-        if self._rounds > _FREE_ROUNDS:
-            level += gain * min(max(lag, -1.0), 1.0) / 2
-        values = self.root.values * math.exp(level)
-        if gives is not None and values.ndim == 1:
-            gives = gives if gives.ndim == 1 else gives.diagonal()
-            values *= np.exp(gain * (gives.mean() - gives))
-        elif gives is not None:
-            step = (gives if gives.ndim == 2 else np.diag(gives)) * -gain
-            step.flat[:: len(step) + 1] -= step.trace() / len(step)
-            once = step.dot(values)
-            values = triangle_of(values + once + step.dot(once) / 2)  # three terms of exp, which are never singular
-        self.root, self.version = self._bounded(Root(values)), self.version + 1
-        self._plan_move()
+        if self._rounds == self._moves_at:
+            gain = min(self._pause / (1.0 + self._rounds / _SPAN) ** _FALL, most)  # η / 2
+            values = turned(self.root.values, gain * self._rise(), gain, gives)
+            self.root, self.version = Root(bounded(values, self._least, self._most, self._flattest)), self.version + 1
+            self._plan_move()
 
-    def _bounded(self, root: Root) -> Root:
-        values, sizes = root.values, np.minimum(np.maximum(root.sizes, self._least), self._most)
-        if self._flattest is None:
-            return Root(sizes)
-        ridge = sizes * self._flattest
-        if not np.count_nonzero((sizes != root.sizes) | (np.abs(values.diagonal()) < ridge)):
-            return root
-        values = values * (sizes / root.sizes)
-        lifted = triangle_of(np.concatenate((values, np.diag(ridge))))
-        return Root(lifted * np.exp(np.log(np.abs(values.diagonal() / lifted.diagonal())).mean()))  # at the same level
+    def _memory(self) -> float:
+        return _MEMORY
+
+    def _rise(self) -> float:
+        """e"""
+        imbalance = math.log((self._primal + 1e-9) / (self._change + 1e-9))
+        return min(max(imbalance / _MOST_IMBALANCE, -1.0), 1.0)

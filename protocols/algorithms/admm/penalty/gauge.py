@@ -1,0 +1,114 @@
+"""How large an agent's variables and its errors are under matrices, which may hide some directions from any norm.
+
+The residuals are in the matrices' norms. All that checks them is by the cost's own curvatures, which hide none.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from protocols.algorithms.admm.penalty.matrix_kernels import clique_squares, follow_x, sizes_of_x
+from protocols.algorithms.admm.penalty.weight import Weight
+from protocols.algorithms.admm.residuals import Residuals
+from protocols.functions.base import ROUNDING, Vector
+from protocols.functions.program import Places
+from protocols.functions.springs.entrywise import SLACK
+from protocols.termination import AMBIENT, Drift
+
+_LAST_DIGITS = 3e-13  # of x: no residual need be less
+_PAST = 1e-6  # of the largest that an entry's square has been: what stands in for it when it goes to zero
+_WOUND, _FIRST_ROUNDS = 1e6, 8  # times the strain of so many
+_LAGGING = 100.0  # times the other errors: a force that firm matrices have yet to balance in the usual course
+_THAW = 1e4  # by which matrices fall once they have frozen x
+
+
+class Gauge:
+    curvatures: Vector
+    has_scale: bool
+    """Whether the curvatures are the costs' own, and not a guess."""
+
+    def __init__(self, tolerance: float) -> None:
+        self._floor = min(_LAST_DIGITS / (tolerance or _LAST_DIGITS), 1.0) ** 2
+        self._visible, self._thaw_to, self._gross = math.sqrt(tolerance) / 100, math.inf, 0.0
+        self._first_strains: list[float] = []
+        self._past = np.zeros(0)
+        self.shows_gap = False
+        """Whether x − y is too wide to end with, though the residual is small."""
+        self.hides_gap = False
+        """Whether it is also wide beside x itself."""
+
+    def arrange(self, state: Vector, entries: list[Places], weights: list[Weight], private: Places) -> None:
+        self._state, self._y, self._u, self._private = state, state[0], state[1], private
+        self._entries, self._weights = entries, weights
+        self._past = self._past if len(self._past) else np.zeros(state.shape[2])
+
+    def take_step(self, x: Vector, counted: Vector, pulls: Vector) -> None:
+        """`counted` is 1 for the entries whose past says how large they may be, and 0 for a total's prices."""
+        self._x, self._counted, self._pulls = x, counted, pulls
+        follow_x(self._y, self._private, x, counted, self._past, _PAST)
+
+    def measure(self) -> list[float]:
+        """The squared norms of the state. That of y counts for no more than that of the duals, which has no origin."""
+        self.squares = clique_squares([weight.root.values for weight in self._weights], self._entries, self._state)
+        size, dual, primal, change = self.squares.pop()
+        sizes = sizes_of_x(self._x, self._u, self._counted, self._past, self._pulls, SLACK, self.curvatures)
+        self.bulk, extent, held, self._gross = sizes
+        self.own_size = held + self._floor * self._gross if self.has_scale else 0.0
+        """The same by the curvatures. A total's prices count apart, so that its transfers hold nothing at no price."""
+        if self.bulk <= self._thaw_to:
+            self._thaw_to = math.inf
+        if len(self._first_strains) < _FIRST_ROUNDS:
+            self._first_strains.append(self._strain())
+        return [min(size, dual) + self._floor * extent, dual, primal, change]
+
+    def _extent(self) -> Vector:
+        return np.maximum(self._past, self._counted * self._x * self._x)
+
+    def bulk_of(self, row: int) -> float:
+        """The squared size of x by the diagonal of one clique's matrix."""
+        return float(np.square(self._weights[row].root.sizes).dot(self._extent()[self._entries[row]]))
+
+    def _strain(self) -> float:
+        duals, gaps = np.square(self._state[1:3]).sum(axis=1)
+        return float(duals.dot(1.0 / self.curvatures) + gaps.dot(self.curvatures))
+
+    def is_wound_up(self) -> bool:
+        """Whether its duals and gaps have outgrown those of its first rounds, or x itself. Bounds would hide that."""
+        if not (self._first_strains and self.has_scale):
+            return False
+        return not self._strain() <= _WOUND * min(max(self._first_strains), self._gross)
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether the matrices are so firm that the rounding of x hides the duals. Then x stays, wherever it is."""
+        return self._thaw_to < math.inf
+
+    def error_left(self, x: Vector, residuals: Residuals, drift: Drift) -> float:
+        units, prices = np.sqrt(self.curvatures), self._u.sum(axis=0)
+        # Where features are nearly dependent, the prices move x much farther than its own curvatures say.
+        rows = zip(self._entries, (weight.first for weight in self._weights), strict=True)
+        reach = max(_norm(units[each] * first.length(first.stretch(prices[each]))) for each, first in rows)
+        size, duals = max(residuals.extent(), min(reach, _norm(units * x))), _norm((self._u / units).ravel())
+        if not self.has_scale:  # it goes by the costs nearby at its own duals, or else to its last digits
+            priced = min(AMBIENT * residuals.scale / (duals + 1e-300), _norm(units * x))
+            size = max(priced, math.sqrt(self._floor * self.curvatures.dot(self._extent()) + 1e-300))
+        hidden = self._hidden_force(units) / max(size, duals)
+        self._thaw_to = self.bulk / _THAW if hidden > self._visible else math.inf
+        gap = float(np.abs(self._state[2] * units).max())
+        self.shows_gap = gap > self._visible * size
+        self.hides_gap = gap > 100 * self._visible * max(size, math.sqrt(self._gross))
+        return max(drift.left(units) / size, gap / size, hidden)
+
+    def _hidden_force(self, units: Vector) -> float:
+        """The force that is out of balance may be large, and yet move x too little to see, or not at all."""
+        rows = zip(self._entries, (weight.root for weight in self._weights), self._state[3], strict=True)
+        seen = max(_norm(root.force(root.times(move[each])) / units[each]) for each, root, move in rows)
+        pulls = np.where(self._pulls, self._pulls, SLACK * self.curvatures)
+        rounded = np.sqrt(np.maximum(self._past, self._x * self._x))  # prices too
+        return max(seen / _LAGGING, ROUNDING * float((pulls * rounded / units).max()))
+
+
+def _norm(v: Vector) -> float:
+    return math.sqrt(v.dot(v))

@@ -1,0 +1,1 @@
+cpdef dual(root, w, y)

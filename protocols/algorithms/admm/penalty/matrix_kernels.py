@@ -1,0 +1,139 @@
+"""The lines of a round under matrices, as formulas. `matrix_kernels.pyx` has the same as loops.
+
+A root R is an upper triangle, or its diagonal as a vector, over a clique's named `entries`. The `state` is y, u, x − y
+and the last change of y, each with one row a clique.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import lapack
+
+from protocols.functions.base import Vector
+from protocols.functions.dense import triangle_of, upper
+from protocols.functions.program import Places
+
+
+def _times(root: Vector, v: Vector) -> Vector:
+    return root.dot(v) if root.ndim == 2 else root * v
+
+
+def _solved(root: Vector, v: Vector, transposed: bool) -> Vector:
+    return lapack.dtrtrs(root, v, trans=transposed)[0] if root.ndim == 2 else v / root
+
+
+# A round
+
+
+def stretches(roots: Sequence[Vector], entries: Sequence[Places], x: Vector, state: Vector) -> Vector:
+    """R (x − y) + R⁻ᵀ u of each clique, end to end"""
+    rows = zip(roots, entries, x - state[0], state[1], strict=True)
+    return np.concatenate([_times(root, gap[each]) + _solved(root, u[each], True) for root, each, gap, u in rows])
+
+
+def follow_x(y: Vector, private: Places, x: Vector, counted: Vector, past: Vector, share: float) -> None:
+    """The `private` places of y take x. `past` keeps the most that this share of each counted square has been."""
+    y.flat[private] = x[private % len(x)]
+    np.maximum(past, share * (counted * x * x), out=past)
+
+
+def point(root: Vector, entries: Places, x: Vector, state: Vector, row: int, relaxation: float) -> Vector:
+    """w = y + r (x − y) + Γ⁻¹ u"""
+    y, u = state[:2, row].take(entries, 1)
+    return y + relaxation * (x[entries] - y) + _solved(root, _solved(root, u, True), False)
+
+
+def dual(root: Vector, w: Vector, y: Vector) -> Vector:
+    """u = Γ (w − y)"""
+    return _times(root.T, _times(root, w - y))
+
+
+def take_slices(state: Vector, row: int, entries: Places, x: Vector, y: Vector, u: Vector) -> None:
+    state[:, row, entries] = y, u, x[entries] - y, y - state[0, row, entries]
+
+
+def clique_squares(roots: Sequence[Vector], entries: Sequence[Places], state: Vector) -> list[list[float]]:
+    """‖R y‖², ‖R⁻ᵀ u‖², ‖R (x − y)‖² and ‖R Δy‖² of each clique, and last their sums"""
+    squares = np.zeros((len(roots) + 1, 4))
+    for row, (root, each) in enumerate(zip(roots, entries, strict=True)):
+        named = state[:, row].take(each, 1)
+        whitened = named.dot(root.T) if root.ndim == 2 else named * root
+        whitened[1] = _solved(root, named[1], True)
+        squares[row] = np.einsum("ij,ij->i", whitened, whitened)
+    squares[-1] = squares.sum(axis=0)
+    return squares.tolist()  # type: ignore[no-any-return]
+
+
+def sizes_of_x(
+    x: Vector, u: Vector, counted: Vector, past: Vector, pulls: Vector, slack: float, curvatures: Vector
+) -> tuple[float, float, float, float]:
+    """Four squared sizes. An entry's extent is its square if it is `counted`, or its `past` if that is more.
+
+    By the springs' `pulls`, or a `slack` share of the curvature where there is none: of all of x, and of the extents.
+    By the curvatures: the lesser of x and its prices, with the entries that are not counted taken apart; and of the
+    extents, with the prices of the other entries.
+    """
+    squares, prices, pulls = x * x, u.sum(axis=0), np.where(pulls, pulls, slack * curvatures)
+    extent, both = np.maximum(past, counted * squares), np.array((curvatures * squares, prices * prices / curvatures))
+    own, other = both.dot(counted).tolist(), both.dot(1.0 - counted).tolist()
+    bulk, gross = float(pulls.dot(np.maximum(past, squares))), float(curvatures.dot(extent)) + other[1]
+    return bulk, float(pulls.dot(extent)), min(own) + min(other), gross
+
+
+# A move of a matrix
+
+
+def turned(root: Vector, level: float, gain: float, gives: Vector | None) -> Vector:
+    """exp(level I − gain G) R, where G is `gives` less its trace. A vector stands for a diagonal."""
+    root = root * math.exp(level)
+    if gives is None:
+        return root
+    if root.ndim == 1:
+        gives = gives if gives.ndim == 1 else gives.diagonal()
+        return root * np.exp(gain * (gives.mean() - gives))
+    step = (gives if gives.ndim == 2 else np.diag(gives)) * -gain
+    step.flat[:: len(step) + 1] -= step.trace() / len(step)
+    once = step.dot(root)
+    return triangle_of(root + once + step.dot(once) / 2)  # three terms of exp, which are never singular
+
+
+def bounded(root: Vector, least: Vector, most: Vector, flattest: Vector) -> Vector:
+    """With the length of each column within its bounds, and of that length at least `flattest` on the diagonal."""
+    lengths = np.sqrt(np.square(root).sum(axis=0)) if root.ndim == 2 else root
+    sizes = np.minimum(np.maximum(lengths, least), most)
+    if root.ndim == 1:
+        return sizes
+    ridge = sizes * flattest
+    if not np.count_nonzero((sizes != lengths) | (np.abs(root.diagonal()) < ridge)):
+        return root
+    root = root * (sizes / lengths)
+    lifted = triangle_of(np.concatenate((root, np.diag(ridge))))
+    return lifted * np.exp(np.log(np.abs(root.diagonal() / lifted.diagonal())).mean())  # at the same level
+
+
+# Bytes
+
+
+def pack(values: Vector) -> bytes:
+    """The upper triangle by rows, or the diagonal, or its one number."""
+    if values.ndim == 2:
+        return values[upper(len(values))].tobytes()
+    return values[: 1 if (values == values[:1]).all() else None].tobytes()
+
+
+def unpack(data: bytes, size: int, least: float = 0.0) -> Vector | None:
+    """None if it is malformed, or some entry of its diagonal is nearer to zero than `least`."""
+    count = len(data) / 8
+    if count not in (1, size, size * (size + 1) // 2):
+        return None
+    if not np.abs(numbers := np.frombuffer(data)).max(initial=0.0) < 1e120:
+        return None
+    if count in (1, size):
+        values = diagonal = np.resize(numbers, size)
+    else:
+        values = np.zeros((size, size))
+        values[upper(size)], diagonal = numbers, values.diagonal()
+    return None if np.count_nonzero(np.abs(diagonal) < least) else values

@@ -1,0 +1,284 @@
+# cython: cdivision=True
+"""`matrix_kernels.py` as loops. That file says what each function does."""
+
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from libc.math cimport exp, fabs, log, sqrt
+from libc.string cimport memcpy
+
+from protocols.functions.dense cimport (
+    Matrix, Places, add_times, as_matrix, as_places, as_vector, in_place, inner, new_matrix, new_vector, product,
+    row_of, stacked, to_triangle,
+)
+
+
+cdef Matrix _root(values):
+    """With one row it is a diagonal, which for one entry is also the triangle."""
+    cdef Matrix root = as_matrix(values, -1, -1)
+    if root.height != 1 and root.height != root.width:
+        raise ValueError("a root must be square, or a vector")
+    return root
+
+
+cdef Matrix _like(Matrix root):
+    return new_vector(root.width) if root.height == 1 else new_matrix(root.width, root.width)
+
+
+cdef inline double _pivot(Matrix root, Py_ssize_t k) noexcept:
+    return root.at[k if root.height == 1 else k * root.width + k]
+
+
+cdef inline void _times(Matrix root, double *v) noexcept:
+    """v ← R v"""
+    cdef Py_ssize_t k
+    for k in range(root.width):
+        v[k] = root.at[k] * v[k] if root.height == 1 else inner(row_of(root, k) + k, v + k, root.width - k)
+
+
+cdef inline void _force(Matrix root, double *v) noexcept:
+    """v ← Rᵀ v"""
+    cdef Py_ssize_t k
+    for k in range(root.width - 1, -1, -1):
+        if root.height > 1:
+            add_times(v + k + 1, v[k], row_of(root, k) + k + 1, root.width - k - 1)
+        v[k] *= _pivot(root, k)
+
+
+cdef inline void _stretch(Matrix root, double *v) noexcept:
+    """v ← R⁻ᵀ v"""
+    cdef Py_ssize_t k
+    for k in range(root.width):
+        v[k] /= _pivot(root, k)
+        if root.height > 1:
+            add_times(v + k + 1, -v[k], row_of(root, k) + k + 1, root.width - k - 1)
+
+
+cdef inline void _length(Matrix root, double *v) noexcept:
+    """v ← R⁻¹ v"""
+    cdef Py_ssize_t k
+    for k in range(root.width - 1, -1, -1):
+        if root.height > 1:
+            v[k] -= inner(row_of(root, k) + k + 1, v + k + 1, root.width - k - 1)
+        v[k] /= _pivot(root, k)
+
+
+cdef inline double *_part(Matrix state, int part, Py_ssize_t row) except NULL:
+    if state.height % 4 or not 0 <= row < state.height // 4:
+        raise IndexError("the state has no such row")
+    return row_of(state, part * (state.height // 4) + row)
+
+
+cdef inline void _pick(double *out, double *v, Places named) noexcept:
+    cdef Py_ssize_t k
+    for k in range(named.size):
+        out[k] = v[named.at[k]]
+
+
+def stretches(roots, entries, x, state):
+    cdef Matrix parts = as_matrix(state, 4 * len(roots), -1), own = as_vector(x, parts.width), root
+    cdef list checked = [_root(values) for values in roots]
+    cdef Py_ssize_t total = 0, row, k
+    cdef Places named
+    cdef double *y
+    for root in checked:
+        total += root.width
+    cdef Matrix out = new_vector(total), spare = new_vector(total)
+    cdef double *stretch = out.at
+    for row, root in enumerate(checked):
+        named, y = as_places(entries[row], root.width, own.width), _part(parts, 0, row)
+        for k in range(named.size):
+            stretch[k] = own.at[named.at[k]] - y[named.at[k]]
+        _times(root, stretch)
+        _pick(spare.at, _part(parts, 1, row), named)
+        _stretch(root, spare.at)
+        add_times(stretch, 1.0, spare.at, named.size)
+        stretch += named.size
+    return out.array
+
+
+def follow_x(y, private, x, counted, past, double share):
+    cdef Matrix slices = in_place(y), own = as_vector(x, slices.width), weights = as_vector(counted, own.width)
+    cdef Matrix peaks = as_vector(in_place(past).array, own.width)
+    cdef Places places = as_places(private, -1, slices.height * slices.width)
+    cdef Py_ssize_t k
+    for k in range(places.size):
+        slices.at[places.at[k]] = own.at[places.at[k] % own.width]
+    for k in range(own.width):
+        peaks.at[k] = max(peaks.at[k], share * (weights.at[k] * own.at[k] * own.at[k]))
+
+
+def point(root, entries, x, state, Py_ssize_t row, double relaxation):
+    cdef Matrix R = _root(root), parts = as_matrix(state, -1, -1), own = as_vector(x, parts.width)
+    cdef Matrix w = new_vector(R.width)
+    cdef Places named = as_places(entries, R.width, own.width)
+    cdef double *y = _part(parts, 0, row)
+    cdef Py_ssize_t k
+    _pick(w.at, _part(parts, 1, row), named)
+    _stretch(R, w.at)
+    _length(R, w.at)
+    for k in range(named.size):
+        w.at[k] += y[named.at[k]] + relaxation * (own.at[named.at[k]] - y[named.at[k]])
+    return w.array
+
+
+cpdef dual(root, w, y):
+    cdef Matrix R = _root(root), first = as_vector(w, R.width), second = as_vector(y, R.width), u = new_vector(R.width)
+    cdef Py_ssize_t k
+    for k in range(R.width):
+        u.at[k] = first.at[k] - second.at[k]
+    _times(R, u.at)
+    _force(R, u.at)
+    return u.array
+
+
+def take_slices(state, Py_ssize_t row, entries, x, y, u):
+    cdef Matrix parts = in_place(state), own = as_vector(x, parts.width), new = as_vector(y, -1)
+    cdef Matrix duals = as_vector(u, new.width)
+    cdef Places named = as_places(entries, new.width, own.width)
+    cdef Py_ssize_t apart = parts.height // 4 * parts.width, k
+    cdef double *slices = _part(parts, 0, row)
+    cdef double *cell
+    for k in range(named.size):
+        cell = slices + named.at[k]
+        cell[2 * apart], cell[3 * apart] = own.at[named.at[k]] - new.at[k], new.at[k] - cell[0]
+        cell[0], cell[apart] = new.at[k], duals.at[k]
+
+
+def clique_squares(roots, entries, state):
+    cdef Matrix parts = as_matrix(state, 4 * len(roots), -1), root, spare
+    cdef Places named
+    cdef Py_ssize_t row
+    cdef int part
+    cdef double[4] squares, sums = [0.0, 0.0, 0.0, 0.0]
+    found = []
+    for row in range(len(roots)):
+        root = _root(roots[row])
+        named, spare = as_places(entries[row], root.width, parts.width), new_vector(root.width)
+        for part in range(4):
+            _pick(spare.at, _part(parts, part, row), named)
+            if part == 1:
+                _stretch(root, spare.at)
+            else:
+                _times(root, spare.at)
+            squares[part] = inner(spare.at, spare.at, named.size)
+            sums[part] += squares[part]
+        found.append(squares)
+    found.append(sums)
+    return found
+
+
+def sizes_of_x(x, u, counted, past, pulls, double slack, curvatures):
+    cdef Matrix own = as_vector(x, -1), duals = as_matrix(u, -1, own.width), weights = as_vector(counted, own.width)
+    cdef Matrix peaks = as_vector(past, own.width), springs = as_vector(pulls, own.width)
+    cdef Matrix bends = as_vector(curvatures, own.width)
+    cdef double bulk = 0.0, pulled = 0.0, gross = 0.0, square, price, pull, extent
+    cdef double[2] of_x = [0.0, 0.0], of_prices = [0.0, 0.0]
+    cdef Py_ssize_t row, k
+    for k in range(own.width):
+        square, price, pull = own.at[k] * own.at[k], 0.0, springs.at[k] or slack * bends.at[k]
+        for row in range(duals.height):
+            price += row_of(duals, row)[k]
+        extent = peaks.at[k] if weights.at[k] * square <= peaks.at[k] else weights.at[k] * square
+        bulk += pull * (peaks.at[k] if square <= peaks.at[k] else square)
+        pulled += pull * extent
+        gross += bends.at[k] * extent
+        of_x[weights.at[k] == 0.0] += bends.at[k] * square
+        of_prices[weights.at[k] == 0.0] += price * price / bends.at[k]
+    return bulk, pulled, min(of_x[0], of_prices[0]) + min(of_x[1], of_prices[1]), gross + of_prices[1]
+
+
+def turned(root, double level, double gain, gives):
+    cdef Matrix R = _root(root), out = _like(R), G, step, once
+    cdef Py_ssize_t size = R.width, k
+    cdef double mean = 0.0
+    add_times(out.at, exp(level), R.at, R.height * size)
+    if gives is None:
+        return out.array
+    G = as_matrix(_root(gives).array, -1, size)
+    for k in range(size):
+        mean += _pivot(G, k) / size
+    if R.height == 1:
+        for k in range(size):
+            out.at[k] *= exp(gain * (mean - _pivot(G, k)))
+        return out.array
+    step = new_matrix(size, size)
+    if G.height > 1:
+        add_times(step.at, -gain, G.at, size * size)
+    for k in range(size):
+        step.at[k * size + k] = gain * (mean - _pivot(G, k))
+    once = product(step, out)
+    add_times(out.at, 1.0, once.at, size * size)
+    step = product(step, once)
+    add_times(out.at, 0.5, step.at, size * size)
+    return to_triangle(out).array
+
+
+def bounded(root, least, most, flattest):
+    cdef Matrix R = _root(root), low = as_vector(least, R.width), high = as_vector(most, R.width)
+    cdef Py_ssize_t size = R.width, row, k
+    cdef Matrix out = _like(R), ridge, lifted, shares
+    cdef double length, kept, level = 0.0
+    cdef bint fits = True
+    if R.height == 1:
+        for k in range(size):
+            out.at[k] = min(max(R.at[k], low.at[k]), high.at[k])
+        return out.array
+    ridge, shares = new_matrix(size, size), as_vector(flattest, size)
+    for k in range(size):
+        length = 0.0
+        for row in range(k + 1):
+            length += row_of(R, row)[k] * row_of(R, row)[k]
+        length = sqrt(length)
+        kept = min(max(length, low.at[k]), high.at[k])
+        ridge.at[k * size + k] = kept * shares.at[k]
+        fits &= kept == length and not fabs(_pivot(R, k)) < kept * shares.at[k]
+        for row in range(k + 1):
+            row_of(out, row)[k] = row_of(R, row)[k] * (kept / length)
+    if fits:
+        return root
+    lifted = to_triangle(stacked(out, ridge))
+    for k in range(size):
+        level += log(fabs(_pivot(out, k) / _pivot(lifted, k))) / size
+    level = exp(level)
+    for k in range(size * size):
+        lifted.at[k] *= level
+    return lifted.array
+
+
+def pack(values):
+    cdef Matrix R = _root(values)
+    cdef Py_ssize_t size = R.width, row, k
+    if R.height == 1:
+        for k in range(size):
+            if R.at[k] != R.at[0]:
+                return PyBytes_FromStringAndSize(<char *> R.at, 8 * size)
+        return PyBytes_FromStringAndSize(<char *> R.at, 8 * min(size, 1))
+    data = PyBytes_FromStringAndSize(NULL, 4 * size * (size + 1))
+    cdef char *out = PyBytes_AS_STRING(data)
+    for row in range(size):
+        memcpy(out, row_of(R, row) + row, 8 * (size - row))
+        out += 8 * (size - row)
+    return data
+
+
+def unpack(bytes data not None, Py_ssize_t size, double least=0.0):
+    cdef char *given = PyBytes_AS_STRING(data)
+    cdef Py_ssize_t length = len(data), k
+    cdef Matrix out
+    if length == 8 or length == 8 * size:
+        out = new_vector(size)
+        for k in range(size):
+            memcpy(out.at + k, given + (0 if length == 8 else 8 * k), 8)
+    elif length == 4 * size * (size + 1):
+        out = new_matrix(size, size)
+        for k in range(size):
+            memcpy(row_of(out, k) + k, given, 8 * (size - k))
+            given += 8 * (size - k)
+    else:
+        return None
+    for k in range(out.height * size):
+        if not fabs(out.at[k]) < 1e120:
+            return None
+    for k in range(size):
+        if fabs(_pivot(out, k)) < least:
+            return None
+    return out.array

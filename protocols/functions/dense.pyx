@@ -1,0 +1,288 @@
+# cython: cdivision=True
+"""`dense.py` as loops, which pass over zeros. That file says what each function does. Large ones go to LAPACK.
+
+The loops of faces and roots are built on its `Matrix`, whose type, order and sizes have been checked.
+"""
+
+cimport cython
+cimport numpy as cnp
+from libc.math cimport copysign, fabs, sqrt
+from libc.string cimport memcpy, memset
+
+import numpy as np
+
+from protocols.functions.elimination import FLAT
+
+cnp.import_array()
+
+cdef enum:
+    SIDE = 48  # columns, up to which a loop beats LAPACK
+    TERMS = 4096  # of a product, up to which it beats BLAS
+
+
+@cython.final
+@cython.freelist(32)
+@cython.no_gc
+cdef class Matrix:
+    """A vector is one row."""
+
+
+@cython.final
+@cython.freelist(8)
+@cython.no_gc
+cdef class Places:
+    pass
+
+
+cdef inline bint _is_plain(array, int kind) noexcept:
+    return cnp.PyArray_Check(array) and cnp.PyArray_TYPE(array) == kind and cnp.PyArray_ISCARRAY_RO(array)
+
+
+cdef Matrix _wrapped(array):
+    """All axes but the last count as rows."""
+    cdef Matrix matrix = Matrix.__new__(Matrix)
+    if not _is_plain(array, cnp.NPY_FLOAT64):
+        array = cnp.PyArray_FROM_OTF(array, cnp.NPY_FLOAT64, cnp.NPY_ARRAY_IN_ARRAY)
+    cdef int axis
+    matrix.array, matrix.at, matrix.height, matrix.width = array, <double *> cnp.PyArray_DATA(array), 1, 1
+    for axis in range(cnp.PyArray_NDIM(array)):
+        matrix.height, matrix.width = matrix.height * matrix.width, cnp.PyArray_DIM(array, axis)
+    return matrix
+
+
+cdef Matrix as_matrix(array, Py_ssize_t height, Py_ssize_t width):
+    """To be read. A size of −1 allows any."""
+    cdef Matrix matrix = _wrapped(array)
+    if 0 <= height != matrix.height or 0 <= width != matrix.width:
+        raise ValueError(f"an array of shape {matrix.array.shape} does not fit the others")
+    return matrix
+
+
+cdef Matrix as_vector(array, Py_ssize_t size):
+    return as_matrix(array, 1, size)
+
+
+cdef Matrix in_place(array):
+    """To be written."""
+    if not (_is_plain(array, cnp.NPY_FLOAT64) and cnp.PyArray_ISWRITEABLE(array)):
+        raise ValueError("a writable, C-ordered array of float64 is needed")
+    return _wrapped(array)
+
+
+cdef Places as_places(array, Py_ssize_t size, Py_ssize_t limit):
+    cdef Places places = Places.__new__(Places)
+    cdef Py_ssize_t k
+    if not _is_plain(array, cnp.NPY_INTP):
+        array = cnp.PyArray_FROM_OTF(array, cnp.NPY_INTP, cnp.NPY_ARRAY_IN_ARRAY)
+    if cnp.PyArray_NDIM(array) != 1 or 0 <= size != cnp.PyArray_DIM(array, 0):
+        raise ValueError(f"places of shape {array.shape} do not fit the numbers")
+    places.array, places.at, places.size = array, <Py_ssize_t *> cnp.PyArray_DATA(array), cnp.PyArray_DIM(array, 0)
+    for k in range(places.size):
+        if not 0 <= places.at[k] < limit:
+            raise IndexError("a place is out of range")
+    return places
+
+
+cdef Matrix _zeros(int axes, Py_ssize_t height, Py_ssize_t width):
+    cdef cnp.npy_intp shape[2]
+    shape[0], shape[1] = height, width
+    cdef Matrix matrix = _wrapped(cnp.PyArray_SimpleNew(axes, shape + 2 - axes, cnp.NPY_FLOAT64))
+    memset(matrix.at, 0, height * width * sizeof(double))
+    return matrix
+
+
+cdef Matrix new_matrix(Py_ssize_t height, Py_ssize_t width):
+    return _zeros(2, height, width)
+
+
+cdef Matrix new_vector(Py_ssize_t size):
+    return _zeros(1, 1, size)
+
+
+cdef Matrix _copy(Matrix matrix):
+    cdef Matrix out = new_matrix(matrix.height, matrix.width)
+    memcpy(out.at, matrix.at, matrix.height * matrix.width * sizeof(double))
+    return out
+
+
+cdef Matrix stacked(Matrix top, Matrix bottom):
+    """They are equally wide."""
+    cdef Matrix out = new_matrix(top.height + bottom.height, top.width)
+    memcpy(out.at, top.at, top.height * top.width * sizeof(double))
+    memcpy(row_of(out, top.height), bottom.at, bottom.height * top.width * sizeof(double))
+    return out
+
+
+cdef Matrix product(Matrix left, Matrix right):
+    """With as many of the first rows of `right` as `left` has columns."""
+    cdef Py_ssize_t row, k
+    if left.width > right.height:
+        raise ValueError("the matrices do not fit each other")
+    if left.height * left.width * right.width > TERMS:
+        return as_matrix(left.array.dot(right.array[: left.width]), left.height, right.width)
+    cdef Matrix out = new_matrix(left.height, right.width)
+    for row in range(left.height):
+        for k in range(left.width):
+            add_times(row_of(out, row), row_of(left, row)[k], row_of(right, k), right.width)
+    return out
+
+
+cdef Matrix to_triangle(Matrix rows):
+    """By Householder's reflections, with LAPACK's signs. It may overwrite the rows."""
+    cdef Py_ssize_t size = rows.width, column, row, rest
+    if rows.height < size:
+        raise ValueError("a triangle needs as many rows as columns")
+    if size > SIDE:
+        from scipy.linalg import lapack
+
+        return _wrapped(np.triu(lapack.dgeqrf(rows.array)[0][:size]))
+    cdef Matrix out = new_matrix(size, size)
+    cdef double shadow[SIDE]
+    cdef double *top
+    cdef double *below
+    cdef double peak, total, length, scale
+    for column in range(size):
+        top, rest, peak, total = row_of(rows, column) + column, size - column - 1, 0.0, 0.0
+        for row in range(1, rows.height - column):
+            peak += fabs(top[row * size])
+        if not peak < 1e-300:
+            scale = 1.0 / (peak + fabs(top[0]))
+            for row in range(rows.height - column):
+                total += (top[row * size] * scale) * (top[row * size] * scale)
+            length = -copysign(sqrt(total) / scale, top[0])
+            scale = 1.0 / (top[0] - length)
+            memcpy(shadow, top + 1, rest * sizeof(double))
+            for row in range(1, rows.height - column):
+                below = top + row * size
+                below[0] *= scale
+                add_times(shadow, below[0], below + 1, rest)
+            scale, top[0] = (top[0] - length) / length, length
+            add_times(top + 1, scale, shadow, rest)
+            for row in range(1, rows.height - column):
+                below = top + row * size
+                add_times(below + 1, scale * below[0], shadow, rest)
+        memcpy(row_of(out, column) + column, top, (rest + 1) * sizeof(double))
+    return out
+
+
+cdef Matrix inverted(Matrix triangle):
+    cdef Py_ssize_t size = triangle.width, row, k
+    if triangle.height != size:
+        raise ValueError("a triangle must be square")
+    if size > SIDE:
+        from scipy.linalg import lapack
+
+        return _wrapped(np.triu(lapack.dtrtri(triangle.array)[0]))
+    cdef Matrix out = new_matrix(size, size)
+    cdef double *given
+    cdef double *found
+    for row in range(size):
+        given, found = row_of(triangle, row), row_of(out, row)
+        if given[row] == 0.0:
+            return _wrapped(np.triu(triangle.array))
+        found[row] = 1.0
+    for row in range(size):  # each row of the inverse solves its own system, as in LAPACK
+        found = row_of(out, row)
+        for k in range(row, size):
+            given = row_of(triangle, k)
+            found[k] /= given[k]
+            add_times(found + k + 1, -found[k], given + k + 1, size - k - 1)
+    return out
+
+
+def triangle_of(rows):
+    return to_triangle(_copy(_wrapped(rows))).array
+
+
+def inverse_of(triangle):
+    return inverted(_wrapped(triangle)).array
+
+
+cpdef outer_square(left, right):
+    cdef Matrix first = _wrapped(left), half = product(first, as_matrix(right, first.width, -1))
+    cdef Py_ssize_t size = half.height, i, j
+    if size * size * half.width > 2 * TERMS:
+        return half.array.dot(half.array.T)
+    cdef Matrix out = new_matrix(size, size)
+    for i in range(size):
+        for j in range(i + 1):
+            out.at[i * size + j] = out.at[j * size + i] = inner(row_of(half, i), row_of(half, j), half.width)
+    return out.array
+
+
+def block_rows(blocks, Py_ssize_t size):
+    cdef Py_ssize_t height = 0, row, k
+    cdef Matrix block, pulls = new_vector(size)
+    cdef Places columns
+    cdef bint is_full
+    blocks = [(places, _wrapped(values)) for places, values in blocks]
+    for _, block in blocks:
+        height += block.width if cnp.PyArray_NDIM(block.array) == 1 else block.height
+    cdef Matrix rows = new_matrix(height, size)
+    cdef double *out = rows.at
+    for places, block in blocks:
+        columns, is_full = as_places(places, block.width, size), cnp.PyArray_NDIM(block.array) != 1
+        for row in range(block.height if is_full else block.width):
+            for k in range(0 if is_full else row, block.width if is_full else row + 1):
+                out[columns.at[k]] = block.at[is_full * row * block.width + k]
+                pulls.at[columns.at[k]] += out[columns.at[k]] * out[columns.at[k]]
+            out += size
+    return rows.array, pulls.array
+
+
+def clipped(v, lower, higher):
+    cdef Matrix low = as_vector(lower, -1), high = as_vector(higher, low.width), given = as_vector(v, -1)
+    cdef Matrix out = new_vector(min(low.width, given.width))
+    cdef Py_ssize_t k
+    for k in range(out.width):
+        out.at[k] = low.at[k] if given.at[k] < low.at[k] else given.at[k]
+        out.at[k] = high.at[k] if out.at[k] > high.at[k] else out.at[k]
+    return out.array
+
+
+def largest(numbers):
+    cdef Matrix given = _wrapped(numbers)
+    cdef double peak = 0.0
+    cdef Py_ssize_t k
+    for k in range(given.height * given.width):
+        if fabs(given.at[k]) > peak or given.at[k] != given.at[k]:
+            peak = fabs(given.at[k])
+    return peak
+
+
+def triangular_root(matrix):
+    cdef Py_ssize_t size = len(matrix), count = 0, pivot, i, j
+    cdef Matrix left = _copy(as_matrix(matrix, size, size)), peaks = new_matrix(size, size)
+    cdef Matrix rows = new_matrix(size, size), diagonal = new_vector(size)
+    cdef double flat = FLAT, most, term
+    cdef double *row
+    for i in range(size):
+        diagonal.at[i] = fabs(left.at[i * size + i])
+    for i in range(size):
+        for j in range(size):
+            if not fabs(left.at[i * size + j]) > 1e-2 * flat * sqrt(diagonal.at[i] * diagonal.at[j]):
+                left.at[i * size + j] = 0.0
+            peaks.at[i * size + j] = fabs(left.at[i * size + j])
+    pivots = []
+    while count < size:
+        most, pivot = 0.0, -1
+        for i in range(size):
+            most = max(most, left.at[i * size + i] / (diagonal.at[i] or 1.0))
+        for i in range(size):
+            if left.at[i * size + i] / (diagonal.at[i] or 1.0) > max(1e-2 * most, flat):
+                pivot = i if pivot < 0 or diagonal.at[i] > diagonal.at[pivot] else pivot
+        if pivot < 0:
+            break
+        pivots.append(pivot)
+        row, term = row_of(rows, count), sqrt(left.at[pivot * size + pivot])
+        count += 1
+        for j in range(size):
+            row[j] = left.at[pivot * size + j] / term
+        for i in range(size):
+            for j in range(size if row[i] != 0.0 else 0):
+                term = row[i] * row[j]
+                left.at[i * size + j] -= term
+                peaks.at[i * size + j] = max(peaks.at[i * size + j], fabs(term))
+                if not fabs(left.at[i * size + j]) > flat * peaks.at[i * size + j]:
+                    left.at[i * size + j] = peaks.at[i * size + j] = 0.0
+    return rows.array[:count].copy(), np.array(pivots, np.intp)

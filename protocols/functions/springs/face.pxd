@@ -1,0 +1,1 @@
+cpdef tuple ways_of(scaled, held)
