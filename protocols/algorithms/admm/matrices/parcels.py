@@ -40,5 +40,5 @@ def read_parcels(payload: bytes, sizes: Sequence[int]) -> list[Parcel] | None:
     try:
         numbers, notes = np.frombuffer(payload, count=total), _decode(payload[8 * total :])
         return [(numbers[end : (end := end + size)], note) for size, note in zip(sizes, notes, strict=True)]
-    except ValueError:
+    except (ValueError, msgspec.DecodeError):
         return None
