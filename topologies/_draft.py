@@ -63,7 +63,7 @@ class Draft:
 
     def name_weights(self, name: str) -> None:
         """Say what the attribute `weight` stands for."""
-        weighted = [link.attributes for link in self.links if "weight" in link.attributes]
+        weighted = [(link.attributes, key) for link in self.links for key in link.attributes if is_weight(key)]
         if not weighted:
             raise InputError(
                 f"{self.source}: topology.weight_is names a matrix's entries or the links' weights, and it has "
@@ -71,8 +71,8 @@ class Draft:
             )
         if (found := meaning(f"{name}_ms")) and found.measure.key == "latency":
             raise InputError(f'{self.source}: topology.weight_is needs the unit too, as in "{name}_ms".')
-        for attributes in weighted:
-            weight = attributes.pop("weight")
+        for attributes, key in weighted:
+            weight = attributes.pop(key)
             if attributes.setdefault(name, weight) is not weight:
                 raise InputError(f"{self.source}: its links have {quoted(name)} already. Remove topology.weight_is.")
 
@@ -199,6 +199,11 @@ class _Merger:
                 f"{counted(self._dropped.total(), 'other value')}, such as {self._example}"
             )
         return remarks
+
+
+def is_weight(attribute: str) -> bool:
+    """Gephi writes Weight."""
+    return attribute.lower() == "weight"
 
 
 def conditions_in(values: Mapping[str, float]) -> dict[str, float]:

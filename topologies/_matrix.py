@@ -9,6 +9,7 @@ from topologies._attributes import meaning
 from topologies._conditions import DELIVERY
 from topologies._draft import Draft, check_size
 from topologies.errors import InputError, counted, quoted
+from topologies.reading.frames import STORED_INDEX, frame_columns, is_frame, row_labels
 from topologies.reading.units import probability
 
 
@@ -96,3 +97,45 @@ def _entries(matrix: Any, source: str) -> tuple[np.ndarray, np.ndarray, np.ndarr
     rows, columns = matrix.nonzero()
     values = np.asarray(matrix)[rows, columns] if dense else matrix.data[matrix.data != 0]
     return rows, columns, values.astype(np.float64)
+
+
+def from_callers_matrix(given: Any, weight_is: str | None) -> Draft:
+    """Of an array, a sparse matrix, nested lists or a frame."""
+    refusal = InputError(
+        f"graph: this {type(given).__name__} is not a networkx graph, nor a square adjacency matrix of numbers. "
+        "Pass one of those. networkx.Graph(links) makes a graph from a list of links."
+    )
+    if hasattr(given, "tocsr"):
+        return from_matrix(given, "graph", weight_is=weight_is)
+    names, rows = _labelled_rows(given) if is_frame(given) else (None, given)
+    try:
+        matrix = np.asarray(rows)
+        matrix = matrix.astype(np.float64) if matrix.dtype.kind == "O" else matrix
+    except (TypeError, ValueError):
+        raise refusal from None
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind not in "biuf":
+        raise refusal
+    if could_be_links(matrix) and matrix.diagonal().any():
+        raise InputError(
+            "graph: this could be an adjacency matrix, or a list of links. Set the matrix's diagonal to 0, "
+            "or pass networkx.Graph(links)."
+        )
+    return from_matrix(matrix, "graph", names, weight_is)
+
+
+def _labelled_rows(frame: Any) -> tuple[list[Hashable], Any]:
+    """The labels, and the rows with the columns in the same order. A frame may hold its row labels in a column."""
+    columns, index = frame_columns(frame, "graph"), row_labels(frame)
+    labels = [] if index is None else list(index)
+    if columns and len(columns) == len(next(iter(columns.values()))) + 1:
+        labels = columns.pop(STORED_INDEX if STORED_INDEX in columns else next(iter(columns))).tolist()
+    by_text = {str(name): values for name, values in columns.items()}
+    if len(labels) != len(columns):
+        labels = list(columns)
+    elif set(map(str, labels)) == by_text.keys():
+        return labels, np.transpose([by_text[str(label)] for label in labels])
+    elif labels == list(range(len(labels))):
+        labels = list(columns)
+    elif list(columns) != list(range(len(labels))):
+        raise InputError("graph: the frame's rows and columns have different labels. Give both the agents' names.")
+    return labels, np.transpose(list(columns.values()))

@@ -1,6 +1,6 @@
 """A network of named agents."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from numbers import Real
@@ -8,8 +8,9 @@ from typing import Any
 
 import networkx as nx
 
-from topologies._draft import Draft, conditions_in
-from topologies.errors import InputError, quoted, unused_note
+from topologies._draft import Draft, conditions_in, is_weight
+from topologies._matrix import from_callers_matrix
+from topologies.errors import quoted, unused_note
 from topologies.reading.timed import TIME
 
 
@@ -56,7 +57,7 @@ class Topology:
                 names.append(quoted(name))
             elif name not in idle:
                 names.append(f"{quoted(name)} where it is no number, as in {value}")
-        if "weight" in idle:
+        if any(map(is_weight, idle)):
             cure += " If a weight is a delay or a loss, say so with topology.weight_is."
         if any(map(TIME.match, (*idle, *self.not_numbers))):
             cure += " For links that come and go, name the file as topology.contacts."
@@ -70,9 +71,8 @@ def from_networkx(graph: Any, weight_is: str | None = None, directed: bool | Non
     Agents are named `str(node)`, or by a matrix's labels or else its rows from 0. A bare latency is in seconds.
     """
     if not isinstance(graph, nx.Graph):
-        return from_draft(
-            _from_callers_matrix(graph, weight_is), use_labels=False, weight_is=weight_is, directed=directed
-        )
+        draft = from_callers_matrix(graph, weight_is)
+        return from_draft(draft, use_labels=False, weight_is=weight_is, directed=directed)
     draft = Draft("graph", directed=graph.is_directed())
     for node, attributes in graph.nodes(data=True):
         draft.add_node(node, attributes)
@@ -112,53 +112,3 @@ def oriented(topology: Topology) -> Topology:
     depth = {name: k for k, name in enumerate(nx.dfs_preorder_nodes(graph))}
     pairs = (sorted(edge, key=depth.__getitem__) for edge in graph.edges)
     return replace(topology, arcs=frozenset((a, b) if (a, b) in down else (b, a) for a, b in pairs))
-
-
-def _from_callers_matrix(given: Any, weight_is: str | None) -> Draft:
-    import numpy as np
-
-    from topologies._matrix import could_be_links, from_matrix
-    from topologies.reading.frames import is_frame
-
-    refusal = InputError(
-        f"graph: this {type(given).__name__} is not a networkx graph, nor a square adjacency matrix of numbers. "
-        "Pass one of those. networkx.Graph(links) makes a graph from a list of links."
-    )
-    if hasattr(given, "tocsr"):
-        return from_matrix(given, "graph", weight_is=weight_is)
-    names, rows = _labelled_rows(given) if is_frame(given) else (None, given)
-    try:
-        matrix = np.asarray(rows)
-        matrix = matrix.astype(np.float64) if matrix.dtype.kind == "O" else matrix
-    except (TypeError, ValueError):
-        raise refusal from None
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind not in "biuf":
-        raise refusal
-    if could_be_links(matrix) and matrix.diagonal().any():
-        raise InputError(
-            "graph: this could be an adjacency matrix, or a list of links. Set the matrix's diagonal to 0, "
-            "or pass networkx.Graph(links)."
-        )
-    return from_matrix(matrix, "graph", names, weight_is)
-
-
-def _labelled_rows(frame: Any) -> tuple[list[Hashable], Any]:
-    """The labels, and the rows with the columns in the same order. A frame may hold its row labels in a column."""
-    import numpy as np
-
-    from topologies.reading.frames import STORED_INDEX, frame_columns, row_labels
-
-    columns, index = frame_columns(frame, "graph"), row_labels(frame)
-    labels = [] if index is None else list(index)
-    if columns and len(columns) == len(next(iter(columns.values()))) + 1:
-        labels = columns.pop(STORED_INDEX if STORED_INDEX in columns else next(iter(columns))).tolist()
-    by_text = {str(name): values for name, values in columns.items()}
-    if len(labels) != len(columns):
-        labels = list(columns)
-    elif set(map(str, labels)) == by_text.keys():
-        return labels, np.transpose([by_text[str(label)] for label in labels])
-    elif labels == list(range(len(labels))):
-        labels = list(columns)
-    elif list(columns) != list(range(len(labels))):
-        raise InputError("graph: the frame's rows and columns have different labels. Give both the agents' names.")
-    return labels, np.transpose(list(columns.values()))

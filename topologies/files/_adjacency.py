@@ -7,7 +7,7 @@ from topologies.errors import InputError, quoted
 from topologies.files._literals import Extras
 from topologies.reading.rows import Row
 
-_COUNT = re.compile(r"[0-9]{1,12}")
+COUNT = re.compile(r"[0-9]{1,12}")
 
 
 def has_colons(rows: list[Row]) -> bool:
@@ -51,7 +51,7 @@ def from_multiline(rows: list[Row], extras: Extras, source: str) -> Draft:
     draft, following = Draft(source), iter(rows)
     for row in following:
         *words, degree = row.cells
-        if not words or not _COUNT.fullmatch(degree) or row.line in extras:
+        if not words or not COUNT.fullmatch(degree) or row.line in extras:
             raise InputError(
                 f"{draft.place(row.line)}: a multiline adjacency list needs an agent and the count of its "
                 "neighbours here. Correct this line, or the count above it."
@@ -70,7 +70,7 @@ def from_metis(text: str, source: str) -> Draft:
     """The counts of agents and links, and then the neighbours of agent i on line i. An empty line has none."""
     lines = [Row(k, line.split()) for k, line in enumerate(text.split("\n"), 1) if not line.lstrip().startswith("%")]
     start = next((index for index, row in enumerate(lines) if row.cells), 0)
-    if not lines or not 2 <= len(lines[start].cells) <= 4 or not all(map(_COUNT.fullmatch, lines[start].cells)):
+    if not lines or not 2 <= len(lines[start].cells) <= 4 or not all(map(COUNT.fullmatch, lines[start].cells)):
         raise InputError(f"{source}: a METIS file starts with the counts of its agents and links. Add them.")
     head, body = lines[start], lines[start + 1 :]
     agents, links = map(int, head.cells[:2])

@@ -11,6 +11,8 @@ from topologies import limits
 from topologies._draft import Draft, check_size
 from topologies.errors import InputError
 from topologies.files import _adjacency, _edge_list, _not_links
+from topologies.files._adjacency import COUNT
+from topologies.files._edge_header import known_header, names_ends
 from topologies.files._ends import KNOWN_WORDS
 from topologies.files._grid import find_grid
 from topologies.files._literals import Extras, plain_rows
@@ -28,7 +30,6 @@ _READINGS = {
 }
 _NETWORKX_STAMP = re.compile(r"#.*\n# GMT .*\n#")  # above its adjacency lists, and no edge list
 _KONECT = re.compile(r"\s*% *a?sym\b")
-_COUNT = re.compile(r"[0-9]{1,12}")
 
 
 def ambiguous(source: str, formats: Sequence[str]) -> InputError:
@@ -50,7 +51,7 @@ def parse(decoded: Decoded, source: str, format: str | None, weight_is: str | No
     if not split.rows:
         raise InputError(f"{source}: the file lists no links. Write one a line, as source,target.")
     readings = [format] if format else _recognise(text, split, extras, source, weight_is)
-    is_unmarked = not (format or extras or _KONECT.match(text) or _edge_list.known_header(split))
+    is_unmarked = not (format or extras or _KONECT.match(text) or known_header(split))
     if is_unmarked and set(readings) <= {"edge-list", "numbered-edge-list"}:
         _not_links.refuse(split, source, has_ids="numbered-edge-list" in readings)
     if len(readings) > 1:
@@ -119,11 +120,11 @@ def _recognise(text: str, split: Rows, extras: Extras, source: str, weight_is: s
         return ["edge-list"]
     if stamped or _adjacency.has_colons(rows):
         return ["adjacency-list"]
-    headed = _edge_list.known_header(split) is not None
+    headed = known_header(split) is not None
     grid = find_grid(rows, split.comment, source)
     if grid and grid.is_certain:
         return ["adjacency-matrix"]
-    headed = headed or bool(grid and grid.names and _edge_list.names_ends(grid.names, grid.rows))
+    headed = headed or bool(grid and grid.names and names_ends(grid.names, grid.rows))
     if grid and not headed and (readings := grid.readings(weight_is)) != ["edge-list"]:
         return readings
     if headed:
@@ -139,7 +140,7 @@ def _recognise(text: str, split: Rows, extras: Extras, source: str, weight_is: s
 
 def _counts(rows: list[Row]) -> tuple[list[int], list[Row]]:
     """The whole numbers above the links: "n", "n m" or "n n m" on one line, or n and m on two."""
-    if not all(map(_COUNT.fullmatch, rows[0].cells)):
+    if not all(map(COUNT.fullmatch, rows[0].cells)):
         return [], rows
     counts = [int(cell) for cell in rows[0].cells]
     if len(counts) == 1 and rows[2:] and rows[1].cells == [str(len(rows) - 2)]:
@@ -152,7 +153,7 @@ def _counts(rows: list[Row]) -> tuple[list[int], list[Row]]:
 def _counted_readings(text: str, rows: list[Row], source: str) -> list[str]:
     """What the file could be, if its first line fits as counts."""
     readings = []
-    if 2 <= len(rows[0].cells) <= 4 and _COUNT.fullmatch(rows[0].cells[0]) and len(rows) <= int(rows[0].cells[0]) + 1:
+    if 2 <= len(rows[0].cells) <= 4 and COUNT.fullmatch(rows[0].cells[0]) and len(rows) <= int(rows[0].cells[0]) + 1:
         with suppress(InputError):
             readings += ["metis"] if _adjacency.from_metis(text, source).links else []
         if readings and source.lower().removesuffix(".gz").endswith((".graph", ".metis")):
@@ -180,7 +181,7 @@ def _counted_readings(text: str, rows: list[Row], source: str) -> list[str]:
 
 def _all_agents(names: set[str], count: int) -> range | None:
     """The numbers of that many agents, from 0 or from 1, if the names are among them."""
-    if not all(map(_COUNT.fullmatch, names)):
+    if not all(map(COUNT.fullmatch, names)):
         return None
     agents = range(count) if "0" in names else range(1, count + 1)
     return agents if all(int(name) in agents and name == str(int(name)) for name in names) else None

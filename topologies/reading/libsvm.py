@@ -1,5 +1,6 @@
 """LIBSVM's format: on each line a target, and then index:value for the features that are not zero."""
 
+import math
 import re
 from array import array
 
@@ -55,6 +56,8 @@ def read_columns(text: str, source: str) -> tuple[SparseColumns, list[int]]:
             own[int(pair[1])] = float(pair[2])
         if len(own) < len(pairs):
             raise InputError(f"{source}, line {number}: an index is given twice. Keep one value for it.")
+        if any(map(math.isinf, own.values())):
+            raise InputError(f"{source}, line {number}: a value is too large. Rescale its feature.")
         check_columns(max(own, default=0), f"{source}, line {number}")
         rows.extend([len(targets)] * len(own))
         indices.extend(own)

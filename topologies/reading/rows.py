@@ -190,7 +190,7 @@ def _whole_record(line: str, following: Iterator[tuple[int, str]], separator: st
 
 def _split_line(line: str, separator: str) -> list[str]:
     if separator == " ":
-        cells = [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
+        cells = [bare or enclosed.replace('""', '"') for enclosed, bare in _WORD.findall(line)]
     elif '"' in line and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         # ="007" is how a spreadsheet is told to keep a name's zeros.

@@ -23,10 +23,11 @@ _MARKS = {  # UTF-32 first: its little-endian mark starts with UTF-16's
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _MATLAB = "a MATLAB file, which has no column names. Save the table with writetable"
 _NOT_TEXT = {
     b"PK\x03\x04": "a zip archive, or a spreadsheet that is not read here. Unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Office document. Save the sheet as CSV",
+    OLD_OFFICE: "an Office document. Save the sheet as CSV",
     b"\x93NUMPY": "a .npy array, which has no column names. Save it with numpy.savez",
     b"MATLAB 5.0 MAT": _MATLAB,
     b"\x89HDF": "an HDF5 file. Save it as CSV or .npz",

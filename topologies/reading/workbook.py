@@ -12,17 +12,16 @@ from typing import Any
 from topologies.errors import InputError, quoted
 from topologies.reading import shown
 from topologies.reading.rows import SAMPLE, column_name
-from topologies.reading.text import Decoded, check_bytes, check_dense
+from topologies.reading.text import OLD_OFFICE, Decoded, check_bytes, check_dense
 
 _CELL_BYTES = 32  # calamine fills the whole rectangle around the cells that are in use
-_OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]{1,7})(\d{1,12})["'][^>]*(?<!/)>""")
 _SHARED_CELL = re.compile(rb"""\bt=["']s["'][^>]*>\s*<(?:\w+:)?v>(\d{1,12})""")
 
 
 def is_workbook(data: bytes) -> bool:
     if not data.startswith(b"PK"):
-        return data.startswith(_OLD_OFFICE)
+        return data.startswith(OLD_OFFICE)
     return any(part in data for part in (b"xl/workbook.xml", b"opendocument.spreadsheet"))
 
 
@@ -31,7 +30,7 @@ def read_sheet(data: bytes, source: str, known_columns: Collection[str]) -> Deco
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     try:
-        archive = None if data.startswith(_OLD_OFFICE) else zipfile.ZipFile(io.BytesIO(data))
+        archive = None if data.startswith(OLD_OFFICE) else zipfile.ZipFile(io.BytesIO(data))
         if archive:
             _check_unpacked(archive, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))

@@ -92,6 +92,12 @@ def test_a_matrix_of_measurements(read):
     assert "topology.weight_is" in read("a b 5\nb c 7\n").unused()[0]
 
 
+def test_gephis_column_of_weights_can_be_named(read):
+    text = "Source,Target,Type,Weight\na,b,Undirected,3\nb,c,Undirected,4\n"
+    assert read(text, weight_is="latency_ms").conditions("c", "b") == {"latency": 0.004}
+    assert "topology.weight_is" in read(text).unused()[0]
+
+
 @pytest.mark.parametrize(
     ("text", "name", "words"),
     [

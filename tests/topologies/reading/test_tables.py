@@ -165,10 +165,11 @@ def test_libsvm(read):
         ("1 1:2\n1 1:2 2:x\n", "line 2: '2:x' is not index:value"),
         ("1 1:2 1:3\n", "line 1: an index is given twice"),
         ("1,2 1:2\n", "not one target"),
+        ("1 1:2\n0 900:1e999\n", "line 2: a value is too large"),
         ("1 1:2\n0 99999999999:1\n", "line 2: .* limit"),
         ("1 250000:1\n" + "0 1:1\n" * 300, "limit"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_libsvm_refusals(read, text, message):
     with pytest.raises(InputError, match=message):
