@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from protocols.functions import arguments
 from protocols.functions.base import Function, Vector
@@ -40,7 +43,7 @@ class Consensus(Function):
         common = soft_threshold(mean, self.l1 * step) if self.l1 else mean
         return np.concatenate((common,) * self.members)
 
-    def _blocks(self, x: Vector) -> Vector:
+    def _blocks(self, x: NDArray[Any]) -> NDArray[Any]:
         if len(x) % self.members:
             raise ValueError(f"Consensus: {len(x)} numbers do not split among {self.members} equal members.")
         return x.reshape(self.members, -1)
@@ -74,7 +77,7 @@ class Difference(Function):
         return self._share_move(v, step, step)
 
     def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
-        if np.shape(steps) != v.shape or np.min(steps) < 0.0:
+        if np.shape(steps) != v.shape or not np.min(steps) >= 0.0:
             raise ValueError(f"Difference: give one step for each of the {len(v)} entries, and none below 0.")
         return self._share_move(v, *np.reshape(steps, (2, -1)))
 
@@ -93,7 +96,10 @@ class Difference(Function):
 
 def _prox_by_entry(f: Function, v: Vector, steps: Vector) -> Vector:
     """With only a plain prox, what the shorter steps add to the longest becomes a term of its own."""
-    if (longest := steps.item(steps.argmax())) == steps.item(steps.argmin()):
+    shortest, longest = steps.item(steps.argmin()), steps.item(steps.argmax())
+    if not 0.0 < shortest <= longest < math.inf:
+        raise ValueError("Difference: the steps must be finite, and above 0 for one member in each entry.")
+    if longest == shortest:
         return f.prox(v, longest)
     if f.offers("weighted_prox"):
         return f.weighted_prox(v, steps)
@@ -101,8 +107,12 @@ def _prox_by_entry(f: Function, v: Vector, steps: Vector) -> Vector:
     return (f + LeastSquares(np.diag(roots), roots * v)).prox(v, longest)
 
 
+def half_of(size: int) -> int:
+    if size % 2:
+        raise ValueError(f"Difference: {size} numbers do not split between two equal members.")
+    return size // 2
+
+
 def _gap(x: Vector) -> Vector:
-    half, odd = divmod(len(x), 2)
-    if odd:
-        raise ValueError(f"Difference: {len(x)} numbers do not split between two equal members.")
+    half = half_of(len(x))
     return x[:half] - x[half:]

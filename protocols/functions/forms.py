@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from protocols.functions.base import Function, Vector
-from protocols.functions.couplings import Consensus, Difference
+from protocols.functions.couplings import Consensus, Difference, half_of
 from protocols.functions.logistic import Logistic
 from protocols.functions.losses import Hinge, Huber
 from protocols.functions.norms import L1, ElasticNet, L2Norm, NuclearNorm
@@ -132,7 +132,7 @@ def _l2_norm(f: L2Norm, program: Program, x: Places, weight: float) -> None:
 def _nuclear_norm(f: NuclearNorm, program: Program, x: Places, weight: float) -> None:
     """Half the least trace of a semidefinite [[U, X], [Xᵀ, V]]."""
     if weight * f._weight:
-        height = len(x) // f._columns
+        height = len(f._matrix(x))
         across, down = np.tril_indices(height + f._columns)
         corner, places = (down < height) & (across >= height), np.empty(len(down), np.intp)
         places[corner] = x[down[corner] * f._columns + across[corner] - height]
@@ -175,13 +175,13 @@ def _copies(f: Copies, program: Program, x: Places, weight: float) -> None:
 
 @writes(Consensus)
 def _consensus(f: Consensus, program: Program, x: Places, weight: float) -> None:
-    size = len(x) // f.members
+    size = f._blocks(x).shape[1]
     program.require("zero", np.zeros(len(x) - size), (1.0, x[size:]), (-1.0, x[: len(x) - size]))
     _absolute(program, weight * f.l1, np.zeros(size), (1.0, x[:size]))
 
 
 @writes(Difference)
 def _difference(f: Difference, program: Program, x: Places, weight: float) -> None:
-    gap = program.variables(half := len(x) // 2)
+    gap = program.variables(half := half_of(len(x)))
     program.require("zero", np.zeros(half), (1.0, x[:half]), (-1.0, x[half:]), (-1.0, gap))
     write(f.inner, program, gap, weight)

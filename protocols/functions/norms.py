@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from protocols.functions import arguments, formulas
 from protocols.functions.base import Function, Vector
@@ -134,7 +135,7 @@ class NuclearNorm(Function):
         shrink = formulas.shrink_singular_values if len(functions) > formulas.MANY else shrink_singular_values
         return lambda points, steps: shrink(points.reshape(len(points), -1, columns), weights * steps)
 
-    def _matrix(self, x: Vector) -> Vector:
+    def _matrix(self, x: NDArray[Any]) -> NDArray[Any]:
         if len(x) % self._columns:
             raise ValueError(f"NuclearNorm: {len(x)} numbers do not fill rows of {self._columns} columns.")
         return x.reshape(-1, self._columns)

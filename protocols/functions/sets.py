@@ -80,7 +80,8 @@ class AffineSet(_Set):
         x[form.basic] = form.offsets
         missed, sizes = np.abs(matrix @ x - right), np.abs(matrix) @ form.offset_sizes + np.abs(right)
         if (missed > _CONSISTENT * sizes)[~form.independent].any():
-            raise ValueError("AffineSet: A x = b has no solution, since its equations contradict each other.")
+            cause = "AffineSet: A x = b has no solution, since its equations contradict each other."
+            raise ValueError(cause) from NoSolution(True)
         self.equations = matrix[form.independent], right[form.independent]
         """Those that do not follow from earlier ones."""
 

@@ -27,6 +27,7 @@ from protocols.functions import (
 from protocols.functions.batches import batch_of
 from protocols.functions.conic import ConicSolver
 from protocols.functions.forms import program_of
+from protocols.functions.program import has_no_solution
 
 SIZE = 6
 _random = np.random.default_rng(1)
@@ -321,7 +322,28 @@ def test_a_batch_gives_each_functions_own_prox(name, members):
         np.testing.assert_allclose(batch_of([f, other])(points, steps).reshape(2, -1), each, atol=1e-12)
 
 
-@pytest.mark.parametrize("steps", [[1.0, 2.0], [1.0] * 6, [[1.0, 1.0]] * 2, [1.0, -3.0, 1.0, 1.0]])
+@pytest.mark.parametrize("steps", [[1.0, 2.0], [1.0] * 6, [[1.0, 1.0]] * 2, [1.0, -3.0, 1.0, 1.0], [np.nan] * 4])
 def test_a_difference_wants_a_step_for_each_entry(steps):
     with pytest.raises(ValueError, match="one step for each of the 4 entries"):
         Difference(L1()).weighted_prox(np.arange(4.0), np.array(steps))
+
+
+@pytest.mark.parametrize("steps", [[0.0, 1.0, 0.0, 1.0], [np.inf, 1.0, 1.0, 1.0]])
+def test_a_difference_refuses_steps_that_leave_a_move_undecided(steps):
+    with pytest.raises(ValueError, match="finite, and above 0"):
+        Difference(L1()).weighted_prox(np.arange(4.0), np.array(steps))
+
+
+@pytest.mark.parametrize("term", [Consensus(2), Difference(L1()), NuclearNorm(1.0, 2)])
+def test_a_length_that_does_not_fit_a_term_is_refused_in_a_sum_too(term):
+    with pytest.raises(ValueError, match=f"{type(term).__name__}: 5 numbers do not"):
+        (term + Box(0, 1)).prox(np.arange(5.0), 1.0)
+
+
+@pytest.mark.parametrize(
+    ("kind", "given"), [(Box, (1, 0)), (Inequalities, ([[1], [-1]], [0, -1])), (AffineSet, ([[1], [1]], [0, 1]))]
+)
+def test_an_empty_set_says_so_to_a_closed_loop(kind, given):
+    with pytest.raises(ValueError, match=kind.__name__) as refusal:
+        kind(*given)
+    assert has_no_solution(refusal.value)
