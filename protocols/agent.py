@@ -18,7 +18,8 @@ from collections.abc import Iterable, Sequence
 from protocols import wire
 from protocols.algorithms.admm.step_sizes import is_tuned
 from protocols.algorithms.building import announcement_of, make_layout, profile_of
-from protocols.algorithms.plugin import AlgorithmFactory, Plugged
+from protocols.algorithms.plugged import Plugged
+from protocols.algorithms.plugin import AlgorithmFactory
 from protocols.algorithms.solver import Solver
 from protocols.envelope import Envelope
 from protocols.errors import ProblemError

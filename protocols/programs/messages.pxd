@@ -8,3 +8,4 @@ cdef class Codec:
     cdef public long long place
     cdef long long _bits
     cdef dict _links, _owed
+    cdef object _rounding

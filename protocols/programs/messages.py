@@ -49,6 +49,7 @@ class Codec:
         """Begin an epoch."""
         self._links: dict[tuple[str, int], RoundedLink] = {}
         self._owed: dict[tuple[str, int], dict[Runs, Vector]] = {}
+        self._rounding: Vector | None = None  # of the open exchange. Every link rounds the same numbers alike
 
     def write(self, letter: Letter | bytes, neighbours: Sequence[str], in_order: bool) -> list[bytes]:
         if self.filter is not None or self._bits != FULL_BITS:
@@ -84,10 +85,11 @@ class Codec:
             return RoundedLink(self._bits, True).encode(values.tobytes(), runs, None)[0]
         place = min(self.place, _LAST_PLACE)
         owed = self._owed.setdefault((neighbour, place), {})
-        values = values + owed.pop(runs, 0.0)
-        coded, arriving = self._link(neighbour, place).encode(values.tobytes(), runs, None)
-        if self._bits >= _FEWEST_BITS and arriving != values.tobytes():
-            owed[runs] = values - np.frombuffer(arriving)
+        due = values + owed.pop(runs, 0.0)
+        coded, arriving = self._link(neighbour, place).encode(due.tobytes(), runs, None)
+        if self._bits >= _FEWEST_BITS and arriving != due.tobytes():
+            owed[runs] = due - np.frombuffer(arriving)
+        self._rounding = np.frombuffer(arriving) - values
         return bytes([place]) + coded
 
     def read(self, body: bytes, neighbour: str, in_order: bool) -> Message | None:
@@ -129,9 +131,13 @@ class Codec:
         """Of an exchange in which all have come."""
         size = len(bodies[0]) if bodies else 1
         if not size % 8 and {len(body) for body in bodies} == {size}:  # the usual case, in one piece
-            return Inbox.of_rows(neighbours, np.ndarray((len(bodies), size // 8), FLOAT, bytearray().join(bodies)))
-        read = ((name, self.read(body, name, True)) for name, body in zip(neighbours, bodies, strict=True))
-        return Inbox({name: message for name, message in read if message is not None})
+            inbox = Inbox.of_rows(neighbours, np.ndarray((len(bodies), size // 8), FLOAT, bytearray().join(bodies)))
+        else:
+            read = [(name, self.read(body, name, True)) for name, body in zip(neighbours, bodies, strict=True)]
+            inbox = Inbox({name: message for name, message in read if message is not None})
+        if self._rounding is not None:
+            inbox.rounding, self._rounding = self._rounding, None
+        return inbox
 
     def _link(self, neighbour: str, place: int) -> RoundedLink:
         key = neighbour, place

@@ -11,7 +11,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from protocols.algorithms.node import START, Letter, Node, Wait
-from protocols.algorithms.plugin import SWAMPING, AlgorithmFactory, Context, Plugin
+from protocols.algorithms.plugged import SWAMPING, Plugin
+from protocols.algorithms.plugin import AlgorithmFactory, Context
 from protocols.errors import ProblemError
 from protocols.functions.base import Vector
 from protocols.problem import CouplingRule, Member, Share

@@ -43,19 +43,21 @@ class CensoredAdmm:
             x = self.x
             self.x = self._cost.prox(public - (spread + dual / penalty) / (2 * degree), 1 / (2 * penalty * degree))
             speaks = squared(self.x - public) >= (threshold * decay**k) ** 2
-            public = self.x if speaks else public
-            await self._share(node, self.x if speaks else None)
+            rounding = await self._share(node, self.x if speaks else None)
+            public = self.x + rounding if speaks else public
             spread = len(self._heard) * public - sum(self._heard.values())
             dual = dual + penalty * spread
             node.step(self._residual.of(self.x, self.x, self.x - x, squared(self.x - public) + squared(spread)))
 
-    async def _share(self, node: Node, news: Vector | None) -> None:
+    async def _share(self, node: Node, news: Vector | None) -> Vector | float:
+        """Gives what rounding added to the news, if that is known."""
         if not (period := self._options["period"]):
             inbox = await node.exchange(np.zeros(0) if news is None else news)
             self._heard |= {name: theirs for name, theirs in inbox.items() if len(theirs)}
-            return
+            return inbox.rounding
         if news is not None:
             node.send(news)
         await node.sleep(period)
         while arrived := await node.receive(timeout=0):
             self._heard[arrived[0]] = arrived[1]
+        return 0.0

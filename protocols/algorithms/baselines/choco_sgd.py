@@ -44,7 +44,7 @@ class ChocoSgd:
             gap = stepped - self._public
             places = np.argpartition(-np.abs(gap), self._kept - 1)[: self._kept].astype(np.min_scalar_type(len(gap)))
             inbox = await node.exchange({"at": places, "q": gap[places]})
-            self._public[places] += gap[places]
+            self._public[places] += gap[places] + inbox.rounding
             for name, message in inbox.items():
                 self._mixed[message["at"]] += self._weights[name] * message["q"]
             self.x = stepped + self._gossip * (self._mixed - sum(self._weights.values()) * self._public)

@@ -233,6 +233,18 @@ def test_a_censored_agent_sends_nothing_where_messages_take_a_known_time():
     )
 
 
+def test_censored_admm_is_exact_with_few_bits_where_its_messages_are_resent():
+    result = run("censored-admm", algorithm__options=CENSORED | {"period": 0}, algorithm__bits=4)
+    assert result.converged
+    np.testing.assert_allclose(result.x[0], lasso_optimum(list(ROWS.values()), 0.0), atol=1e-4)
+
+
+def test_choco_sgd_with_few_bits_goes_where_it_does_with_all():
+    settings = {"algorithm__options": {"keep": 0.6}, "run__max_rounds": 300}
+    full, few = (run("choco-sgd", algorithm__bits=bits, **settings).x[0] for bits in (64, 4))
+    assert np.linalg.norm(few - full) < 1e-3 * np.linalg.norm(full)
+
+
 def test_nids_takes_its_authors_weight():
     weight = run("nids", run__max_rounds=1).agents["0"].parameters["weight"]
     assert weight == pytest.approx(1 / (1 - np.linalg.eigvalsh(W)[0]))
