@@ -57,8 +57,9 @@ cdef class Stirred:
         return state
 
 
-ISeedSequence.register(Stirred)
+class Seed(Stirred, ISeedSequence):
+    """A subclass is recognised sooner than a class that is only registered."""
 
 
 cpdef link_stream(seed, source, target):
-    return Generator(PCG64(Stirred(entropy_of(seed, source, target))))
+    return Generator(PCG64(Seed(entropy_of(seed, source, target))))

@@ -95,11 +95,12 @@ class Engine:
         for name in change.stop:
             self._stop(self._seat(name))
         for name, start in change.start.items():
-            seat = self._seat(name)
             others = [self._seat(other).name for other in start.links]  # one object a name is quicker to look up
-            seat.agent = self._build(name, others, start.life, now)
-            self._set_links(seat, start.links, now)
-            if seat.task is None:
+            self._seat(name).agent = self._build(name, others, start.life, now)
+        for name, start in change.start.items():  # in one loop, the code would not fit the processor's caches
+            self._set_links(self._seat(name), start.links, now)
+        for name in change.start:
+            if (seat := self._seat(name)).task is None:
                 seat.task = self._loop.create_task(self._live(seat), name=f"agent {name}")
         for name, links in change.links.items():
             self._set_links(self._seat(name), links, now)
@@ -158,7 +159,7 @@ class Engine:
                 self._drain(seat, other, now)
             if seat.agent:
                 seat.agent.add_link(other, now)
-                if conditions.passes and (conditions.noise or seat.distortions):
+                if (conditions.noise or seat.distortions) and conditions.passes:
                     self._distortions(seat, seat.agent).noise[other] = conditions.noise
 
     def _distortions(self, seat: Seat, agent: Participant) -> Distortions:
@@ -385,7 +386,8 @@ class Engine:
         tasks = [seat.task for seat in self._seats.values() if seat.task]
         for task in tasks:
             task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+        while not all(task.done() for task in tasks):  # `gather` would schedule a callback for each
+            await asyncio.sleep(0)
         for seat in self._seats.values():  # with no cycle left, the agents are freed at once
             self._stop(seat)
             seat.links.clear()
