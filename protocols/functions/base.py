@@ -117,8 +117,7 @@ class Function:
         return self * (1.0 / divisor)
 
 
-@lru_cache(maxsize=1024)
-def _offers(kind: type, method: str) -> bool:
+def _has_method(kind: type, method: str) -> bool:
     if method not in _NOT_INHERITED:
         return getattr(kind, method) is not getattr(Function, method)
     names = ("hessian", "hessian_root") if method == "hessian" else (method,)
@@ -129,6 +128,9 @@ def _offers(kind: type, method: str) -> bool:
         if own.keys() & _NOT_INHERITED[method]:
             break
     return False
+
+
+_offers: Callable[[type, str], bool] = lru_cache(maxsize=1024)(_has_method)
 
 
 def root_of(matrix: Vector) -> Vector:
