@@ -31,9 +31,9 @@ class CliqueTerms:
         self.dimensions = [member.dimension for member in members]
         self.owner = owner_of(self.clique)
         coupling = attempt(self.owner, "the coupling rule", rule, members)
-        self.cost, self.has_own_rows = (
-            (coupling.cost, coupling.general) if isinstance(coupling, Coupling) else (coupling, False)
-        )
+        is_bare = not isinstance(coupling, Coupling)
+        self.cost: Function = coupling if is_bare else coupling.cost
+        self.has_own_rows: bool = not is_bare and coupling.general
         self.general = general or self.has_own_rows
         self.size = sum(self.dimensions)
         """The length of y."""
