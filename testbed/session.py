@@ -17,6 +17,7 @@ from testbed.network.change import Change
 from testbed.network.faults import describe, is_repair
 from testbed.network.timeline import Timeline
 from testbed.network.world import Drift
+from testbed.observer.closing import End, judged
 from testbed.observer.outcome import Outcome
 from testbed.observer.sampler import Sampler
 from testbed.observer.samples import Entry, Listener, Sample, entry_of
@@ -256,6 +257,6 @@ class Session:
             reports, traffic = await runtime.reports(True), runtime.traffic()
             if await self._take_events():  # one that froze or died is found out by its missing report
                 return await self._conclude()
-            self.result = outcome.result(ending, reports, self.timeline.faults, now, wall_time, traffic)
+            self.result = judged(outcome, End(ending, reports, self.timeline.faults, now, wall_time, traffic))
             if self.listeners:
                 await self._sample(reports)

@@ -12,6 +12,7 @@ from protocols.errors import ProblemError
 from protocols.report import Report
 from testbed.control.optimum import Solved, solve
 from testbed.control.yardstick import Yardstick
+from testbed.observer.closing import End, unjudged
 from testbed.observer.lost_couplings import not_held, not_held_note, some
 from testbed.observer.samples import Entry, Listener, Sample, TickListener, take_sample
 from testbed.observer.status import Ending
@@ -189,9 +190,8 @@ class ClosedLoop(Session):
             reports = await runtime.reports(True)
         except ProblemError:  # it is what ended the run
             reports = await runtime.reports(False)
-        self.result = self._with_control(
-            self.outcome.unjudged(ending, reports, self.timeline.faults, now, wall_time, runtime.traffic())
-        )
+        end = End(ending, reports, self.timeline.faults, now, wall_time, runtime.traffic())
+        self.result = self._with_control(unjudged(self.outcome, end))
         if self.listeners:
             await self._sample(reports)
 

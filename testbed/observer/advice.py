@@ -14,6 +14,7 @@ from testbed.network.world import World
 from testbed.observer.reports import point_of
 from testbed.observer.symptoms import why_stuck
 from testbed.observer.verdict import Assessment, Judge
+from testbed.planning.directions import with_no_way_back
 from testbed.problems.component import Component
 from testbed.problems.piece import Piece
 from testbed.scenario.catalogue import listing_of
@@ -40,14 +41,13 @@ def broken_ways(world: World, working: nx.Graph) -> str:
     if (arcs := world.arcs) is None:
         return ""
     used = [(a, b) for a in working for b in world.agents[a].links if (a, b) in arcs]
-    ways = nx.DiGraph([(a, b) for a, b in used if b in working and world.agents[a].links[b].passes])
-    part = {name: k for k, names in enumerate(nx.strongly_connected_components(ways)) for name in names}
-    if arc := min(((a, b) for a, b in ways.edges if part[a] != part[b]), default=None):
+    ways = {(a, b) for a, b in used if b in working and world.agents[a].links[b].passes}
+    if arc := with_no_way_back(ways):
         return (
             f"The graph is not strongly connected: nothing that agent {arc[1]} sends can reach agent {arc[0]}. Most "
             "methods then miss the optimum, however many rounds they take. Add a way back."
         )
-    if arc := min((arc for arc in used if not ways.has_edge(*arc)), default=None):
+    if arc := min(set(used) - ways, default=None):
         return (
             f"Agent {arc[0]} still sends to agent {arc[1]}, and cannot learn that nothing arrives. A method that "
             "shares out a sum, as push-sum and push-pull do, loses that mass, and more rounds do not bring it back."

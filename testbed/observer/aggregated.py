@@ -141,7 +141,7 @@ class Aggregated:
         xs = {name: np.arange(at.start, at.stop) for name, at in zip(self.names, end_to_end(dimensions), strict=True)}
         self.rows = Blocks([len(own.c) if own else size for own, size in zip(self._own, sizes, strict=True)])
         height = len(self.rows.numbers)
-        self.c, self._factors, self._is_plain = np.zeros(height), np.ones(height), np.ones(height, bool)
+        self.c, self._factors, self.is_plain = np.zeros(height), np.ones(height), np.ones(height, bool)
         """A plain row says that an entry of y is one of x."""
         m, b, none = [], [], np.zeros(0, np.intp)
         plain_x, plain_y = [none], [none]
@@ -150,11 +150,11 @@ class Aggregated:
                 columns = np.concatenate([xs[name] for name in clique])
                 m.append((own.a[0] + rows.start, columns[own.a[1].astype(np.intp)], own.a[2]))
                 b.append((own.b[0] + rows.start, own.b[1] + y.start, own.b[2]))
-                self.c[rows], self._factors[rows], self._is_plain[rows] = own.c, own.factors, False
+                self.c[rows], self._factors[rows], self.is_plain[rows] = own.c, own.factors, False
             else:
                 plain_x += [xs[name] for name in clique]
                 plain_y.append(np.arange(y.start, y.stop))
-        plain, self._plain_y = np.flatnonzero(self._is_plain), np.concatenate(plain_y)
+        plain, self._plain_y = np.flatnonzero(self.is_plain), np.concatenate(plain_y)
         m.append((plain, np.concatenate(plain_x), np.ones(len(plain))))
         b.append((plain, self._plain_y, -np.ones(len(plain))))
 
@@ -208,7 +208,7 @@ class Aggregated:
     def least_gaps(self, x: Vector, y: Vector) -> Vector:
         """Their sizes, with a y in its coupling's domain: the nearest to x_C, or in a general clique to this y."""
         wanted = y.copy()
-        wanted[self._plain_y] = (self.f.matrix @ x)[self._is_plain]
+        wanted[self._plain_y] = (self.f.matrix @ x)[self.is_plain]
         return np.abs(self.gaps(x, self.g.project(wanted, y)))
 
     def of_rows(self, motion: Vector) -> Vector:

@@ -13,6 +13,7 @@ from msgspec import Struct
 
 from protocols.report import Report
 from testbed.network.link import Traffic
+from testbed.observer.closing import End, judged
 from testbed.observer.outcome import Outcome
 from testbed.observer.status import Ending
 from testbed.observer.verdict import Judge
@@ -55,7 +56,7 @@ def collect(plan: Plan, folder: Path) -> Result:
                 reports[name] = _report_of(answer, plan)
         world = plan.world()
         world.start()
-        result = Outcome(plan, world).result(
+        end = End(
             _ending(plan, answers),
             reports,
             faults=[],
@@ -63,6 +64,7 @@ def collect(plan: Plan, folder: Path) -> Result:
             wall_time=0.0,
             traffic=sum((answer.messages for answer in answers.values()), Traffic()),
         )
+        result = judged(Outcome(plan, world), end)
         if len(answers) < len(plan.graph):
             result.objective = result.feasible = result.violation = result.violated_at = None
             notes += _without_the_absent(plan, reports)

@@ -14,7 +14,7 @@ from protocols.problem import Clique
 from testbed.observer import optimality, pooled
 from testbed.observer.aggregated import Aggregated, Iterate
 from testbed.observer.reference import FEWEST_ROUNDS, PATIENCE, Optimum, Solver
-from testbed.observer.ruler import Accuracy, Ruler, measure
+from testbed.observer.ruler import FINER, Accuracy, Ruler, measure
 from testbed.observer.search import Search
 from testbed.problems.component import Component, Point
 from testbed.problems.piece import Duals
@@ -69,7 +69,7 @@ def rounding_of(part: Component, optimum: Optimum, values: list[float], allowed:
         x = {name: own + sign * nudges[name] for name, own in optimum.x.items()}
         return abs(sum(part.values(x, optimum.y) or values) - sum(values))
 
-    return 4.0 * (change(1.0) + change(-1.0)) + optimality.LOOSE * ROUNDING * sum(map(abs, values))
+    return 4.0 * (change(1.0) + change(-1.0)) + optimality.NOISES * ROUNDING * sum(map(abs, values))
 
 
 class _Case:
@@ -93,6 +93,8 @@ class _Case:
         if not is_near and not found.feasible:
             return replace(found, optimal=False)
         miss = abs(self._excess_over(best))
+        if is_near and miss <= allowed and best.at_face_value and best.at_face_value.error(self._at.x) > allowed:
+            return replace(found, optimal=self.alone().optimal or None)
         if is_near:
             return replace(
                 found, optimal=miss <= allowed, feasible=True, objective_miss=miss if miss > allowed else None
@@ -116,8 +118,8 @@ class _Case:
             worth += rounding_of(self._part, other, theirs, allowed) / allowed
         return excess and float(np.nan_to_num(np.divide(excess, worth), nan=math.inf, posinf=math.inf))
 
-    def _by_distance(self, near: Optimum) -> Finding:
-        return replace(self.found, optimal=near.error(self._at.x) <= self._accuracy.allowed, optimum=near)
+    def _by_distance(self, near: Optimum, found: Finding | None = None) -> Finding:
+        return replace(found or self.found, optimal=near.error(self._at.x) <= self._accuracy.allowed, optimum=near)
 
 
 class _Pooled(_Case):
@@ -155,14 +157,16 @@ class _General(_Case):
         if estimate and estimate > accuracy.allowed:  # which was cut short
             weight = optimality.LOOSEST if at.is_settled else optimality.LOOSE
             estimate = optimality.doubt(form, state, self._ruler, weight)
-        self.found = Finding(None, self._is_feasible(state), estimate, aggregated=(form, state, self._ruler))
+        self.found = Finding(
+            None, self._is_feasible(state, self._ruler), estimate, aggregated=(form, state, self._ruler)
+        )
 
     @property
     def _rounds(self) -> int:
         return max(EFFORT * self._at.rounds, min(PATIENCE, self._solver.most_rounds))
 
-    def _is_feasible(self, state: Iterate) -> bool:
-        form, ruler, allowed = self._form, self._ruler, self._accuracy.allowed
+    def _is_feasible(self, state: Iterate, ruler: Ruler) -> bool:
+        form, allowed = self._form, self._accuracy.allowed
         if (form.way_to_domain(state.x) > allowed * ruler.x).any():
             return False
         if (np.abs(form.gaps(state.x, form.g.project(state.y))) <= allowed * ruler.rows).all():
@@ -191,7 +195,7 @@ class _General(_Case):
     def _by_going_on(self, start: Iterate) -> Finding:
         """From near an optimum, the iteration stays near, and comes to rest."""
         accuracy, solver = self._accuracy, self._solver
-        search = Search(self._form, start, accuracy, _MARGIN * optimality.LOOSE * accuracy.fine, accuracy.fine)
+        search = Search(self._form, start, accuracy, _MARGIN * FINER * accuracy.fine, accuracy.fine)
         search.run(self._rounds)
         search.end()
         ruler = search.ruler if search.has_arrived else self._ruler
@@ -201,12 +205,15 @@ class _General(_Case):
             if has_left or self._is_beaten(search.state):
                 return replace(self.found, optimal=False)
             return replace(self.found, feasible=None) if search.has_lasting_gap else self.found
-        self._ruler, goal = ruler, Optimum.at(self._form, search.state, ruler)  # which is the truer one
-        feasible = moved <= accuracy.allowed or self._is_feasible(self._state)
-        self.found = replace(self.found, feasible=feasible, aggregated=(self._form, self._state, ruler), goal=goal)
+        goal = Optimum.at(self._form, search.state, ruler)
+        feasible = moved <= accuracy.allowed or self._is_feasible(self._state, ruler)
+        found = replace(self.found, feasible=feasible, aggregated=(self._form, self._state, ruler), goal=goal)
         if solver.is_asked and (near := solver.by_iteration(search.state, self._rounds)):
-            return self._by_distance(near)
-        return replace(self.found, optimal=moved <= accuracy.allowed, estimate=moved + search.doubt)
+            return self._by_distance(near, found)
+        is_close_call = abs(moved - accuracy.allowed) < search.doubt
+        return replace(
+            found, optimal=None if is_close_call else moved <= accuracy.allowed, estimate=moved + search.doubt
+        )
 
     def _is_beaten(self, state: Iterate) -> bool:
         """Whether one long step, after which the quick entries settle again, leads to a better feasible point."""
@@ -221,7 +228,7 @@ class _General(_Case):
             is_feasible = (np.abs(form.gaps(trial.x, trial.y)) <= _MARGIN * allowed * ruler.rows).all()
             if (
                 is_feasible
-                and self._is_feasible(trial)
+                and self._is_feasible(trial, ruler)
                 and self._excess_over(Optimum.at(form, trial, ruler)) > allowed / _MARGIN
             ):
                 return True

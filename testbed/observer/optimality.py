@@ -22,6 +22,9 @@ from testbed.observer.ruler import Ruler
 
 LOOSE = 100.0  # the error that a share of 1 in the prices counts as. It makes up for the space between the steps
 LOOSEST = 3.0  # the same, where there is a step in every decade
+NOISES = 100.0  # times what rounding makes of a motion or a sum: less says nothing
+_NEAR_GAPS = 100.0  # times the gaps: an estimate that other prices are not tried for
+_PLAUSIBLE = 100.0  # times the largest energy: the most work that a price does over one length
 _LONGEST = 1e200
 _NO_PRICE = 1e-6  # of the largest energy, or of what γ makes of a length: a price that may be mere noise
 _NUDGE = 1e-3  # of a length: a move that measures a slope
@@ -42,7 +45,7 @@ def doubt(form: Aggregated, state: Iterate, ruler: Ruler, weight: float = LOOSE,
             worst = max(worst, steps.unrest(multiple, weight, min(enough, _NUDGE)))
             if worst > min(enough, least):
                 break
-        if (least := min(least, worst)) <= (enough if enough < math.inf else LOOSE * gaps):
+        if (least := min(least, worst)) <= (enough if enough < math.inf else _NEAR_GAPS * gaps):
             break
     return least
 
@@ -88,7 +91,7 @@ class _HalfSteps:
     def __init__(self, half: Half, point: Vector, lengths: Vector, u: Vector, energy: float) -> None:
         self._half, self._point, self._lengths, self._force = half, point, lengths, half.transposed @ u
         # Duals that cancel may be of any size, and explain no more than the costs make plausible.
-        self._gross = np.minimum(half.sizes_transposed @ np.abs(u), LOOSE * energy / lengths)
+        self._gross = np.minimum(half.sizes_transposed @ np.abs(u), _PLAUSIBLE * energy / lengths)
         self._rounding = ROUNDING * np.abs(point), ROUNDING * half.largest(self._gross)[half.numbers] / half.loads
 
     def unrest(self, gamma: float, weight: float, slight: float, must_work: bool) -> float:
@@ -134,5 +137,5 @@ def motions(form: Aggregated, stretch: Stretch, ruler: Ruler) -> tuple[Vector, V
     """
     noise, speed, lengths = noise_of(form, stretch.end, ruler), np.abs(stretch.means[-1]), ruler.motion()
     slowing = (np.abs(np.diff(stretch.means, axis=0)).max(axis=0) - noise) / stretch.third - speed / _ENDLESS
-    left = np.where(speed <= LOOSE * noise, 0.0, speed * speed / np.maximum(slowing, 0.0))
+    left = np.where(speed <= NOISES * noise, 0.0, speed * speed / np.maximum(slowing, 0.0))
     return np.where(np.abs(stretch.last) <= 10 * noise, 0.0, np.abs(stretch.last)) / lengths, left / lengths

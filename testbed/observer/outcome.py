@@ -1,58 +1,44 @@
-"""Decides when a run is over and why, and puts its result together."""
+"""Decides when a run is over and why, and keeps what its result will tell of its course."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import compress
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING
 
 import networkx as nx
-import numpy as np
-from msgspec.structs import replace
 
 from protocols.report import Report
-from testbed.network.conditions import directions
-from testbed.network.faults import describe
-from testbed.network.link import BLOCKED, Conditions, Traffic
+from testbed.network.link import Traffic
 from testbed.network.world import World
-from testbed.observer import prices
-from testbed.observer.advice import broken_ways, false_numbers, few_bits
-from testbed.observer.lost_couplings import dropped_note, held_cause, held_verdict, not_held, not_held_note, with_held
 from testbed.observer.overseer import Overseer, place_of
-from testbed.observer.poor_links import given_up, out_of_reach
+from testbed.observer.poor_links import given_up, no_progress, out_of_reach, some_links
 from testbed.observer.recovery import Recoveries
-from testbed.observer.status import Ending, status_of
+from testbed.observer.status import Ending
 from testbed.observer.verdict import Judge
-from testbed.result import AgentResult, FaultResult, Recovery, Result
-from testbed.result.answer import agent_result, finite
+from testbed.result import Recovery
 from testbed.runtimes import Runtime, TimedEvent
-from testbed.scenario.convert import to_table
-from testbed.scenario.files import with_short_paths
-from testbed.scenario.schema import Fault
-from testbed.scenario.writing import dump_faults
 
 if TYPE_CHECKING:
     from testbed.planning.plan import Plan
 
 STALL = 600.0  # seconds without a round, beyond what the links' delays explain, after which a run is stuck
 FALSE_ALARMS = 20  # for each link, after the last fault
-_MISLED = "The agents were sent false numbers for a time, and may not have recovered: nobody tells them of those."
 
 
 class Outcome:
     def __init__(self, plan: Plan, world: World, awaits_repair: Callable[[], bool] = lambda: False) -> None:
         self._awaits_repair = awaits_repair
-        self._plan, self._world, self._keys = plan, world, plan.scenario.run
+        self.plan, self.world, self._keys = plan, world, plan.scenario.run
         self._judge: Judge | None = None
         self._recoveries = Recoveries()
         self._overseer = Overseer(world, self._keys.tolerance if plan.is_program else 0.0)
-        self._records: dict[tuple[int, bool], Recovery] = {}
-        self._notes: list[str] = []
+        self.records: dict[tuple[int, bool], Recovery] = {}
+        self.notes: list[str] = []
         self._rows: dict[str, int] = {}  # the agents that have the data of a fault
-        self._was_misled = False
+        self.was_misled = False
         self._slowest = 0.0  # a step that has begun outlasts the fault that made it long
-        self._given_up: list[tuple[str, str]] | None = None
+        self.given_up: list[tuple[str, str]] | None = None
         self._awaited: list[tuple[str, str]] = []  # the poor links that idle agents lack, and cannot do without
         self._awaited_since = math.inf
         self.was_repaired = False
@@ -64,11 +50,11 @@ class Outcome:
     def judge(self) -> Judge:
         """Of the network as it is now."""
         if self._judge is None:
-            self._judge = self._judge_of(self._world.usable())
+            self._judge = self.judge_of(self.world.usable())
         return self._judge
 
-    def _judge_of(self, graph: nx.Graph) -> Judge:
-        plan, given = self._plan, self._world.given
+    def judge_of(self, graph: nx.Graph) -> Judge:
+        plan, given = self.plan, self.world.given
         is_as_stated = not (self._rows or given) and plan.whole.is_on(graph)
         model = plan.whole if is_as_stated else plan.model(graph, self._rows, given)
         return Judge(model, self._keys.tolerance, plan.general, self._keys.centralised, model is plan.whole)
@@ -77,10 +63,10 @@ class Outcome:
         self, number: int, begins: bool, links: Iterable[tuple[str, str]], now: float, traffic: Traffic
     ) -> None:
         """A fault has begun or ended."""
-        self._records[number, begins] = self._recoveries.open(now, links, traffic)
-        states = self._world.agents
-        self._slowest = max(self._slowest, self._world.longest_step)
-        self._was_misled |= any(state.lie for state in states.values()) or self._world.noise > 0
+        self.records[number, begins] = self._recoveries.open(now, links, traffic)
+        states = self.world.agents
+        self._slowest = max(self._slowest, self.world.longest_step)
+        self.was_misled |= any(state.lie for state in states.values()) or self.world.noise > 0
         self._follow_rows()
         self.unsettle(now)
 
@@ -91,13 +77,13 @@ class Outcome:
         self.unsettle(now)
 
     def _follow_rows(self) -> None:
-        rows = {name: state.rows for name, state in self._world.agents.items() if state.rows is not None}
+        rows = {name: state.rows for name, state in self.world.agents.items() if state.rows is not None}
         if rows != self._rows:
             self._rows, self._judge = rows, None
 
     def unsettle(self, now: float) -> None:
         """The network may have changed."""
-        if self._judge and not self._judge.model.is_on(self._world.usable()):
+        if self._judge and not self._judge.model.is_on(self.world.usable()):
             self._judge = None
         self.settled, self._losses, self._steps, self._stall_at = False, 0, -1, now
         self._overseer.unsettle(now)
@@ -107,7 +93,7 @@ class Outcome:
         self._recoveries.notice(event)
         self._losses += event.kind == "lost"
         if event.kind == "failed":
-            self._notes.append(f"Agent {event.agent} failed at {event.time:.3g} s: {event.detail}")
+            self.notes.append(f"Agent {event.agent} failed at {event.time:.3g} s: {event.detail}")
 
     def next_look(self, faults_remain: bool) -> float:
         """When `look` must be called at the latest."""
@@ -146,12 +132,12 @@ class Outcome:
     @property
     def _may_hold(self) -> bool:
         """Whether the agents' problem may have couplings that the judge's lacks."""
-        return self._plan.problem.holds and not self._plan.whole.is_on(self.judge.model.graph)
+        return self.plan.problem.holds and not self.plan.whole.is_on(self.judge.model.graph)
 
     def _look_at_quiet(self, runtime: Runtime, reports: Mapping[str, Report], faults_remain: bool) -> Ending | None:
         working = [reports[name] for name in self.judge.model.graph if name in reports]
         if lost := [report for report in working if report.phase == "diverged"]:
-            if self._was_misled and (faults_remain or not self._know_their_neighbours(working)):
+            if self.was_misled and (faults_remain or not self._know_their_neighbours(working)):
                 return None  # the next change starts them afresh
             first = min(lost, key=lambda report: report.rounds)
             return Ending("diverged", f"The values grew without bound, by round {first.rounds} at agent {first.name}.")
@@ -168,9 +154,9 @@ class Outcome:
             return Ending("limit", took, "run.max_rounds" if self._keys.tolerance else None)
         if stuck := [report for report in working if report.phase == "stuck"]:
             return None if faults_remain else self._overseer.explain(self.judge, reports, stuck)
-        self._given_up = given_up(self._world, self.judge, self._judge_of, reports)
-        self.settled = self._given_up is not None
-        self._awaited = [] if self.settled else out_of_reach(self._world, self.judge.model.graph, reports)
+        self.given_up = given_up(self.world, self.judge, self.judge_of, reports)
+        self.settled = self.given_up is not None
+        self._awaited = [] if self.settled else out_of_reach(self.world, self.judge.model.graph, reports)
         if self._awaited:
             self._awaited_since = min(self._awaited_since, runtime.now)
         if self.settled and working:
@@ -182,8 +168,8 @@ class Outcome:
         return all(set(report.neighbours) == set(graph[report.name]) for report in reports)
 
     async def _look_for_stall(self, runtime: Runtime) -> Ending | None:
-        programs = list((await runtime.reports(False)).values()) if self._plan.is_program else []
-        links = [conditions for state in self._world.agents.values() for conditions in state.links.values()]
+        programs = list((await runtime.reports(False)).values()) if self.plan.is_program else []
+        links = [conditions for state in self.world.agents.values() for conditions in state.links.values()]
         chosen = max((each.program.timeout for each in programs if each.program), default=0.0)
         is_still, self._slowest = runtime.steps == self._steps and chosen <= self._slowest, max(self._slowest, chosen)
         if is_still and (waiting := next(filter(place_of, programs), None)):
@@ -194,151 +180,17 @@ class Outcome:
                 "through.",
             )
         if is_still:
-            return Ending("limit", _no_progress("too few messages get through for any agent to step", links))
+            return Ending("limit", no_progress("too few messages get through for any agent to step", links))
         if runtime.quiet and self._awaited and runtime.now >= self._awaited_since + STALL:
-            cause = f"neighbours cannot keep in touch on {_some_links(self._awaited)}"
-            return Ending("limit", _no_progress(cause, links))
-        if self._losses > FALSE_ALARMS * (self._plan.graph.number_of_edges() + 5):
-            return Ending("limit", _no_progress("the links lose too much for neighbours to keep in touch", links))
+            cause = f"neighbours cannot keep in touch on {some_links(self._awaited)}"
+            return Ending("limit", no_progress(cause, links))
+        if self._losses > FALSE_ALARMS * (self.plan.graph.number_of_edges() + 5):
+            return Ending("limit", no_progress("the links lose too much for neighbours to keep in touch", links))
         delay = max((c.latency + c.jitter for c in links), default=0.0)
-        slowest = max(self._slowest, self._world.longest_step)
-        patience = self._plan.settings("").patience
+        slowest = max(self._slowest, self.world.longest_step)
+        patience = self.plan.settings("").patience
         self._steps, self._stall_at = (
             runtime.steps,
             runtime.now + STALL + 3000 * delay + 10 * slowest + 2 * patience,
         )
         return None
-
-    def result(
-        self,
-        ending: Ending,
-        reports: Mapping[str, Report],
-        faults: Sequence[Fault],
-        now: float,
-        wall_time: float,
-        traffic: Traffic,
-    ) -> Result:
-        """From full reports."""
-        judge, meant = self.judge, self._world.usable(despite_settings=True)
-        working = judge.model.graph
-        dead = [] if meant is working else [edge for edge in meant.edges if not working.has_edge(*edge)]
-        with np.errstate(all="ignore"):
-            whole = with_held(meant, self._plan.graph, self._world, reports) if self._plan.problem.holds else meant
-            at_work = {name: reports[name] for name in meant if name in reports and not self._plan.is_program}
-            unheld = [] if whole is meant else not_held(whole.edges, self._world, at_work)
-            judge = self._judge_of(whole) if dead or whole is not meant else judge
-            found = judge.assess(reports)
-            cause = false_numbers(self._world) or (_MISLED if self._was_misled else "")
-            has_missed = found.optimal is False and (ending.limit or ending.status in (None, "diverged"))
-            if has_missed and not judge.model.obstacle:
-                cause = cause or broken_ways(self._world, working)
-            if whole is not meant and ending.limit and not unheld:
-                cause = cause or held_cause(whole, meant)
-            status, reason = status_of(ending, found, judge, self._plan.scenario, reports, cause)
-            if has_missed and self._plan.is_program and not (cause or judge.model.obstacle or judge.proved_obstacle):
-                reason = f"{reason} {few_bits(self._plan.scenario)}".strip()
-            if whole is not meant and ending.status is None:
-                status, reason = held_verdict((status, reason), found, whole, meant, not unheld)
-            agents = self._agents(judge, reports, meant)
-            notes = [*self._first_notes(), *dropped_note(self._plan.whole, judge.model), *not_held_note(unheld)]
-            prices.add_duals(agents, judge.model, reports, self._plan.general)
-            total_prices = [] if status == "diverged" else prices.total_prices(judge.model, reports, notes)
-            notes += prices.doubts(judge, found.findings, agents) if status == "converged" else []
-        if self.settled and self._given_up:
-            notes.append(f"The agents gave up {_some_links(self._given_up)}, and the problem is the same without.")
-        elif dead and status in ("wrong", "unverified", "limit"):
-            links = [self._world.agents[a].links[b] for a, b in directions(dead)]
-            status, reason = "limit", _no_progress(f"no message gets through on {_some_links(dead)}", links)
-        violation, owner = found.violation or (None, None)
-        return replace(
-            self._result_with(agents, Ending(status, reason), reports, faults, now, wall_time, traffic),
-            objective=finite(found.objective),
-            optimum=finite(found.optimum),
-            error=finite(found.error),
-            optimality=finite(found.optimality),
-            feasible=found.feasible,
-            violation=finite(violation),
-            violated_at=owner if violation else None,
-            total_prices=total_prices,
-            notes=notes,
-        )
-
-    def unjudged(
-        self,
-        ending: Ending,
-        reports: Mapping[str, Report],
-        faults: Sequence[Fault],
-        now: float,
-        wall_time: float,
-        traffic: Traffic,
-    ) -> Result:
-        """Of a closed loop, whose last plans are no answer."""
-        with np.errstate(all="ignore"):
-            agents = self._agents(self.judge, reports, self._world.usable(despite_settings=True))
-        return self._result_with(agents, ending, reports, faults, now, wall_time, traffic)
-
-    def _first_notes(self) -> list[str]:
-        return [*with_short_paths(self._plan.notes, self._plan.scenario), *self._notes]
-
-    def _agents(self, judge: Judge, reports: Mapping[str, Report], meant: nx.Graph) -> dict[str, AgentResult]:
-        return {
-            name: agent_result(self._plan.problem, judge.model.data[name], reports[name], name in meant)
-            if name in reports
-            else AgentResult(alive=False)
-            for name in self._plan.graph
-        }
-
-    def _result_with(
-        self,
-        agents: dict[str, AgentResult],
-        ending: Ending,
-        reports: Mapping[str, Report],
-        faults: Sequence[Fault],
-        now: float,
-        wall_time: float,
-        traffic: Traffic,
-    ) -> Result:
-        assert ending.status
-        tables = [to_table(fault) for fault in faults]
-        return Result(
-            status=ending.status,
-            reason=ending.reason,
-            rounds=max((report.rounds for report in reports.values()), default=0),
-            emulated_time=now,
-            wall_time=wall_time,
-            objective=None,
-            optimum=None,
-            error=None,
-            optimality=None,
-            messages=traffic,
-            agents=agents,
-            coefficients=self._plan.coefficients,
-            faults=[
-                FaultResult(
-                    fault=table,
-                    description=describe(fault),
-                    onset=self._records.get((number, True)),
-                    repair=self._records.get((number, False)),
-                )
-                for number, (fault, table) in enumerate(zip(faults, tables, strict=True))
-            ],
-            schedule=dump_faults(tables),
-            notes=self._first_notes(),
-        )
-
-
-def _some_links(links: Sequence[tuple[str, str]]) -> str:
-    return f"the link {links[0][0]}–{links[0][1]}" + (f" and {len(links) - 1} more" if links[1:] else "")
-
-
-def _no_progress(cause: str, links: Sequence[Conditions]) -> str:
-    """The cure names only settings that these links have, and those that stop all messages before others."""
-    links = [each for each in links if each is not BLOCKED]
-    shut = {
-        "lower the loss": any(each.loss >= 1 for each in links),
-        "lower the share that is corrupt": any(each.corrupt >= 1 for each in links),
-        "raise the bandwidth": any(each.rate == 0 for each in links),
-    }
-    limited = (any(getattr(each, key) for each in links) for key in ("loss", "corrupt", "bandwidth"))
-    cures = list(compress(shut, shut.values() if any(shut.values()) else limited)) or ["lower the loss"]
-    return f"The run cannot progress: {cause}. {', and '.join(cures).capitalize()}."

@@ -1,12 +1,14 @@
-"""Whether idle agents are done, on a network where some links barely work or not at all."""
+"""Whether idle agents are done, on a network where some links barely work or not at all, and what to say if not."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from itertools import compress
 
 import networkx as nx
 
 from protocols.report import Report
+from testbed.network.link import BLOCKED, Conditions
 from testbed.network.world import World
 from testbed.observer.verdict import Judge
 from testbed.problems.whole import Model
@@ -53,3 +55,20 @@ def _is_same_problem(fewer: Model, more: Model) -> bool:
     parts = (*fewer.components, *more.components)
     needs_only_paths = more.problem.has_only_total or all(part.is_consensus for part in parts)
     return len(fewer.components) == len(more.components) and needs_only_paths
+
+
+def some_links(links: Sequence[tuple[str, str]]) -> str:
+    return f"the link {links[0][0]}–{links[0][1]}" + (f" and {len(links) - 1} more" if links[1:] else "")
+
+
+def no_progress(cause: str, links: Sequence[Conditions]) -> str:
+    """The cure names only settings that these links have, and those that stop all messages before others."""
+    links = [each for each in links if each is not BLOCKED]
+    shut = {
+        "lower the loss": any(each.loss >= 1 for each in links),
+        "lower the share that is corrupt": any(each.corrupt >= 1 for each in links),
+        "raise the bandwidth": any(each.rate == 0 for each in links),
+    }
+    limited = (any(getattr(each, key) for each in links) for key in ("loss", "corrupt", "bandwidth"))
+    cures = list(compress(shut, shut.values() if any(shut.values()) else limited)) or ["lower the loss"]
+    return f"The run cannot progress: {cause}. {', and '.join(cures).capitalize()}."

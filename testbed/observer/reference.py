@@ -43,6 +43,8 @@ class Optimum:
     y: dict[Clique, Vector] = field(default_factory=dict)
     """For the cliques that have their own A, B or c."""
     aggregated: tuple[Iterate, Ruler] | None = None
+    at_face_value: Optimum | None = None
+    """Of one that was given: the same, measured as if none of its digits were a solver's noise."""
 
     @classmethod
     def at(cls, form: Aggregated, state: Iterate, ruler: Ruler) -> Optimum:
@@ -107,7 +109,8 @@ class Solver:
         if part.is_pooled:
             return replace(Optimum.common(part, mean := part.mean(x), pooled.look_at(part, mean, floor)), x=x)
         state = self.form.at(x, None, self.form.first_gamma)
-        return replace(Optimum.at(self.form, state, measure(self.form, state, floor)), y={})
+        usual, exact = (Optimum.at(self.form, state, measure(self.form, state, floor, own)) for own in (False, True))
+        return replace(usual, y={}, at_face_value=exact)
 
     def within(self, rounds: float) -> Optimum | None:
         """`rounds` limits the work only where a user's own prox makes its time anyone's guess."""
@@ -204,7 +207,7 @@ class Solver:
     def _confirmed(self, state: Iterate) -> Optimum | None:
         """A conic solver's answer has no γ of its own, so the steps begin at the one that suits the stiffest entry."""
         form, fine = self.form, self._accuracy.fine
-        ruler = measure(form, state, self._accuracy.floor)
+        ruler = measure(form, state, self._accuracy.floor, is_own=True)
         probed = replace(state, gamma=float(ruler.energy / ruler.x.min() ** 2) or state.gamma)
         doubts = (optimality.doubt(form, probed, ruler, each, fine) for each in (optimality.LOOSE, optimality.LOOSEST))
         return Optimum.at(form, state, ruler) if any(doubt <= fine for doubt in doubts) else None

@@ -2,8 +2,8 @@
 
 An entry's reach is how far the couplings hold it from where its own cost would put it. One that they hardly hold
 borrows the longest reach, but no more of it than its own cost or price leaves room for: a move of that length must cost
-no more than the largest energy, which is a reach times the slope against it. No length is above the size of x itself,
-or below what rounding leaves of the entry.
+no more than the largest energy, which is a reach times the slope against it. No length is above the size of x itself
+or the problem's extent, or below what rounding leaves of the entry.
 """
 
 from __future__ import annotations
@@ -18,9 +18,10 @@ from protocols.functions.base import Vector
 from protocols.functions.probing import DIGITS, LADDER, ROUNDING, travel
 from protocols.functions.program import Mask
 from testbed.observer.aggregated import Aggregated, Half, Iterate
+from testbed.observer.extent import OUTLYING, Extent, extent_of, spreads
 
+FINER = 100.0  # than the allowed error, an established optimum is
 _REACHES = 3.0  # in a length
-_OUTLYING = 10.0  # times the lower quartile of its peers: a reach counts for no more
 _USUAL = 1e-6  # a tolerance. The observer is no less accurate where a run asks for less
 _ZERO = 1e-6  # of a natural size, or of the largest energy: less counts as none
 _PROBES = 1.0, -1.0, 1e-3, -1e-3
@@ -43,7 +44,7 @@ class Accuracy(NamedTuple):
     def of(cls, tolerance: float) -> Accuracy:
         """A run that is never to stop is measured as one with the usual tolerance is."""
         root, finest = math.sqrt(tolerance or _USUAL), DIGITS / 10
-        fine, residual = min(root, math.sqrt(_USUAL)) / 100, min(tolerance, _USUAL) / 1000
+        fine, residual = min(root, math.sqrt(_USUAL)) / FINER, min(tolerance, _USUAL) / 1000
         allowed = max(math.sqrt(tolerance), finest)
         return cls(allowed, min(DIGITS / root, 1.0), max(fine, finest), max(residual, finest))
 
@@ -62,6 +63,8 @@ class Ruler(NamedTuple):
     """The most that a function's own slope makes of one length."""
     worth: float
     """What the prices make of all the reaches. An objective is measured against it."""
+    is_sure: bool
+    """False while gaps may hide how small the problem is."""
 
     def motion(self) -> Vector:
         return np.concatenate((self.x, self.y, self.rows))
@@ -74,6 +77,8 @@ class _Paths(NamedTuple):
     slope: Vector
     first: Vector
     """The move in one ordinary step."""
+    beyond: Vector
+    """The point at twice the reach, if any entry has one."""
 
 
 @np.errstate(divide="ignore", invalid="ignore")
@@ -89,8 +94,11 @@ def lengths_of(x: Vector, reach: Vector, room: Vector, natural: Vector, floor: f
 
 
 @np.errstate(divide="ignore", invalid="ignore")
-def measure(form: Aggregated, state: Iterate, floor: float) -> Ruler:
-    """At the point that the couplings agree on, so that an entry which never left its own optimum has a reach too."""
+def measure(form: Aggregated, state: Iterate, floor: float, is_own: bool = False) -> Ruler:
+    """At the point that the couplings agree on, so that an entry which never left its own optimum has a reach too.
+
+    Only a state that `is_own`, as the observer has solved for it, shows an extent. In any other that may be mere error.
+    """
     f, g = form.f, form.g
     x = state.x - f.spread(form.gaps(state.x, state.y), signed=True)
     own, theirs = _paths(f, x, state.gamma), _paths(g, state.y, state.gamma)
@@ -101,7 +109,14 @@ def measure(form: Aggregated, state: Iterate, floor: float) -> Ruler:
     slope = np.maximum(own.slope, f.sizes_transposed @ g.forces_for(theirs.slope))
     price = np.abs(f.transposed @ state.u)
     is_held = reach > _REACHES * np.abs(x - state.x) + 10 * DIGITS * np.abs(x).max()
-    reach = np.minimum(reach, np.maximum(_usual_reach(reach, np.maximum(slope, price), is_held), _spread(f, x)))
+    extent = Extent(math.inf)
+    if is_own:
+        free = np.maximum(_free_reach(f, own), f.spread(g.sizes @ _free_reach(g, theirs)))
+        extent = extent_of(form, state, reach, np.minimum(free, reach), natural)
+    usual = np.maximum(_usual_reach(reach, np.maximum(slope, price), is_held), spreads(f, x)[f.places])
+    if extent.size < reach.max():
+        usual, natural = np.minimum(usual, extent.size), np.minimum(natural, extent.size / _ZERO)
+    reach = np.minimum(reach, usual)
     energies = np.maximum(slope, price) * reach
     least = 0.0
     if not is_held.any():  # the shortest lengths set the energy
@@ -120,7 +135,15 @@ def measure(form: Aggregated, state: Iterate, floor: float) -> Ruler:
     )
     worth = float(np.maximum(slope, price) @ lengths) / _REACHES
     curvatures = np.where(own.reach > lengths / 100, own.slope / own.reach, 0.0)
-    return Ruler(lengths, np.where(of_y, of_y, 1.0), np.where(rows, rows, 1.0), reach, curvatures, float(energy), worth)
+    of_y, rows = np.where(of_y, of_y, 1.0), np.where(rows, rows, 1.0)
+    return Ruler(lengths, of_y, rows, reach, curvatures, float(energy), worth, extent.is_sure)
+
+
+def _free_reach(half: Half, paths: _Paths) -> Vector:
+    """0 where a bound ends the way."""
+    if not paths.reach.any():
+        return paths.reach
+    return np.where(np.abs(half.project(paths.beyond) - paths.beyond) < 0.9 * paths.reach, paths.reach, 0.0)
 
 
 def _size_behind_noise(form: Aggregated, x: Vector) -> float:
@@ -146,17 +169,8 @@ def _usual_reach(reach: Vector, force: Vector, is_held: Mask) -> Vector:
     usual, decades = np.full(len(reach), np.inf), np.round(np.log10(force))
     for decade in np.unique(decades[is_held & np.isfinite(decades)]):
         peers = reach[is_held & (np.abs(decades - decade) <= 1.0)]
-        usual[decades == decade] = _OUTLYING * np.quantile(peers, 0.25, method="lower")
+        usual[decades == decade] = OUTLYING * np.quantile(peers, 0.25, method="lower")
     return usual
-
-
-def _spread(half: Half, x: Vector) -> Vector:
-    """For each entry, how far apart the agents' entries of that number lie."""
-    places = half.places
-    highest, lowest = np.full((2, places.max() + 1), [[-np.inf], [np.inf]])
-    np.maximum.at(highest, places, x)
-    np.minimum.at(lowest, places, x)
-    return np.asarray((highest - lowest)[places])
 
 
 def _paths(half: Half, point: Vector, gamma: float) -> _Paths:
@@ -172,7 +186,7 @@ def _paths(half: Half, point: Vector, gamma: float) -> _Paths:
         return np.where(way > ROUNDING * np.abs(start), way, 0.0)
 
     if np.isfinite(prox(LADDER[-1])).all() and not move(LADDER[-1]).any():
-        return _Paths(*np.zeros((3, len(point))))
+        return _Paths(*np.zeros((4, len(point))))
     reach, slope, unseen = travel(prox, start, thorough=True), np.zeros(len(point)), np.ones(len(point), bool)
     for multiple in LADDER:  # a slope shows on the shortest step that moves the entry ...
         way = move(multiple)
@@ -185,4 +199,5 @@ def _paths(half: Half, point: Vector, gamma: float) -> _Paths:
         slope[arrived] = np.maximum(slope, way * multiple / steps)[arrived]
         if not (arrived := arrived & (way > 0.9 * reach)).any():
             break
-    return _Paths(reach, np.where(arrived, 0.0, slope), move(1.0))
+    end = np.where(np.isfinite(prox(LADDER[-1])), prox(LADDER[-1]), prox(1.0))
+    return _Paths(reach, np.where(arrived, 0.0, slope), move(1.0), start + 2.0 * reach * np.sign(end - start))

@@ -16,6 +16,10 @@ _STRETCH = 20  # rounds at one γ
 _TUNING = 400  # rounds in which γ may change, by up to this factor after each stretch:
 _MOST_CHANGE = 4.0
 _HORIZON = 1e4  # rounds
+_CLOSED = 100.0  # a gap that is closing has fallen by this factor from its widest
+_NEXT_CHECK = 100.0  # the factor by which the moves must fall, after a check that failed
+_FIRMER = 100.0  # times γ, to close the gaps of an iteration that creeps
+_EXCUSED = 100.0  # times its residual: how uncertain the prices of such an iteration are
 
 
 class Search:
@@ -36,7 +40,7 @@ class Search:
     def ruler(self) -> Ruler:
         """At the present state."""
         if not self._ruler or self._ruler[0].x is not self.state.x:
-            self._ruler = self.state, measure(self.form, self.state, self._floor)
+            self._ruler = self.state, measure(self.form, self.state, self._floor, is_own=True)
         return self._ruler[1]
 
     @property
@@ -50,8 +54,8 @@ class Search:
         Its length may be a borrowed one, in other units, so that is no measure here.
         """
         (_, earlier), (_, now), ruler = self._gaps[0], self._gaps[-1], self.ruler
-        noise = optimality.LOOSE * self.form.of_rows(optimality.noise_of(self.form, self.state, ruler))
-        is_closing = (now <= 0.5 * earlier) & (optimality.LOOSE * now <= self._widest)
+        noise = optimality.NOISES * self.form.of_rows(optimality.noise_of(self.form, self.state, ruler))
+        is_closing = (now <= 0.5 * earlier) & (_CLOSED * now <= self._widest)
         return bool(((now > noise + self._aim * (self.form.f.sizes @ ruler.reach)) & ~is_closing).any())
 
     def run(self, until: int) -> None:
@@ -73,7 +77,7 @@ class Search:
         if not self.has_ended and self.stretch:
             self._excuse()
             if not self.has_arrived and self._residual(self.ruler) <= self._aim:
-                self.state = replace(self.state, gamma=self.state.gamma * optimality.LOOSE)
+                self.state = replace(self.state, gamma=self.state.gamma * _FIRMER)
                 for _ in range(2):
                     self._advance(_TUNING // 4)
                 self._excuse()
@@ -94,7 +98,7 @@ class Search:
         inexact = optimality.Steps(self.form, state, state.u, ruler).unrest(_MOST_CHANGE, math.inf)
         residual = self._residual(ruler) * max(self._firmness(ruler), 1.0)
         unsure = max(residual, inexact, ROUNDING * float((np.abs(state.x) / ruler.x).max()))
-        self.doubt = self._estimate(ruler, max(optimality.LOOSE * unsure, DIGITS), _HORIZON)
+        self.doubt = self._estimate(ruler, max(_EXCUSED * unsure, DIGITS), _HORIZON)
 
     def _tune(self, balance: float) -> None:
         """Once there is a ruler, the dual residual counts as the share of the prices that it is."""
@@ -123,14 +127,14 @@ class Search:
             self.doubt, self.has_ended = doubt, True
         elif not self._small:  # it has been still for two stretches
             self.end()
-        self._small, self._tuned_until = residual / optimality.LOOSE, self.rounds + _TUNING
+        self._small, self._tuned_until = residual / _NEXT_CHECK, self.rounds + _TUNING
 
     def _estimate(self, ruler: Ruler, slack: float, horizon: float = math.inf) -> float:
         """An error in the prices of up to `slack`, relatively, is no doubt. No drift is taken to outlast `horizon`."""
         assert self.stretch
         speeds, lefts = optimality.motions(self.form, self.stretch, ruler)
         left = float((lefts if horizon == math.inf else np.minimum(lefts, horizon * speeds)).max())
-        if not left <= self._aim or self.has_lasting_gap:
+        if not left <= self._aim or not ruler.is_sure or self.has_lasting_gap:
             return math.inf
         weight = max(self._aim / slack, optimality.LOOSEST)
         return max(left, optimality.doubt(self.form, self.state, ruler, weight, self._aim))

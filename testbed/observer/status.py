@@ -63,7 +63,7 @@ def _what_was_checked(found: Assessment, judge: Judge) -> str:
 
 
 def _what_is_open(found: Assessment, judge: Judge) -> str:
-    cures = ["give the Problem its optimum"]
+    cures = [] if judge.known_x else ["give the Problem its optimum"]
     if not judge.seeks_solution:
         cures.insert(0, "set run.centralised = true")
     elif any(each.aggregated and each.aggregated[0].is_opaque for each in found.findings):

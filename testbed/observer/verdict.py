@@ -32,7 +32,7 @@ class Assessment:
     optimality: float | None = None
     feasible: bool | None = None
     violation: tuple[float, str] | None = None
-    """In the constraint's own units, with its owner."""
+    """In the constraint's own units, with its owner. None if it is unknown."""
     objective_miss: float | None = None
     """The objective's relative error, if that alone is too large."""
     unique: bool = True
@@ -153,7 +153,7 @@ class Judge:
             objective=_total(values),
             optimality=None if None in estimates else max(filter(None, estimates), default=0.0),
             feasible=_of_all({each.feasible for each in findings}),
-            violation=max(violations),
+            violation=worst if math.isfinite((worst := max(violations))[0]) else None,
             unique=all(each.unique for each in findings),
             diverged=size > BEYOND_UNITS,
             findings=findings,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -48,11 +48,15 @@ def _need_of(algorithm: Any) -> str | None:
     return "each agent must hear the same neighbours that it sends to" if needs else None
 
 
-def _unreached(topology: Topology) -> list[str]:
-    """A note, if some link has no way back."""
-    parts = nx.strongly_connected_components(nx.DiGraph(list(topology.arcs or ())))
+def with_no_way_back(arcs: Collection[tuple[str, str]]) -> tuple[str, str] | None:
+    """The first of them whose head has no path to its tail."""
+    parts = nx.strongly_connected_components(nx.DiGraph(list(arcs)))
     part = {name: k for k, names in enumerate(parts) for name in names}
-    if arc := min((arc for arc in topology.arcs or () if part[arc[0]] != part[arc[1]]), default=None):
+    return min(((a, b) for a, b in arcs if part[a] != part[b]), default=None)
+
+
+def _unreached(topology: Topology) -> list[str]:
+    if arc := with_no_way_back(topology.arcs or ()):
         return [
             f"The graph is not strongly connected: nothing that {quoted(arc[1])} sends can reach {quoted(arc[0])}. "
             "Most methods then miss the optimum of the whole."

@@ -213,7 +213,7 @@ class Piece:
         return _by_sign(values)
 
     def worst_violation(self, x: Point, y: Mapping[Clique, Vector]) -> tuple[float, str]:
-        """In that constraint's own units, with its owner."""
+        """In that constraint's own units, with its owner. It is infinite if it is unknown."""
         points = [(share.cost, x[name], f"agent {name}") for name, share in self._shares.items()]
         found = []
         for terms in self._terms:
@@ -225,8 +225,11 @@ class Piece:
                 found.append((_largest(terms.A @ _joined(x, terms) + terms.B @ own - terms.c), terms.owner))
                 points += [(terms.cost, own, terms.owner)] if len(own) else []
         for f, at, owner in points:
-            with suppress(ProblemError):  # a user's prox need not bear the short step that projects
-                found.append((attempt(owner, "its cost's prox", violation, f, at), owner))
+            try:
+                size = attempt(owner, "its cost's prox", violation, f, at)
+            except ProblemError:  # a user's prox need not bear the short step that projects
+                size = np.inf
+            found.append((np.inf if np.isnan(size) else size, owner))
         return max(found, key=lambda pair: pair[0], default=(0.0, ""))
 
     def named_duals(self, x: Point, prices: Point, duals: Duals) -> dict[str, dict[str, Any]]:

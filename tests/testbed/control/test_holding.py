@@ -10,7 +10,7 @@ from protocols.horizon import Horizon
 from protocols.problem import Member
 from protocols.problem.holding import holding
 from protocols.problem.shift import Shift
-from tests.testbed.control.support import mean, platoon
+from tests.testbed.control.support import drift, mean, platoon
 
 CUT = {"at": "600ms", "kind": "cut", "links": [["0", "1"]]}
 LEVELS = {k: {"level": 3.0 * k} for k in range(3)}
@@ -151,3 +151,16 @@ def test_a_coupling_that_could_not_be_held_is_named(faults):
     for result in (looped, once):
         assert any("couplings of 0–1 were not held" in note for note in result.notes) == (faults != [CUT])
     assert faults == [CUT] or (once.status == "wrong" and "standing in" not in once.reason)
+
+
+@pytest.mark.parametrize("total", [None, "at-most"])
+def test_holding_is_recommended_only_where_it_would_be_taken(total):
+    def share(name, data):
+        part = ([[1.0]], [99.0]) if total else None
+        return testbed.Share(testbed.functions.LeastSquares([[1.0]], np.ravel(data["level"])), 1, total=part)
+
+    problem = testbed.Problem(share, lambda members: testbed.functions.Consensus(len(members)), total=total)
+    cut = {"at": "150ms", "kind": "cut", "links": [["0", "1"]]}
+    result = testbed.run(drift(faults=[cut], run={"centralised": False}), problem=problem)
+    (note,) = [note for note in result.notes if "were dropped" in note]
+    assert ('"hold"' in note) == (total is None)

@@ -1,4 +1,5 @@
 import asyncio
+import inspect
 
 import networkx as nx
 import numpy as np
@@ -145,3 +146,8 @@ def test_agents_whose_first_plans_were_near_zero_do_not_start_afresh_at_a_tick()
         for tick in range(1, 5):
             session.update(levels(tick / 100))
             assert max(abs(session.advance("5ms").x[0][0] - 1.5) for _ in range(40)) < 0.1
+
+
+def test_a_session_takes_the_arguments_of_run():
+    assert inspect.signature(testbed.Session).parameters == inspect.signature(testbed.run).parameters
+    assert inspect.signature(testbed.run_async) == inspect.signature(testbed.run)

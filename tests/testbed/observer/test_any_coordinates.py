@@ -268,6 +268,7 @@ def test_a_prox_need_not_bear_the_observers_extreme_steps(centralised):
     problem = agreeing_on(*(Fragile(functions.LeastSquares([[1.0]], [float(k)])) for k in range(3)))
     result = testbed.run({"run": {"centralised": centralised}}, graph=PATH, problem=problem)
     assert result.converged and result.x["0"] == pytest.approx([1.0], abs=1e-4)
+    assert result.violation is None and result.violated_at is None  # which takes a projection
 
 
 def test_agents_that_hold_only_equations_solve_them():
