@@ -11,7 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from testbed.control import session_for
-from testbed.observer.history import History, Metrics, TickHistory, checked_metrics
+from testbed.observer.history import LOOP_COLUMNS, History, Metrics, TickHistory, checked_metrics
 from testbed.planning.own_algorithm import as_object, naming
 from testbed.planning.plan import Plan
 from testbed.recording.recorder import Recorder
@@ -93,8 +93,8 @@ def run(
 async def open_run(options: Options) -> AsyncIterator[tuple[Session, Callable[[], Awaitable[Result]]]]:
     """The session, and what finishes it."""
     scenario, graph, data, problem, settings, out, force, algorithm, history, metrics = options
-    metrics = checked_metrics(metrics)
     loaded = load({} if scenario is None else scenario, naming(algorithm, settings))
+    metrics = checked_metrics(metrics, LOOP_COLUMNS) if loaded.control else checked_metrics(metrics)
     plan = Plan(loaded, graph, data, problem, as_object(algorithm))
     recorder = (
         None if out is None else Recorder(out, plan, force, own_graph=graph is not None, own_data=data is not None)

@@ -1,7 +1,7 @@
 """Keeps Python's cycle collector out of a run's way.
 
 A run holds millions of objects for its whole length, and makes almost no cycles. With the default thresholds the
-collector walks them again and again, which took a third of the time at 10,000 agents.
+collector walks them again and again, which would take a third of the time at 10,000 agents.
 """
 
 from __future__ import annotations

@@ -81,7 +81,9 @@ def plot(
         print(plain(f"Wrote {path}"))
         drawn = True
     if not drawn:
-        raise InputError("There is no problem's picture to draw. A finished run of formation or robust-pca has one.")
+        from testbed.monitor.figures.pictures import PICTURES
+
+        raise InputError(f"There is no problem's picture to draw. It takes a finished run of {', '.join(PICTURES)}.")
 
 
 def _window(start: str | None, end: str | None, agents: str | None) -> Window:

@@ -120,9 +120,8 @@ def _answer(living: dict[str, AgentResult], names: Sequence[str], violation: flo
         return ""
     first = next(iter(living.values())).x
     largest = max((abs(value or 0.0) for value in first), default=0.0)
-    close = 1e-4 * largest
-    if violation is not None:  # far from zero, agents that are not meant to agree are as close
-        close = min(close, max(len(living) * violation, 1e-4 * min(largest, 1.0), 1e-10 * largest))
+    # Far from zero, agents that are not meant to agree also share their first digits.
+    close = min(1e-4 * largest, max(len(living) * (violation or 0.0), 1e-4 * min(largest, 1.0), 1e-10 * largest))
 
     def same(x: Sequence[float | None]) -> bool:
         pairs = zip(x, first, strict=False)

@@ -19,6 +19,8 @@ from topologies.errors import InputError, quoted
 
 Metrics = Mapping[str, Callable[[dict[str, Vector]], float]]
 _TICK_COLUMNS = ("tick", "time", "rounds", "bytes")
+LOOP_COLUMNS = (*HISTORY_COLUMNS, "tick", "miss")
+"""What no metric of a closed loop may be called."""
 
 
 def checked_metrics(metrics: Any, taken: tuple[str, ...] = HISTORY_COLUMNS) -> Metrics:

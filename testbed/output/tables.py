@@ -1,4 +1,4 @@
-"""Tables of plain text, with aligned columns."""
+"""Tables of plain text with aligned columns, and one table with footnotes in every form."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len
 
+from testbed.output import markup
 from testbed.output.formatting import plain
 
 WIDEST_CELL = 48  # characters
@@ -27,3 +28,35 @@ def aligned(rows: Sequence[Sequence[str]], left: int, heads: int = 1) -> str:
 def _shortened(text: str) -> str:
     half = WIDEST_CELL // 2
     return text if len(text) <= WIDEST_CELL else f"{text[: half - 1]}…{text[-half:]}"
+
+
+class Tabulated:
+    """Findings that a terminal, a notebook and a paper show as one table with footnotes."""
+
+    def _rows(self) -> list[list[str]]:
+        """With the headings first."""
+        raise NotImplementedError
+
+    def _footnotes(self) -> list[str]:
+        raise NotImplementedError
+
+    @property
+    def _left(self) -> int:
+        """How many columns are set to the left."""
+        raise NotImplementedError
+
+    def to_markdown(self) -> str:
+        lines = map(markup.markdown_text, self._footnotes())
+        return "\n\n".join([markup.markdown_table(self._rows(), self._left), *lines]) + "\n"
+
+    def to_latex(self) -> str:
+        lines = (f"% {plain(line)}" for line in self._footnotes())
+        return "\n".join([markup.latex_table(self._rows(), self._left), *lines]) + "\n"
+
+    def __str__(self) -> str:
+        return "\n".join([aligned(self._rows(), self._left), "", *map(plain, self._footnotes())])
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return markup.html_table(self._rows(), self._left) + markup.html_paragraphs(self._footnotes())

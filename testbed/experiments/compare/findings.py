@@ -15,9 +15,8 @@ from testbed.experiments.compare.measures import COSTS, ComparisonRun
 from testbed.experiments.sweep.findings import RUNS, SUMMARY, cells_of, failures, outcomes, shown_spread, spread_cells
 from testbed.experiments.sweep.grid import Grid
 from testbed.experiments.sweep.measures import Spread, spread_of
-from testbed.output import markup
-from testbed.output.formatting import plain, small
-from testbed.output.tables import aligned
+from testbed.output.formatting import small
+from testbed.output.tables import Tabulated
 from topologies.errors import counted
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ CURVES, MARKDOWN, LATEX = "curves.csv", "table.md", "table.tex"
 TABLES = (RUNS, SUMMARY, CURVES, MARKDOWN, LATEX)
 
 
-class Comparison:
+class Comparison(Tabulated):
     """What `compare` gives. docs/python.md lists its public members."""
 
     notes: list[str]
@@ -76,7 +75,7 @@ class Comparison:
                 | {"runs": len(runs), "reached": share, "setting": self._setting(k)}
                 | spread_cells(self._spreads(runs))
                 | {f"options.{key}": options.get(key) for key in self._option_keys}
-                | {"reason": self._refusal(k) or next((run.reason for run in runs if run.reason), "")}
+                | {"reason": self._design.refusal(k) or next((run.reason for run in runs if run.reason), "")}
             )
         return rows
 
@@ -101,14 +100,6 @@ class Comparison:
         panels = panels_of(self._grid, self._runs)
         return draw(panels, column, chosen("figure", x, [*AXES, "payload"], list(AXES)), level, len(self._grid.seeds))
 
-    def to_markdown(self) -> str:
-        lines = map(markup.markdown_text, self._footnotes())
-        return "\n\n".join([markup.markdown_table(self._rows(), self._left), *lines]) + "\n"
-
-    def to_latex(self) -> str:
-        lines = (f"% {plain(line)}" for line in self._footnotes())
-        return "\n".join([markup.latex_table(self._rows(), self._left), *lines]) + "\n"
-
     def tables(self) -> dict[str, list[dict[str, Any]] | str]:
         if not self._runs:
             return {}
@@ -116,24 +107,12 @@ class Comparison:
             zip(TABLES, (self.runs, self.summary, self.curves, self.to_markdown(), self.to_latex()), strict=True)
         )
 
-    def __str__(self) -> str:
-        return "\n".join([aligned(self._rows(), self._left), "", *map(plain, self._footnotes())])
-
-    __repr__ = __str__
-
-    def _repr_html_(self) -> str:
-        return markup.html_table(self._rows(), self._left) + markup.html_paragraphs(self._footnotes())
-
     def _spreads(self, runs: list[ComparisonRun]) -> dict[str, Spread | None]:
         """A run that did not get there says nothing of what that costs, but its error is of interest."""
         there = [run for run in runs if run.status == self._success]
         spreads = {measure.field: spread_of(getattr(run, measure.field) for run in there) for measure in COSTS}
         spreads["error"] = spread_of(run.error for run in runs)
         return spreads | {name: spread_of(run.metrics.get(name) for run in runs) for name in self._metrics}
-
-    def _refusal(self, index: int) -> str:
-        cause = self._design.unfit.get(index)
-        return f"{self._design.candidates[index].label} {cause}." if cause else ""
 
     def _setting(self, index: int) -> str:
         if self._design.candidates[index].listing.is_admm:
@@ -179,8 +158,7 @@ class Comparison:
             lines.append(f"The settings were searched for each seed, in {trials:,} runs{median}.")
         if not self._goal.needs_optimum and any((run.metrics.get(DISAGREEMENT) or 0) > AGREED for run in self._runs):
             lines.append("Some agents still disagree, so read each objective and metric beside its disagreement.")
-        refusals = dict.fromkeys(map(self._refusal, sorted(self._design.unfit)))
-        return [*lines, *refusals, *self.notes, *failures(self._grid, self._runs)]
+        return [*lines, *self._design.refusals(), *self.notes, *failures(self._grid, self._runs)]
 
 
 def panels_of(grid: Grid, runs: Sequence[ComparisonRun]) -> dict[str, dict[str, list[ComparisonRun]]]:

@@ -30,6 +30,18 @@ class ComparisonGrid:
     unfit: dict[int, str]
     """The points whose algorithm cannot take the problem, each with the reason. It grows as they are planned."""
 
+    def refusals(self) -> list[str]:
+        """A sentence for each algorithm that is unfit."""
+        return list(dict.fromkeys(map(self.refusal, sorted(self.unfit))))
+
+    def refusal(self, index: int) -> str:
+        return f"{self.candidates[index].label} {self.unfit[index]}." if index in self.unfit else ""
+
+    def check_some_fit(self) -> None:
+        if len(self.unfit) == len(self.grid.points):
+            causes = " ".join(self.refusals())
+            raise InputError(f'{self.grid.base.source}: {causes} Add "cl-admm", which takes any problem.')
+
 
 def lay_out_comparison(
     algorithms: Any,

@@ -7,7 +7,6 @@ from dataclasses import replace
 from testbed.experiments.compare.grid import ComparisonGrid
 from testbed.experiments.sweep.loops import LoopFindings
 from testbed.experiments.sweep.run import Job, OwnInput, Study
-from topologies.errors import InputError
 
 _NO_SEARCH = "In closed loop no setting is searched for. List an algorithm more than once, with different options."
 
@@ -16,18 +15,15 @@ class LoopComparison(Study):
     def __init__(self, design: ComparisonGrid, own: OwnInput, progress: bool) -> None:
         from testbed.planning.needs import UnfitError
 
-        grid, unfit = design.grid, dict(design.unfit)
+        grid, unfit = design.grid, design.unfit
         for k, point in enumerate(grid.points):
             try:
                 if k not in unfit:
                     Job(k, grid.scenario(k, grid.seeds[0]), point.algorithm).plan(own)
             except UnfitError as error:
                 unfit[k] = error.cause
-        self._notes = list(
-            dict.fromkeys(f"{design.candidates[k].label} {cause}." for k, cause in sorted(unfit.items()))
-        )
-        if len(unfit) == len(grid.points):
-            raise InputError(f'{grid.base.source}: {" ".join(self._notes)} Add "cl-admm", which takes any problem.')
+        design.check_some_fit()
+        self._notes = design.refusals()
         if any(each.tunable for k, each in enumerate(design.candidates) if k not in unfit):
             self._notes.append(_NO_SEARCH)
         super().__init__(replace(grid, points=[p for k, p in enumerate(grid.points) if k not in unfit]), own, progress)

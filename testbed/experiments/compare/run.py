@@ -107,9 +107,7 @@ class ComparisonStudy(BaseStudy[Comparison]):
         self._rules, self._metrics = rules, checked_metrics(rules.metrics, (*TAKEN_NAMES, *design.grid.keys[:-1]))
         self._notes: dict[str, None] = {}
         super().__init__(design.grid, own, progress)
-        if len(design.unfit) == len(design.grid.points):
-            causes = dict.fromkeys(f"{design.candidates[k].label} {cause}." for k, cause in design.unfit.items())
-            raise InputError(f'{design.grid.base.source}: {" ".join(causes)} Add "cl-admm", which takes any problem.')
+        design.check_some_fit()
 
     def _check(self, index: int) -> None:
         from testbed.planning.needs import UnfitError

@@ -21,7 +21,7 @@ from testbed.experiments.pool.worker import Failure, Worker, pack
 from testbed.processors import cores
 from topologies.errors import InputError, quoted
 
-__all__ = ["Failure", "check_pool", "cores", "run_all"]
+__all__ = ["Failure", "check_pool", "run_all"]
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -42,12 +42,9 @@ def check_pool(workers: int | None, scheduler: str | None) -> None:
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= most):
         raise InputError(f"workers = {quoted(workers)} is out of range. Give 1 to {most}; there are {cores()} cores.")
     if scheduler:
-        try:
-            import distributed  # noqa: F401
-        except ImportError:
-            raise InputError(
-                "A scheduler needs the dask extra. In the project's folder, run: pip install '.[dask]'"
-            ) from None
+        from testbed.runtimes.dask import require_dask  # loads numpy
+
+        require_dask("A scheduler")
 
 
 def run_all(

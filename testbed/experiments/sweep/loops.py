@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING, Any
 from testbed.experiments.sweep.findings import Findings, cells_of, failures, outcomes, spread_cells
 from testbed.experiments.sweep.grid import Point
 from testbed.experiments.sweep.measures import PointSummary, Run, spread_of
-from testbed.output import markup
-from testbed.output.formatting import plain, size
-from testbed.output.tables import aligned
+from testbed.output.formatting import size
+from testbed.output.tables import Tabulated
 from testbed.result.control import CENTRALISED, STATISTICS
 from topologies.errors import quoted
 
@@ -23,7 +22,7 @@ MOST_SHOWN = 6
 _PREFIX = "control."
 
 
-class LoopFindings(Findings):
+class LoopFindings(Tabulated, Findings):
     notes: Sequence[str] = ()
 
     @cached_property
@@ -87,17 +86,3 @@ class LoopFindings(Findings):
     @property
     def _left(self) -> int:
         return len(self._grid.keys) + 1
-
-    def to_markdown(self) -> str:
-        return markup.markdown_table(self._rows(), self._left) + "\n"
-
-    def to_latex(self) -> str:
-        return markup.latex_table(self._rows(), self._left) + "\n"
-
-    def __str__(self) -> str:
-        return "\n".join([aligned(self._rows(), self._left), "", *map(plain, self._footnotes())])
-
-    __repr__ = __str__
-
-    def _repr_html_(self) -> str:
-        return markup.html_table(self._rows(), self._left) + markup.html_paragraphs(self._footnotes())

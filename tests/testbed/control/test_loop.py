@@ -189,3 +189,9 @@ def test_faults_keep_their_places_among_ticks_that_are_put_off():
         (2.5, 1, True),
         (3.5, 0, False),
     ]
+
+
+@pytest.mark.parametrize("name", ["tick", "miss"])
+def test_a_metric_cannot_take_the_place_of_a_column(name):
+    with pytest.raises(testbed.InputError, match="cannot name a metric"):
+        testbed.run(drift(), metrics={name: len})

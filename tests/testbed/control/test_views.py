@@ -84,6 +84,7 @@ def test_a_comparison_has_them_for_each_algorithm_that_fits():
     assert usual["control.sum.cost_median"] == pytest.approx(ours["control.sum.cost_median"], rel=0.3)
     assert usual["control.least.gap_median"] > 9.5 and "nids solves only consensus" in str(found)
     assert "least.gap" in found.to_markdown() and "tabular" in found.to_latex()
+    assert all("nids solves only consensus" in text for text in (found.to_markdown(), found.to_latex()))
     with pytest.raises(testbed.InputError, match="compared by its plant's numbers"):
         testbed.compare(["cl-admm"], platoon(), budget={"rounds": 5})
 

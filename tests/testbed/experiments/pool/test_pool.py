@@ -97,7 +97,7 @@ def test_a_number_of_workers_out_of_range_is_refused(workers):
 
 def test_a_missing_extra_names_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(InputError, match=r"pip install '\.\[dask\]'"):
+    with pytest.raises(InputError, match=r'pip install "\.\[dask\]"'):
         list(run_all(str, [1], scheduler="tcp://127.0.0.1:1"))
 
 
