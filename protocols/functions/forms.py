@@ -33,6 +33,10 @@ def kind_of(f: Function) -> type:
     return next(kind for kind in type(f).__mro__ if vars(kind).keys() & _DEFINING)
 
 
+def has_form(f: Function) -> bool:
+    return kind_of(f) in _WRITERS
+
+
 def write(f: Function, program: Program, x: Places, weight: float = 1.0) -> None:
     """Adds weight · f(x) to the program."""
     if (writer := _WRITERS.get(kind_of(f))) is None:

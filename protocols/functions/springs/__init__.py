@@ -23,6 +23,7 @@ from protocols.functions.springs.base import Form, Sprung
 from protocols.functions.springs.composed import Composed
 from protocols.functions.springs.entrywise import Entrywise
 from protocols.functions.springs.faces import Faces
+from protocols.functions.springs.iterated import LARGEST_ITERATED, Iterated
 from protocols.functions.springs.whole import Curved, Whole
 
 LARGEST = 400  # variables, for the methods whose matrices are dense
@@ -72,7 +73,7 @@ class Examined:
             found = np.zeros(self.size) if root is None else np.einsum("ij,ij->j", root, root)
         if not found.any():
             found, curves = scales.of_prox(self.f.prox, x)
-            self.has_guessed = not curves
+            self.has_guessed = not curves.any()
         return found
 
     def shaping(self, give: Vector) -> Vector | None:
@@ -97,6 +98,8 @@ class Examined:
             return Entrywise(solver.prox, Form.DIAGONAL, curvatures)
         if size == 1:
             return Entrywise(lambda v, steps: guard(f).prox(v, steps.item()), Form.DIAGONAL, curvatures)
+        if size <= LARGEST_ITERATED:
+            return Iterated(guard(f).prox, curvatures)
         return Entrywise(guard(f).prox, Form.NUMBER, curvatures)
 
     def as_coupling(self, form: Form, former: Sprung | None = None) -> Sprung:

@@ -82,8 +82,13 @@ class Sprung:
         answers = np.array([springs.stretch(moved - self.move(x, stretch + nudge * each)) / nudge for each in probes])
         if springs.is_diagonal:
             return ((answers * probes).sum(axis=0) / np.abs(probes).sum(axis=0)).clip(-0.5, 1.5)
-        values, vectors = np.linalg.eigh(answers + answers.T)
-        return (vectors * (values / 2).clip(0.0, 1.0)) @ vectors.T
+        return as_give(answers)
+
+
+def as_give(estimate: Vector) -> Vector:
+    """The nearest symmetric matrix between 0 and 1."""
+    values, vectors = np.linalg.eigh(estimate + estimate.T)
+    return (vectors * (values / 2).clip(0.0, 1.0)) @ vectors.T
 
 
 @lru_cache(256)

@@ -7,12 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from protocols.functions.base import Vector
-from protocols.functions.elimination import triangular_root
+from protocols.functions.dense import triangular_root
 from protocols.functions.presolve import bounds_of
 from protocols.functions.probing import ROUNDING, tried
-from protocols.functions.program import Program
+from protocols.functions.program import Mask, Program
 
 _ENDLESS = 1e11  # users write such a bound for none
+_FAR = 1e9  # from x: a second start, for an entry that rests at x
 _STEPS = 10.0 ** np.arange(-30, 31, 2)
 
 
@@ -59,17 +60,39 @@ def own_root(program: Program, size: int) -> Vector:
     return root[:, :size] + root[:, size:] @ follow
 
 
-def of_prox(prox: Callable[[Vector, float], Vector], x: Vector) -> tuple[Vector, bool]:
-    """One over the step at which each entry is halfway from x to where it comes to rest, and whether any curves.
+def of_prox(prox: Callable[[Vector, float], Vector], x: Vector) -> tuple[Vector, Mask]:
+    """One over the step at which each entry is halfway from x to where it comes to rest, and which of them curve.
 
     An entry whose cost is straight stops dead. Its number is a slope over its way, which depends on where x is.
+    One that rests where it is starts again from far off on either side, and counts if it curves or has a bound there.
     """
-    if np.isfinite(inside := tried(prox, x, _STEPS[0])).all():  # from outside, a bound would hold x for longer
-        x = inside
+    found, curves, ways = _on_path(prox, x := _inside(prox, x))
+    widths = np.zeros(len(x))
+    for side in (_FAR, -_FAR):
+        if not (missing := found == 0.0).any():
+            break
+        start = _inside(prox, x + side * missing)
+        again, bends, longer = _on_path(prox, start)
+        is_bounded = np.abs(start - x) < _FAR / 10
+        widths += np.where(is_bounded, np.abs(start - x), np.inf)
+        new = missing & (bends | is_bounded)
+        found[new], curves[new], ways[new] = again[new], bends[new], (is_bounded * longer)[new]
+    costless = (found == 0.0) & (widths > 0.0)
+    found[costless] = typical(found * ways**2) / widths[costless] ** 2
+    return found, curves
+
+
+def _inside(prox: Callable[[Vector, float], Vector], x: Vector) -> Vector:
+    """From outside, a bound would hold x for longer."""
+    return inside if np.isfinite(inside := tried(prox, x, _STEPS[0])).all() else x
+
+
+def _on_path(prox: Callable[[Vector, float], Vector], x: Vector) -> tuple[Vector, Mask, Vector]:
+    """Each entry's curvature, whether it truly curves, and its way."""
     path = np.array([tried(prox, x, step) for step in _STEPS])
     steps, path = _STEPS[usable := np.isfinite(path).all(axis=1)], path[usable]
     if len(path) < 3:
-        return np.zeros(len(x)), False
+        return np.zeros(len(x)), np.zeros(len(x), bool), np.zeros(len(x))
     ways = np.abs(path - path[0])
     ways[ways <= ROUNDING * np.maximum(1e3 * np.abs(path[0]), np.abs(path[0]).max())] = 0.0
     rests = (ways[1:] < 2.0 * ways[:-1]) & (ways[:-1] > 1e-3 * ways.max(axis=0))
@@ -79,7 +102,7 @@ def of_prox(prox: Callable[[Vector, float], Vector], x: Vector) -> tuple[Vector,
     share = ways[before, entries] / np.where(whole, whole, 1.0)
     grows = ((ways[1:] > 10.0 * ways[:-1]) & (ways[:-1] > 0.0)).any(axis=0)  # as rounding does not
     found = (grows & rests.any(axis=0) & (whole < _ENDLESS)) * np.maximum(share, 1e-2) / steps[before]
-    return found, bool((found * (np.abs(ways[-1] - whole) > 1e-9 * whole)).any())
+    return found, (found > 0.0) & (np.abs(ways[-1] - whole) > 1e-9 * whole), whole
 
 
 def typical(values: Vector) -> float:

@@ -8,6 +8,7 @@ from protocols import functions as F
 from protocols.functions.naming import Restricted, named_by
 from protocols.functions.springs import Examined
 from protocols.functions.springs.base import Form, Springs, Sprung
+from protocols.functions.springs.iterated import Iterated
 
 DRAW = np.random.default_rng(0)
 A, T, SIGNS = DRAW.normal(size=(7, 4)), DRAW.normal(size=7), np.array([1, -1, 1, 1, -1, -1, 1.0])
@@ -18,6 +19,17 @@ class Ball(F.Function):
 
     def matrix_prox(self, v, root):
         return F.L2Norm(0.7).matrix_prox(v, root)
+
+
+class Bare(F.Function):
+    """A user's own, with only a prox. It counts the calls, and may err by a share of each entry."""
+
+    def __init__(self, f, error=0.0):
+        self.f, self.error, self.calls, self.draw = f, error, 0, np.random.default_rng(2)
+
+    def prox(self, v, step):
+        self.calls += 1
+        return self.f.prox(v, step) * (1 + self.error * self.draw.normal(size=len(v)))
 
 
 def model():
@@ -45,12 +57,16 @@ CASES = {
     ),
     "difference": (lambda: F.Difference(F.L2Norm(0.5)), lambda x: (0.5 * cp.norm(x[:2] - x[2:]), [])),
     "own": (Ball, lambda x: (0.7 * cp.norm(x), [])),
+    "bare norm": (lambda: Bare(F.L2Norm(0.7)), lambda x: (0.7 * cp.norm(x), [])),
+    "bare simplex": (lambda: Bare(F.Simplex(1.0)), lambda x: (0, [x >= 0, cp.sum(x) == 1])),
+    "nuclear": (lambda: F.NuclearNorm(2.0, 2), lambda x: (2 * cp.normNuc(cp.reshape(x, (2, 2), order="C")), [])),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_a_move_is_cvxpys_and_its_jacobian_is_that_of_differences(case, monkeypatch):
     monkeypatch.setattr("protocols.functions.springs.base._NUDGE", 1e-5)  # so that no probe crosses a kink
+    monkeypatch.setattr("protocols.functions.springs.iterated._CLOSE", 1e-9)  # so that such a probe shows
     build, stated = CASES[case]
     sprung, draw, x = Examined(build(), 4).as_coupling(Form.FULL), np.random.default_rng(1), np.zeros(4)
     for _ in range(3):  # each from the face and the point of the last
@@ -60,8 +76,39 @@ def test_a_move_is_cvxpys_and_its_jacobian_is_that_of_differences(case, monkeypa
         cp.Problem(cp.Minimize(cost + cp.sum_squares(root @ (z - x) + stretch) / 2), constraints).solve(cp.CLARABEL)
         np.testing.assert_allclose(moved, z.value, atol=2e-4)
         give = sprung.give(x, stretch, moved, 0)
-        np.testing.assert_allclose(give, Sprung.give(sprung, x, stretch, moved, 0), atol=1e-2)
+        is_kept = isinstance(sprung, Iterated)  # from a point nearby
+        np.testing.assert_allclose(give, Sprung.give(sprung, x, stretch, moved, 0), atol=5e-2 if is_kept else 1e-2)
         x = moved
+
+
+@pytest.mark.parametrize("error", [0.0, 1e-9])
+def test_a_bare_prox_takes_springs_of_any_stiffness_and_then_few_calls(error):
+    """The answer is the projection on a plane in the springs' norm. The units are 10¹² apart."""
+    units, normal = np.array([1e6, 1e-6, 1.0, 3.0]), np.array([1.0, -2.0, 0.5, 1.0])
+
+    class Plane(F.Function):
+        def prox(self, v, step):
+            row = normal / units
+            return v - row * (row @ v - 1) / (row @ row)
+
+    sprung = Examined(f := Bare(Plane(), error), 4).as_coupling(Form.FULL)
+    root, draw = np.triu(A[:4]) / 3 + 2 * np.eye(4), np.random.default_rng(4)
+    sprung.attach(Springs([(np.arange(4), root / units)], 4))
+    way = np.linalg.solve(root.T @ root, normal)
+    for w in draw.normal(size=(5, 4)):
+        f.calls, moved = 0, sprung.move(w * units, np.zeros(4))
+        np.testing.assert_allclose(moved / units, w - way * (normal @ w - 1) / (normal @ way), atol=5e-3)
+    assert f.calls <= 6
+
+
+def test_a_bare_prox_shows_the_curvature_of_an_entry_that_rests_at_a_bound():
+    curvatures, targets = np.array([1e-10, 1e8, 1.0]), np.array([-1e5, -1e-4, 1.0])
+
+    class Own(F.Function):
+        def prox(self, v, step):
+            return np.maximum((v + step * curvatures * targets) / (1 + step * curvatures), 0)
+
+    assert np.abs(np.log10(Examined(Own(), 3).curvatures(np.zeros(3)) / curvatures)).max() < 1
 
 
 @pytest.mark.parametrize("unit", [1.0, 1e6, 1e-6])

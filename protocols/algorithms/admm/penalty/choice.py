@@ -4,16 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from protocols.algorithms.admm.penalty.evenness import LARGEST_MATRIX, has_uneven_rows, is_uneven
 from protocols.functions import AffineSet, Convex, Copies, Function, Hinge, Huber, Inequalities, Sum
-from protocols.functions.forms import kind_of
+from protocols.functions.forms import has_form, kind_of
 from protocols.functions.scaled import unscaled
 from protocols.functions.sets import Box
+from protocols.functions.springs import scales
+from protocols.functions.springs.iterated import LARGEST_ITERATED
 from protocols.problem import Share
 from protocols.problem.costs import curved_parts
 from protocols.problem.terms import CliqueTerms
 
 _CONSTRAINTS = (AffineSet, Box, Convex, Copies, Inequalities)
+_UNEVEN = 1e3  # the ratio of two measured curvatures. Each may be off tenfold
 
 
 def can_gain(share: Share, cliques: Sequence[CliqueTerms]) -> bool:
@@ -22,7 +27,7 @@ def can_gain(share: Share, cliques: Sequence[CliqueTerms]) -> bool:
 
 def has_room(cliques: Sequence[CliqueTerms]) -> bool:
     """Whether some coupling takes more than one number."""
-    return any(terms.weighted for terms in cliques if len(terms.clique) > 1)
+    return any(terms.weighted or terms.size <= LARGEST_ITERATED for terms in cliques if len(terms.clique) > 1)
 
 
 def shows_in_time(lateness: float, residual: float, tolerance: float, for_any_cause: bool) -> bool:
@@ -48,7 +53,16 @@ def is_plain_at_once(name: str, share: Share, cliques: Sequence[CliqueTerms]) ->
     if curved := curved_parts(share, f"agent {name}"):
         return has_uneven_rows(curved[0], share.dimension)
     losses = [f for f in _terms(share.cost) if isinstance(f, Huber | Hinge)]
-    return any(is_uneven(f.rows, len(f.rows)) for f in losses)
+    return any(is_uneven(f.rows, len(f.rows)) for f in losses) or _has_uneven_prox(share)
+
+
+def _has_uneven_prox(share: Share) -> bool:
+    """A user's own cost states no rows, so its prox is asked."""
+    if share.dimension > LARGEST_ITERATED or all(map(has_form, _terms(share.cost))):
+        return False
+    with np.errstate(all="ignore"):
+        found, curves = scales.of_prox(share.cost.prox, np.zeros(share.dimension))
+    return bool(curves.any() and found[curves].max() > _UNEVEN * found[curves].min())
 
 
 def _has_constraints(f: Function) -> bool:

@@ -116,7 +116,9 @@ class _Polyhedral:
             Z[p] = -a / a[p]
         if free.any():
             Z = Z[:, free] / np.sqrt(stiffness[free])
-            x = x - Z @ np.linalg.solve(Z.T @ (P @ Z + weights[:, None] * Z), (P @ x + self._q + weights * (x - v)) @ Z)
+            reduced = Z.T @ (P @ Z + weights[:, None] * Z)
+            for _ in range(2):  # from a far v, the first step loses digits
+                x = x - Z @ np.linalg.solve(reduced, (P @ x + self._q + weights * (x - v)) @ Z)
         slope = P @ x + self._q + weights * (x - v)
         if held:
             price = -slope[p] / a[p]

@@ -105,6 +105,28 @@ def test_a_users_coupling_is_shown_only_the_entries_that_it_names():
     np.testing.assert_allclose(table(result) / UNITS, optimum(), atol=1e-3)
 
 
+@pytest.mark.parametrize("schedule", ["lockstep", "async"])
+def test_a_cost_with_only_a_prox_needs_no_scaling(schedule):
+    class Squares(F.Function):
+        def __init__(self, rows, targets):
+            self.rows, self.targets = rows, targets
+
+        def value(self, x):
+            return np.sum((self.rows @ (x / UNITS) - self.targets) ** 2) / 2
+
+        def prox(self, v, step):
+            stiffness = np.diag(UNITS**2 / step) + self.rows.T @ self.rows
+            return UNITS * np.linalg.solve(stiffness, UNITS * v / step + self.rows.T @ self.targets)
+
+    def share(name, data):
+        return Share(Squares(MIXING[int(name)], TARGETS[int(name)]), 3)
+
+    result = run(Problem(share, lambda members: F.Consensus(len(members))), {"schedule": schedule})
+    assert result.converged and result.rounds < 100
+    pooled = np.linalg.lstsq(MIXING.reshape(-1, 3), TARGETS.ravel(), rcond=None)[0]
+    np.testing.assert_allclose(table(result) / UNITS, [pooled] * 4, atol=1e-3)
+
+
 def test_named_entries_that_are_no_places_are_refused():
     class Wrong(Agree):
         def named_entries(self, size):
@@ -182,7 +204,11 @@ def test_a_number_is_kept_unless_it_proves_slow(origin, metric):
     assert result.converged and result.rounds < 400 and {agent.metric for agent in result.agents.values()} == {metric}
 
 
-@pytest.mark.parametrize("keys", [{"loss": "huber"}, {"loss": "hinge", "l2": 0.1}, {"kind": "network-lasso"}], ids=str)
+@pytest.mark.parametrize(
+    "keys",
+    [{"loss": "huber"}, {"loss": "hinge", "l2": 0.1}, {"kind": "network-lasso"}, {"kind": "multi-task"}],
+    ids=str,
+)
 def test_a_raw_table_needs_no_scaling(keys):
     table = {"dimension": 3, "samples": 12, "units": 1e5, "offset": 30, "intercept": True}
     result = testbed.run({"problem": table | keys, "run": {"max_rounds": 500}}, graph=RING)
