@@ -99,7 +99,7 @@ class Examined:
         if size == 1:
             return Entrywise(lambda v, steps: guard(f).prox(v, steps.item()), Form.DIAGONAL, curvatures)
         if size <= LARGEST_ITERATED:
-            return Iterated(guard(f).prox, curvatures)
+            return Iterated(guard(f).prox, curvatures, former)
         return Entrywise(guard(f).prox, Form.NUMBER, curvatures)
 
     def as_coupling(self, form: Form, former: Sprung | None = None) -> Sprung:

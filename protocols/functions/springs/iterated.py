@@ -16,7 +16,7 @@ import numpy as np
 from protocols.functions.base import Vector
 from protocols.functions.springs.base import Springs, Sprung, as_give
 from protocols.functions.springs.entrywise import SLACK
-from protocols.functions.springs.readings import Reading, Readings
+from protocols.functions.springs.readings import Prox, Reading, Readings
 
 LARGEST_ITERATED = 64  # entries. Each costs a prox in each group, whenever the Jacobian is measured
 
@@ -30,16 +30,22 @@ _miss = attrgetter("miss")
 
 
 class Iterated(Sprung):
-    def __init__(self, prox: Callable[[Vector, float], Vector], curvatures: Callable[[], Vector]) -> None:
+    _readings: Readings
+    _best: Reading
+
+    def __init__(self, prox: Prox, curvatures: Callable[[], Vector], former: Sprung | None = None) -> None:
+        """It starts from the point and the Jacobian of a `former` one, as where only the data is new."""
         self._prox, self._curvatures = prox, curvatures
         self._has_moved = False
+        if isinstance(former, Iterated) and former._has_moved:
+            self._has_moved, self._readings, self._best = True, former._readings, former._best
 
     def attach(self, springs: Springs) -> None:
         self.springs, pulls = springs, springs.pulls
         free = np.zeros(len(pulls)) if pulls.all() else np.where(pulls, 0.0, self._curvatures())
         self._slack, own_steps = SLACK * free, 1.0 / (pulls + free)
         self._matrix = springs.rows.T.dot(springs.rows) + np.diag(self._slack)
-        if not (self._has_moved and self._readings.goes_on_with(own_steps)):
+        if not (self._has_moved and self._readings.goes_on_with(self._prox, own_steps)):
             self._readings = Readings(self._prox, own_steps)
         self._inverted: tuple[Vector | None, Vector] = None, np.eye(len(pulls))
 
@@ -60,9 +66,8 @@ class Iterated(Sprung):
 
     def give(self, x: Vector, stretch: Vector, moved: Vector, turn: int) -> Vector:
         readings, rows = self._readings, self.springs.rows
-        if readings.jacobian is None:
-            readings.measure(self._best)
-        found = rows.dot(self._inverse()).dot(readings.steps[:, None] * readings.jacobian).dot(rows.T)
+        jacobian = readings.measure(self._best) if readings.jacobian is None else readings.jacobian
+        found = rows.dot(self._inverse()).dot(readings.steps[:, None] * jacobian).dot(rows.T)
         return as_give(found) if np.isfinite(found).all() else np.full(len(stretch), 0.5)
 
     def _search(self, here: Reading, jacobians: int) -> Reading | None:

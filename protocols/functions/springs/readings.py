@@ -15,6 +15,8 @@ import numpy as np
 
 from protocols.functions.base import ROUNDING, Vector
 
+Prox = Callable[[Vector, float], Vector]
+
 _MISMATCH = 10.0  # the most that a new group's step is off from an entry's own. Groups last until it is the square
 _CLEAR = 1e3  # times the noise: the least nudge
 
@@ -30,17 +32,17 @@ class Reading(NamedTuple):
 class Readings:
     """Every distance is in the entries' `lengths`, which are the roots of their own steps."""
 
-    def __init__(self, prox: Callable[[Vector, float], Vector], own_steps: Vector) -> None:
+    def __init__(self, prox: Prox, own_steps: Vector) -> None:
         self._prox, self.steps, self.lengths = prox, _shared(own_steps), np.sqrt(own_steps)
         self._groups = [(step, self.steps == step) for step in np.unique(self.steps).tolist()]
         self.jacobian: Vector | None = None
         """Each row is from the prox at that entry's step."""
         self.nudge = self._inexact = 0.0
 
-    def goes_on_with(self, own_steps: Vector) -> bool:
-        """Take other lengths, if the groups still suit them."""
+    def goes_on_with(self, prox: Prox, own_steps: Vector) -> bool:
+        """Take another prox and other lengths, if the groups still suit them."""
         if suits := bool(np.abs(np.log(self.steps / own_steps)).max() <= 2.0 * math.log(_MISMATCH)):
-            self.lengths = np.sqrt(own_steps)
+            self._prox, self.lengths = prox, np.sqrt(own_steps)
         return suits
 
     def distance(self, move: Vector) -> float:
@@ -60,7 +62,7 @@ class Readings:
     def strain(self, here: Reading) -> float:
         return self.distance(here.force * self.lengths**2) + here.miss
 
-    def measure(self, here: Reading) -> None:
+    def measure(self, here: Reading) -> Vector:
         """The Jacobian, by differences as small as the noise allows, so that they seldom cross a kink."""
         z, force, image, _ = here
         jitter = 1.0 + ROUNDING * np.cos(2.4 * np.arange(len(z)))
@@ -72,6 +74,7 @@ class Readings:
             v = z + step * force
             for entry, nudged in enumerate(v + np.diag(self.nudge * (self.lengths + step / self.lengths))):
                 self.jacobian[members, entry] = (self._prox(nudged, step) - image)[members] / (nudged - v)[entry]
+        return self.jacobian
 
     def correct(self, here: Reading, there: Reading) -> None:
         """Broyden's update: the least change of the Jacobian that explains both."""
