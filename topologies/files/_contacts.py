@@ -76,7 +76,9 @@ def _lifetimes(contacts: _Contacts, hold: float | None) -> tuple[list[float], li
     times = timed.times(*filter(None, (time, end)), bare="s")
     if not time.unit and is_number(first := table.sample(time.name)[0]) and not are_dates([first]):
         remarks.append("its times are taken for seconds")
-    starts, stops = np.round(times - times.min(), 6)[[0, -1]]
+    times -= times.min()
+    timed.check_span(times.max(axis=0), end or time)  # before rounding, which a huge time overflows
+    starts, stops = np.round(times, 6)[[0, -1]]
     if lasting:
         stops = starts + timed.quantities(Column(lasting.name, lasting.unit or time.unit or "s"), units.duration)
     if (faulty := np.flatnonzero(~(stops >= starts))).size:

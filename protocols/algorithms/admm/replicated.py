@@ -59,9 +59,8 @@ class Replicated(Holder):
             if complete:
                 state.update([offered[name] for name in state.terms.clique])
                 self.proxes += 1
-            elif (
-                self.in_order and not self.penalty.share.shift
-            ):  # a member starts its copy from zero, to take up matrices
+            elif self.in_order and not self.penalty.share.shift:
+                # The member that is missing starts its copy from zero, to take up matrices.
                 state.y, state.u = np.zeros_like(state.y), np.zeros_like(state.u)
             pulls.append(state.pull(slot) if complete else None)
         return self.take_pulls(pulls, heard)

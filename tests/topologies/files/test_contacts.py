@@ -137,3 +137,9 @@ def test_positions_keep_to_the_limit_on_links_and_to_one_row_an_agent(write, mon
     monkeypatch.setattr(limits, "LINKS", 50)
     with pytest.raises(InputError, match="66 links"):
         read_graph(write("\n".join(f"{x},{y}" for x, y in POINTS)), radius=100.0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_huge_time_is_refused_with_no_warning(write):
+    with pytest.raises(InputError, match="line 3, column 'time': the time is over"):
+        read_contacts(write("time,source,target\n0,a,b\n1e308,b,c\n"))
