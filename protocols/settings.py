@@ -43,7 +43,7 @@ class Settings(Struct, frozen=True, kw_only=True):
     """A coupling outlives its link."""
     lockstep: bool = True
     relaxation: float = 1.0
-    """The r for which the y- and u-steps take r x + (1 − r) y in place of x."""
+    """The largest r for which the y- and u-steps take r x + (1 − r) y in place of x."""
     tolerance: float = 1e-6
     max_rounds: int = 10_000
     options: dict[str, Any] = field(default_factory=dict)

@@ -22,7 +22,7 @@ import msgspec
 import numpy as np
 from msgspec import Meta, Struct
 
-VERSION = 5
+VERSION = 6
 MAX_FRAME = 64 * 2**20  # bytes
 MAX_DIMENSION = 1_000_000
 EPOCH = 2**24  # wakes. An epoch's number counts those in its low bits, and an agent that is woken goes on as it was

@@ -175,7 +175,7 @@ def full_settings(
         general=general,
         state=state,
         **choose_metric(scenario, listing, whole, general, notes)._asdict(),
-        relaxation=RELAXATION if not general and state != "replicated" and _may_relax(stated, whole) else 1.0,
+        relaxation=RELAXATION if not general and _may_relax(stated, state, whole) else 1.0,
         options=_options(listing, keys.options, facts, whole, notes),
     )
     if keys.parameters != "uniform" or not listing.is_admm:
@@ -203,10 +203,16 @@ def handed_note(listing: Listing, stated: Mapping[str, Any]) -> str | None:
     return f"{listing.title} is a baseline: every agent was handed {what} from the whole graph." if what else None
 
 
-def _may_relax(stated: Briefing, whole: Model) -> bool:
-    """Over-relaxation is for async with no gradient step on a coupling, and with φ and β left to the agents."""
+def _may_relax(stated: Briefing, state: str, whole: Model) -> bool:
+    """In lockstep, over-relaxation is for tuned CL-ADMM on smooth consensus: elsewhere φ does about as well.
+
+    Under async it needs φ and β left to the agents, one copy of each dual, and no gradient step on a coupling.
+    """
     common = stated.common
-    if common.lockstep or common.parameters in UNIT_RULES or any(p.phi or p.beta for p in stated.pins.values()):
+    if common.lockstep:
+        is_tuned = common.parameters == "adaptive" and not stated.pins
+        return is_tuned and not common.linearise and all(part.is_pooled for part in whole.components)
+    if state == "replicated" or common.parameters in UNIT_RULES or any(p.phi or p.beta for p in stated.pins.values()):
         return False
     return not (common.linearise and any(any(part.ask(Piece.has_smooth_coupling)) for part in whole.components))
 

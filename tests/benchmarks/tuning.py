@@ -1,16 +1,19 @@
-"""The adaptive rule beside the best common γ.
+"""The adaptive rule beside the best common γ, and beside relaxed ADMM at its best setting.
 
 The agents run for real. The search over γ needs hundreds of runs a setting, so it uses the paper's aggregated form.
 """
 
 import statistics
+import tomllib
+from importlib.resources import files
 
 import numpy as np
 from scipy import sparse
 
+import testbed
 from testbed.planning.plan import Plan
 from testbed.scenario.files import load
-from tests.benchmarks.measure import ACCURACY, rounds_needed
+from tests.benchmarks.measure import ACCURACY, rounds_needed, show
 
 GRAPHS = {
     "rings": [{"generator": "ring", "n": n} for n in (12, 30, 60)],
@@ -73,4 +76,16 @@ def tuning(repeats):
     print(f"  no more rounds on {sum(ratio <= 1 for ratio in every)} of {len(every)}; the worst is {max(every):.2f}")
 
 
-PARTS = (tuning,)
+def rounds(repeats):
+    """Rounds and kB to 1e-6 on the shipped comparison's clean network, over its five seeds or one a repeat"""
+    scenario = tomllib.loads(files("testbed.scenario").joinpath("examples/comparison.toml").read_text())
+    del scenario["sweep"]
+    names = "cl-admm", "relaxed-admm"
+    runs = testbed.compare(names, scenario, seeds=max(repeats, 5), error=ACCURACY, workers=1, progress=False).runs
+    for measure, key, unit in (("rounds", "rounds", 1), ("kB", "bytes", 1000)):
+        ours, theirs = ([run[key] / unit for run in runs if run["algorithm"] == name] for name in names)
+        show({f"{measure}: CL-ADMM": ours, f"{measure}: tuned relaxed ADMM": theirs})
+        show({f"{measure}: the one over the other, seed by seed": np.divide(ours, theirs)})
+
+
+PARTS = (tuning, rounds)

@@ -1,6 +1,6 @@
 """A clique's whole y_l and u_l, as the `replicated` and `hosted` layouts hold them.
 
-Members offer (x_i, γ_i, β_i, φ_i), and each gets back its pull: two rows that `member` treats as y_li and u_li,
+Members offer (x_i, γ_i, β_i, φ_i, r_i), and each gets back its pull: two rows that `member` treats as y_li and u_li,
 then the weight of that pull (0 for the member's own γ) and the clique's relative residual.
 """
 
@@ -18,15 +18,14 @@ from protocols.problem.view import View
 from protocols.settings import Settings
 from protocols.termination import relative
 
-OFFER_EXTRA, PULL_EXTRA = 3, 2  # the numbers that follow the vectors
+OFFER_EXTRA, PULL_EXTRA = 4, 2  # the numbers that follow the vectors
 
 
 class AgentWise:
-    """Theorem 2: each member's slice moves with that member's own β, γ and φ."""
+    """Theorem 2: each member's slice moves with that member's own β, γ, φ and r."""
 
     def __init__(self, terms: CliqueTerms, view: View, settings: Settings) -> None:
         self.terms, self._blocks = terms, terms.blocks()
-        self._relaxation = settings.relaxation
         self.y, self.u = np.zeros(terms.size), np.zeros(terms.size)
 
     def recouple(self, terms: CliqueTerms) -> None:
@@ -35,9 +34,8 @@ class AgentWise:
     def update(self, offers: Sequence[Vector]) -> None:
         terms = self.terms
         x = np.concatenate([offer[:-OFFER_EXTRA] for offer in offers])
-        if self._relaxation != 1.0:
-            x = self.y + self._relaxation * (x - self.y)
-        gammas, betas, phis = np.array([offer[-OFFER_EXTRA:] for offer in offers]).T
+        gammas, betas, phis, relaxations = np.array([offer[-OFFER_EXTRA:] for offer in offers]).T
+        x += (relaxations - 1.0).repeat(terms.dimensions) * (x - self.y)
         force = self.u + gammas.repeat(terms.dimensions) * (x - self.y)
         if terms.smooth is not None:
             force -= terms.smooth.gradient(self.y)
@@ -110,7 +108,8 @@ class CliqueWise:
         self._peak = max(self._peak, size)
         self._residual = relative(float(r @ r + move @ move / terms.norm_b), size, self._peak)
         # Retuned values take effect here, so that all three steps of a round use the same ones.
-        self._derive([float(offer[-3]) for offer in offers], [float(offer[-1]) for offer in offers])
+        gammas, _, phis, _ = zip(*[offer[-OFFER_EXTRA:].tolist() for offer in offers], strict=True)
+        self._derive(gammas, phis)
         self._aim(x, r)
 
     def _aim(self, x: Vector, r: Vector) -> None:

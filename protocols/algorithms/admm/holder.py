@@ -76,7 +76,7 @@ class Holder(Weighing):
             state.u = (state.u.reshape(-1, len(conversion)) @ conversion.T).ravel()
 
     def offer(self) -> Vector:
-        return np.concatenate((self.x, (self.gamma, self.beta, self.phi)))
+        return np.concatenate((self.x, (self.gamma, self.beta, self.phi, self.relaxation)))
 
     def take_pulls(self, pulls: Sequence[Vector | None], heard: list[Frame]) -> bool:
         """End the round with each clique's pull, or None for one that has not come."""

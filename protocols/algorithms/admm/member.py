@@ -68,7 +68,7 @@ class CliqueMember(Solver):
         self._share = share
         self.penalty.take_cost(share, self._linearises)
         if self._tuner is None:
-            self.gamma, self.phi = opening(self.settings, self._start())
+            self.gamma, self.phi = opening(self.settings, self._start(), self.relaxation)
         if self.cliques:
             self._renew()
 

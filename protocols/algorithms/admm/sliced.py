@@ -6,7 +6,7 @@
     u_li ← u_li + φ_i γ_i (x_i − y_li)                                                 `dual_step`
 
 Each dual lives in one place, so every fixed point is optimal, however stale the messages were. Under async, a
-clique waits until each member has answered its last move, and w and u take r x + (1 − r) y in place of x.
+clique waits until each member has answered its last move. With over-relaxation, w and u take r_i x + (1 − r_i) y for x.
 """
 
 from __future__ import annotations

@@ -18,7 +18,8 @@ from protocols.settings import Settings
 
 GOLDEN_RATIO = 1.618033988749895
 ROUNDING = 1e-9  # a pinned value that is the bound, up to its last digits, meets it
-RELAXATION = 1.6  # under async, and with a matrix in each clique. It does what φ does elsewhere
+RELAXATION = 1.6  # in φ's place. With more, the modes that shrink by r − 1 a round hold easy problems up
+FLAT_RELAXATION = 1.25  # worth as much as φ = 1.6
 NO_STIFFNESS = 1e-9  # so small that the duals of a cost with no units are nothing beside those of its neighbours
 UNIT_RULES = ("paper", "uniform")
 
@@ -30,14 +31,20 @@ class Steps(NamedTuple):
     phi: float
 
 
-def opening(settings: Settings, curvature: float) -> tuple[float, float]:
+def opening(settings: Settings, curvature: float, relaxation: float = 1.0) -> tuple[float, float]:
     """The γ and φ that an agent starts with."""
     if settings.parameters in UNIT_RULES:
         gamma, phi = 1.0, 1.0
     else:
-        # Over-relaxing the dual step pays in lockstep, and unsettles a run on stale values.
-        gamma, phi = curvature or 1.0, 1.6 if settings.lockstep else 1.0
+        # A long dual step pays in lockstep. It unsettles a run on stale values, or one that is over-relaxed already.
+        gamma, phi = curvature or 1.0, 1.6 if settings.lockstep and relaxation == 1.0 else 1.0
     return settings.pins.gamma or gamma, settings.pins.phi or phi
+
+
+def lockstep_relaxation(share: Share, most: float) -> float:
+    """With fewer rows than unknowns a cost has flat directions, which ring, and die out at a rate like r (2 − r)."""
+    rows = share.cost.hessian_samples
+    return min(most, FLAT_RELAXATION) if rows is not None and rows < share.dimension else most
 
 
 def is_tuned(settings: Settings) -> bool:

@@ -10,6 +10,7 @@ from protocols.algorithms.admm.penalty.learning import Learner
 from protocols.algorithms.admm.penalty.matrix import MatrixPenalty
 from protocols.algorithms.admm.penalty.number import Penalty
 from protocols.algorithms.admm.penalty.stamps import Stamps
+from protocols.algorithms.admm.step_sizes import lockstep_relaxation, opening
 from protocols.functions.base import Vector
 from protocols.problem import CouplingRule, Share
 from protocols.settings import Settings
@@ -60,6 +61,14 @@ class Weighing(CliqueMember):
         learner.restart(self._round_x, not self.view.neighbours)
         self._between_rounds, self._due, self._is_busy = True, learner.due, learner.on or learner.wanted
         self._reweigh()
+        self._start_tuning(epoch)
+
+    def _start_tuning(self, epoch: int) -> None:
+        """In lockstep, over-relaxation beats a long dual step only under a number, and only with neighbours."""
+        if self.in_order:
+            pays = self.view.neighbours and not self._learner.on
+            self.relaxation = lockstep_relaxation(self.penalty.share, self.settings.relaxation) if pays else 1.0
+            self.phi = opening(self.settings, self.gamma, self.relaxation)[1]
         CliqueMember.restart(self, epoch)
 
     def send(self) -> Sequence[bytes]:
@@ -116,7 +125,7 @@ class Weighing(CliqueMember):
         self._due, self._takes_up, self._is_busy, penalty = self._learner.due, False, True, MatrixPenalty(self.name)
         self.start_with(penalty)
         self.arrange(self.view)
-        CliqueMember.restart(self, 0)
+        self._start_tuning(0)
         self._reweigh()
         penalty.forget()  # its neighbours do not have its own matrix yet
         self._detector.drift.clear()

@@ -41,7 +41,7 @@ def test_a_frame_has_the_documented_bytes_and_reads_back(form, head, summary, no
     values = struct.pack("<IBBIQQdf", *summary) + noted + struct.pack("<II", layout, len(attachment))
     rest = values + body + attachment if has_values else body
     data = form.write_frame(*head, form.write_summary(*summary, note), layout, body, attachment)
-    assert data == sealed(struct.pack("<BBBQQIqIIdd", 5, *head) + rest)
+    assert data == sealed(struct.pack("<BBBQQIqIIdd", 6, *head) + rest)
     frame = form.read_frame(data)
     assert tuple(getattr(frame, field) for field in HEAD) == head
     assert frame.payload == (body if has_values else None)

@@ -17,6 +17,9 @@ In lockstep, `lean` tends to log φ. It starts below zero, since a ringing mode 
 large, and since a small γ is quickest to remove the error that all agents share at the start. `gain` falls
 with k, so γ moves fast at first, and then averages over the ever slower waves that are left.
 
+An over-relaxation r may take φ's place. It speeds up y as well as u, so the best s is r√μ, and a ringing mode has
+r² R = S. `lean` then stays below 2 log r, past which γ would never stop rising.
+
 Why each agent keeps its own γ. R is large at a bottleneck, and S within a well-knit group, so balancing them
 locally stiffens the first and lightens the second. That widens the spectral gap, which no common γ can do.
 
@@ -42,10 +45,9 @@ up once it is well below ‖u‖ / ‖y‖. It is held through a whole cycle if 
 halved in the cycle before.
 
 Under async, R and S are summed until each of the agent's cliques has moved, and that counts as one round. Stale
-values make them noisy, so they are smoothed, and the same tuning is spread over more rounds. There φ = 1, and an
-over-relaxation r makes a ringing mode's r² R = S. `lean` stays below 2 log r, past which γ would never stop rising.
+values make them noisy, so they are smoothed, and the same tuning is spread over more rounds. There φ = 1.
 
-Tuning stops after a fixed number of rounds, and in lockstep Theorem 2 holds from there. The argument above
+Tuning stops after a fixed number of rounds, and in lockstep ADMM's convergence holds from there. The argument above
 is a guide and not a proof, and the constants were fitted by simulation over many graphs and costs.
 """
 
@@ -95,11 +97,11 @@ def _plan(rounds: int, first_lean: float, last_lean: float) -> tuple[tuple[float
     )
 
 
-_LOCKSTEP = _Manner(memory=0.0, plan=_plan(TUNING_ROUNDS, -0.67, log(1.6)))
-
-
 @cache
-def _async_manner(relaxation: float) -> _Manner:
+def _manner(lockstep: bool, relaxation: float) -> _Manner:
+    if lockstep:
+        leans = (-0.67, log(1.6)) if relaxation == 1.0 else (-0.35, 1.2 * log(relaxation))
+        return _Manner(memory=0.0, plan=_plan(TUNING_ROUNDS, *leans))
     lean = 1.5 * log(relaxation)
     return _Manner(memory=0.3, plan=_plan(ASYNC_TUNING_ROUNDS, lean - 0.7, lean))
 
@@ -112,7 +114,7 @@ class Tuner:
     ) -> None:
         """`gamma` is the start. `curvature` is what the cost states. If that is 0, γ has units only if `measured`."""
         self.gamma = gamma
-        self._memory, self._plan = _LOCKSTEP if lockstep else _async_manner(relaxation)
+        self._memory, self._plan = _manner(lockstep, relaxation)
         self._source = _STATED if 0 < curvature < inf else _MEASURED if measured else _UNITLESS
         self._scale = log(curvature) if self._source == _STATED else -inf  # of the largest that it has heard of
         self._floor = max(self._scale + _FLOOR, -_RANGE)

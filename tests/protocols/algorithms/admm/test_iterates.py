@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import testbed
 from protocols.settings import Pins, Settings
-from tests.support import Post, aggregated_consensus, consensus_agents, named, random_rows
+from tests.support import L1, Post, aggregated_consensus, cliques_of, consensus_agents, named, random_rows
 
 LAYOUTS = ["sliced", "hosted", "replicated"]
 ROUGH = {"loss": 0.3, "duplicate": 0.1, "jitter": 0.03}
@@ -35,10 +36,58 @@ def test_iterates_are_the_papers_whatever_is_lost(state, seed, kind, flip):
         np.testing.assert_allclose(got[name], x, atol=1e-11)
 
 
-def test_layouts_agree_while_gamma_adapts():
+@pytest.mark.parametrize("state", LAYOUTS)
+def test_over_relaxed_iterates_are_douglas_rachfords_with_each_agents_own_r(state):
+    graph = named(nx.lollipop_graph(3, 2))
+    rows = random_rows(graph, 2)
+    rows["1"] = rows["1"][0][:2], rows["1"][1][:2]
+    r = dict.fromkeys(graph, 1.6) | {"1": 1.25}
+    gamma = dict(zip(graph, np.linspace(0.5, 3, len(graph)).tolist(), strict=True))
+
+    def settings(name):
+        return Settings(state=state, relaxation=1.6, pins=Pins(gamma=gamma[name]), tolerance=0, max_rounds=6)
+
+    w = {clique: {name: np.zeros(3) for name in clique} for clique in cliques_of(graph)}
+    count, x, y = {name: sum(name in clique for clique in w) for name in graph}, {}, {}
+    for _ in range(6):
+        for clique, points in w.items():
+            total, l1 = sum(gamma[n] * points[n] for n in clique), sum(L1 / count[n] for n in clique)
+            y[clique] = (total - total.clip(-l1, l1)) / sum(map(gamma.get, clique))
+        for name, (a, b) in rows.items():
+            own = [clique for clique in w if name in clique]
+            pull = gamma[name] * sum(2 * y[clique] - w[clique][name] for clique in own)
+            x[name] = np.linalg.solve(a.T @ a + gamma[name] * len(own) * np.eye(3), a.T @ b + pull)
+            for clique in own:
+                w[clique][name] += r[name] * (x[name] - y[clique])
+    for name, got in iterates(graph, rows, settings, **ROUGH).items():
+        np.testing.assert_allclose(got, x[name], atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("keys", "relaxed"),
+    [
+        ({}, True),
+        ({"algorithm.state": "replicated"}, True),
+        *(({"algorithm.parameters": rule}, False) for rule in ("paper", "local", "uniform")),
+        ({"algorithm.metric": "matrix"}, False),
+        ({"topology.n": 1}, False),
+        ({"agents.0.gamma": 2.0}, False),
+        ({"algorithm.name": "cl-flip-admm"}, False),
+        ({"problem.kind": "multi-task"}, False),
+    ],
+)
+def test_only_tuned_consensus_leaves_the_papers_iteration_in_lockstep(keys, relaxed):
+    result = testbed.run({"topology": {"generator": "path", "n": 3}, "run": {"max_rounds": 1}}, settings=keys)
+    for agent in result.agents.values():
+        assert agent.parameters.get("relaxation") == (1.6 if relaxed else None)
+        assert agent.parameters["phi"] == 1.0 or not relaxed
+
+
+@pytest.mark.parametrize("relaxation", [1.0, 1.6])
+def test_layouts_agree_while_gamma_adapts(relaxation):
     graph = named(nx.gnp_random_graph(9, 0.5, seed=3))
-    rows = random_rows(graph, 3)
-    first, *others = (iterates(graph, rows, Settings(state=s, tolerance=0, max_rounds=20), **ROUGH) for s in LAYOUTS)
+    rows, keys = random_rows(graph, 3), {"relaxation": relaxation, "tolerance": 0, "max_rounds": 20}
+    first, *others = (iterates(graph, rows, Settings(state=state, **keys), **ROUGH) for state in LAYOUTS)
     for other in others:
         for name in graph:
             np.testing.assert_allclose(other[name], first[name], atol=1e-7)  # the notes travel as float32
