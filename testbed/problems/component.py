@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from functools import cached_property, reduce
 
@@ -28,6 +29,7 @@ class Component:
         self.is_consensus, self.curved = self.form.is_consensus, self.form.curved
         self.is_pooled = self.is_consensus and self.form.smooth
         """Whether it is one smooth cost, with perhaps an l1 term, of one common x."""
+        self._last_values: deque[tuple[bytes, list[float]]] = deque(maxlen=2)
 
     def root(self, x: Vector) -> Vector:
         """Of the sum of the Hessians."""
@@ -57,11 +59,17 @@ class Component:
     def values(self, x: Point, y: Mapping[Clique, Vector]) -> list[float] | None:
         """Agents that must agree are taken at their mean, since apart they could do better than the optimum."""
         if self.is_pooled:  # a smooth cost has a value anywhere
-            mean = self.mean(x)
-            sums = [*self.ask(Piece.cost_values, mean), (self.form.coupling_l1 * float(np.abs(mean).sum()), 0.0)]
-            return [value for pair in sums for value in pair]
+            return list(self._common_values(self.mean(x)))
         found = [*self.ask(Piece.cost_values, x), *self.ask(Piece.coupling_values, x, y)]
         return None if None in found else [value for pair in filter(None, found) for value in pair]
+
+    def _common_values(self, x: Vector) -> list[float]:
+        """A verdict asks twice at the agents' mean, and twice at the optimum."""
+        if (key := x.tobytes()) not in (known := dict(self._last_values)):
+            sums = [*self.ask(Piece.cost_values, x), (self.form.coupling_l1 * float(np.abs(x).sum()), 0.0)]
+            known[key] = [value for pair in sums for value in pair]
+            self._last_values.append((key, known[key]))
+        return known[key]
 
     def violation(self, x: Point, y: Mapping[Clique, Vector]) -> tuple[float, str]:
         """The most by which x breaks a constraint, in that constraint's own units, and the constraint's owner."""

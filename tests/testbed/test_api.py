@@ -26,9 +26,9 @@ def test_a_graph_and_arrays():
 
 
 def test_each_agents_rows_are_factored_once():
-    with mock.patch.object(LeastSquares, "__init__", autospec=True, side_effect=LeastSquares.__init__) as factor:
+    with mock.patch.object(LeastSquares, "_prepare", autospec=True, side_effect=LeastSquares._prepare) as factored:
         assert testbed.run(graph=GRAPH, data=ROWS).converged
-    assert factor.call_count == len(GRAPH)
+    assert factored.call_count == len(GRAPH)
 
 
 async def test_runs_share_a_loop_and_the_blocking_call_works_inside_one():
