@@ -15,7 +15,7 @@ from testbed.observer.ruler import Accuracy, Ruler, measure
 _STRETCH = 20  # rounds at one γ
 _TUNING = 400  # rounds in which γ may change, by up to this factor after each stretch:
 _MOST_CHANGE = 4.0
-_HORIZON = 1e4  # rounds
+_HORIZON = 1e4  # rounds that a drift is taken to last, where the iteration only creeps
 _CLOSED = 100.0  # a gap that is closing has fallen by this factor from its widest
 _NEXT_CHECK = 100.0  # the factor by which the moves must fall, after a check that failed
 _FIRMER = 100.0  # times γ, to close the gaps of an iteration that creeps
