@@ -48,7 +48,8 @@ LAYOUT = struct.Struct("<II")
 
 NUMBER = struct.Struct("<I")
 
-_pack_checksum, _unpack_number = struct.Struct("<I").pack, struct.Struct("<d").unpack
+_pack_checksum = struct.Struct("<I").pack
+_pack_number, _unpack_number = struct.Struct("<d").pack, struct.Struct("<d").unpack
 
 _Count = Annotated[int, Meta(ge=1, lt=2**32)]
 _Positive = Annotated[float, Meta(gt=0, le=1e300)]
@@ -131,8 +132,14 @@ def _decoded(decoder: msgspec.msgpack.Decoder[Any], data: bytes) -> Any:
 
 
 def pack_announcement(announce: Mapping[str, Any]) -> dict[str, Array]:
-    arrays = {key: np.asarray(value, dtype="<f8") for key, value in announce.items()}
-    return {key: Array(array.shape, array.tobytes()) for key, array in arrays.items()}
+    return {key: _packed(value) for key, value in announce.items()}
+
+
+def _packed(value: Any) -> Array:
+    if type(value) is float:
+        return Array((), _pack_number(value))
+    array = np.asarray(value, dtype="<f8")
+    return Array(array.shape, array.tobytes())
 
 
 def unpack_announcement(announced: Mapping[str, Array]) -> dict[str, Any]:

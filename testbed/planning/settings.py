@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import msgspec
@@ -44,8 +45,12 @@ class Briefing:
     links: Mapping[str, dict[str, dict[str, float]]]
     directed: Mapping[str, Neighbours]
 
+    @cached_property
+    def _with_own(self) -> set[str]:
+        return {*self.pins, *self.step_times, *self.listed, *self.links, *self.directed}
+
     def of(self, name: str) -> Settings:
-        if not any(name in own for own in (self.pins, self.step_times, self.listed, self.links, self.directed)):
+        if name not in self._with_own:
             return self.common
         incoming, outgoing = self.directed.get(name, (None, None))
         return msgspec.structs.replace(

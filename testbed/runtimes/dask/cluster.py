@@ -47,12 +47,10 @@ def start_local(workers: int | None, agents: int, launcher_key: str) -> Helper:
 
 async def local_hosts(local: Helper) -> dict[str, Opened]:
     """The cluster opens them itself, which spares the launcher the import of Dask. Its line has them, or a refusal."""
-    line = b""
+    line, loop = b"", asyncio.get_running_loop()
     with suppress(OSError):
         async with asyncio.timeout(2 * WORKER_PATIENCE):
-            while not line.endswith(b"\n") and (
-                part := await asyncio.get_running_loop().sock_recv(local.channel, 4096)
-            ):
+            while not line.endswith(b"\n") and (part := await loop.sock_recv(local.channel, 4096)):
                 line += part
     if not line.endswith(b"\n"):
         raise ProblemError("the local Dask cluster did not start. Lower run.workers, or name one as run.scheduler.")

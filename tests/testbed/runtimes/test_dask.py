@@ -4,6 +4,7 @@ import socket
 import sys
 import threading
 from contextlib import closing
+from types import SimpleNamespace
 
 import networkx as nx
 import psutil
@@ -11,6 +12,7 @@ import pytest
 from distributed import LocalCluster
 
 import testbed
+from protocols.errors import ProblemError
 from testbed.runtimes.dask import cluster
 from testbed.runtimes.dask.placement import place
 from tests.testbed.runtimes.support import CONSTANT, RUNS, advance_until, helpers_of, scenario, session_of, wait_until
@@ -90,6 +92,20 @@ def test_a_scheduler_that_does_not_answer_is_refused(monkeypatch):
         for address in (f"tcp://127.0.0.1:{closed.getsockname()[1]}", "no://such.scheme"):
             with pytest.raises(testbed.InputError, match=r"run\.scheduler.*cannot be reached"):
                 testbed.run(scenario(run={"runtime": "dask", "scheduler": address}))
+
+
+@pytest.mark.parametrize(
+    ("said", "refusal"),
+    [(b'{"tcp://127', "did not start"), (b'"' + b"a long cause " * 500 + b'."\n', r"cause \.$")],
+    ids=["cut off", "its own refusal"],
+)
+async def test_a_local_cluster_that_opens_no_hosts_is_refused(said, refusal):
+    ours, theirs = socket.socketpair()
+    ours.setblocking(False)
+    with theirs:
+        theirs.sendall(said)
+    with ours, pytest.raises(ProblemError, match=refusal):
+        await cluster.local_hosts(SimpleNamespace(channel=ours))
 
 
 def test_more_workers_than_memory_holds_are_refused(monkeypatch):
