@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
 from protocols.functions.base import Vector
+from protocols.functions.dense import inverse_of, largest, triangle_of
 
 FLAT = 1e-11  # of the largest singular value, with columns of length one. Below it there is only rounding
 SOFTEST = 1e-5  # of a fill. With a softer one, rounding in the slope would move x
@@ -19,7 +21,8 @@ SOFTEST = 1e-5  # of a fill. With a softer one, rounding in the slope would move
 
 def add_roots(roots: Iterable[Vector]) -> Vector:
     """An upper triangular root of the sum. It has no more rows than columns."""
-    return np.asarray(np.linalg.qr(np.concatenate(list(roots)), mode="r"), float)
+    rows = np.concatenate(list(roots))
+    return triangle_of(rows) if len(rows) >= rows.shape[1] else np.asarray(np.linalg.qr(rows, mode="r"), float)
 
 
 def mean_root(roots: Iterable[Vector], size: int) -> Vector:
@@ -46,24 +49,40 @@ class Spectrum:
     def __init__(self, root: Vector) -> None:
         size = root.shape[1]
         self.units, self.present = column_lengths(root), root.any(axis=0)
-        square = np.zeros((size, size))
-        square[: len(root)] = (root if len(root) <= size else add_roots([root])) / self.units
-        _, values, self._directions = np.linalg.svd(square)
-        self.values = np.where(values > FLAT * values[0], values, 0.0)
+        if len(root) >= size:
+            self._square = triangle_of(root) / self.units
+            self._inverse = inverse_of(self._square)
+            self._is_firm = self._square.diagonal().all() and 100 * FLAT * size * largest(self._inverse) < 1.0
+            """If so, no direction is nearly flat, and the triangle serves with no SVD."""
+        else:
+            self._square, self._is_firm = np.concatenate((root / self.units, np.zeros((size - len(root), size)))), False
+        self.rank = size if self._is_firm else int(np.count_nonzero(self.values))
+
+    @cached_property
+    def _principal(self) -> tuple[Vector, Vector]:
+        _, values, directions = np.linalg.svd(self._square)
+        return np.where(values > FLAT * values[0], values, 0.0), directions
+
+    @property
+    def values(self) -> Vector:
         """Singular values, falling. Those of flat directions are zero."""
-        self.rank = int(np.count_nonzero(self.values))
+        return self._principal[0]
 
     def fill_for(self, l1: float, x: Vector) -> float:
         """A fill at which an l1 term moves x along the flat directions by about its own size."""
-        flat = np.abs(self._directions[self.rank :]) * self.present
+        flat = np.abs(self._principal[1][self.rank :]) * self.present
         force = l1 * float((flat / self.units).sum(axis=1).max(initial=0.0))
         travel = float(np.abs(x * self.units).max())
         return min(max(math.sqrt(force / travel), SOFTEST), 1.0) if force and travel else 1.0
 
     def root(self, fill: float = 1.0) -> Vector:
         """A square root that has the singular value `fill` in the flat directions."""
-        return np.where(self.values, self.values, fill)[:, None] * self._directions * self.units
+        if self._is_firm:
+            return self._square * self.units
+        return np.where(self.values, self.values, fill)[:, None] * self._principal[1] * self.units
 
     def inverse(self, fill: float = 1.0) -> Vector:
         """The inverse of `root(fill)`. An infinite fill leaves the flat directions out."""
-        return (self._directions / self.units).T / np.where(self.values, self.values, fill)
+        if self._is_firm:
+            return self._inverse / self.units[:, None]
+        return (self._principal[1] / self.units).T / np.where(self.values, self.values, fill)

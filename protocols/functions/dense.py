@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
 
 import numpy as np
 
@@ -14,17 +13,18 @@ from protocols.functions.program import Places
 
 def triangle_of(rows: Vector) -> Vector:
     """An upper triangular T with TᵀT = rowsᵀ rows. There are at least as many rows as columns."""
-    from scipy.linalg import lapack
-
-    size = rows.shape[1]
-    return lapack.dgeqrf(rows)[0][:size] * upper(size) if size else rows[:0]
+    return np.asarray(np.linalg.qr(rows, mode="r"), float) if rows.size else rows[:0]
 
 
 def inverse_of(triangle: Vector) -> Vector:
     """It reads only the upper triangle, and gives back a singular one as it is."""
-    from scipy.linalg import lapack
+    triangle = np.triu(triangle)
+    return np.asarray(np.linalg.inv(triangle), float) if triangle.diagonal().all() else triangle
 
-    return lapack.dtrtri(triangle)[0] * upper(len(triangle)) if len(triangle) else triangle
+
+def each_times(matrices: Vector, vectors: Vector) -> Vector:
+    """Each square matrix times its own vector. Axes of `vectors` before those two have the same matrices."""
+    return np.matmul(matrices, vectors[..., None])[..., 0]
 
 
 def outer_square(left: Vector, right: Vector) -> Vector:
@@ -52,8 +52,3 @@ def clipped(v: Vector, lower: Vector, higher: Vector) -> Vector:
 def largest(numbers: Vector) -> float:
     """Of their absolute values. It is 0 of none, and NaN if any is."""
     return float(np.abs(numbers).max(initial=0.0))
-
-
-@lru_cache(256)
-def upper(size: int) -> np.ndarray:
-    return np.asfortranarray(~np.tri(size, size, -1, bool))

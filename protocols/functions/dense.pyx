@@ -133,9 +133,7 @@ cdef Matrix to_triangle(Matrix rows):
     if rows.height < size:
         raise ValueError("a triangle needs as many rows as columns")
     if size > SIDE:
-        from scipy.linalg import lapack
-
-        return _wrapped(np.triu(lapack.dgeqrf(rows.array)[0][:size]))
+        return _wrapped(np.linalg.qr(rows.array, mode="r"))
     cdef Matrix out = new_matrix(size, size)
     cdef double shadow[SIDE]
     cdef double *top
@@ -169,20 +167,17 @@ cdef Matrix inverted(Matrix triangle):
     cdef Py_ssize_t size = triangle.width, row, k
     if triangle.height != size:
         raise ValueError("a triangle must be square")
-    if size > SIDE:
-        from scipy.linalg import lapack
-
-        return _wrapped(np.triu(lapack.dtrtri(triangle.array)[0]))
+    for row in range(size):
+        if row_of(triangle, row)[row] == 0.0:
+            return _wrapped(np.triu(triangle.array))
+    if size > 3 * SIDE:  # numpy knows nothing of the zeros
+        return _wrapped(np.linalg.inv(np.triu(triangle.array)))
     cdef Matrix out = new_matrix(size, size)
     cdef double *given
     cdef double *found
     for row in range(size):
-        given, found = row_of(triangle, row), row_of(out, row)
-        if given[row] == 0.0:
-            return _wrapped(np.triu(triangle.array))
-        found[row] = 1.0
-    for row in range(size):  # each row of the inverse solves its own system, as in LAPACK
         found = row_of(out, row)
+        found[row] = 1.0
         for k in range(row, size):
             given = row_of(triangle, k)
             found[k] /= given[k]
@@ -196,6 +191,20 @@ def triangle_of(rows):
 
 def inverse_of(triangle):
     return inverted(_wrapped(triangle)).array
+
+
+def each_times(matrices, vectors):
+    cdef Matrix rows = _wrapped(matrices), given = as_matrix(vectors, -1, rows.width)
+    cdef Py_ssize_t size = rows.width, k
+    if size > SIDE or not (size and rows.height) or rows.height % size or given.height * size % rows.height:
+        return np.matmul(matrices, vectors[..., None])[..., 0]
+    cdef Matrix out = _wrapped(cnp.PyArray_NewCopy(given.array, cnp.NPY_CORDER))
+    cdef Py_ssize_t vector, first
+    for vector in range(given.height):
+        first = vector * size % rows.height
+        for k in range(size):
+            out.at[vector * size + k] = inner(row_of(rows, first + k), row_of(given, vector), size)
+    return out.array
 
 
 cpdef outer_square(left, right):

@@ -86,7 +86,7 @@ class Whitened:
     def prox(self, centre: Vector, weight: float, start: Vector) -> Vector:
         """argmin of the loss + weight/2 ‖root (x − centre)‖², from the start."""
         stiffness, z = self._ridge + weight, self._root.dot(start)
-        rest = (z + self._root.dot(centre - start)) * (weight / stiffness)
+        rest = self._root.dot(centre) * (weight / stiffness)
         return start + self._basis.dot(_minimise(self._rows, rest, stiffness, z) - z)
 
 

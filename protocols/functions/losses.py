@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from protocols.functions import arguments
 from protocols.functions.base import Function, Rows, Vector
 from protocols.functions.curvature import with_ridge
-from protocols.functions.dense import inverse_of, largest, triangle_of
+from protocols.functions.dense import clipped, inverse_of, largest, triangle_of
 from protocols.functions.linear_models import DenseLoss, SparseHuber
 
-_MOST_STEPS = 200
+_MOST_STEPS, _WHOLE_STEPS = 200, 3
 _STEEPNESS = 1e3, 1e7  # of the line that stands in for the hinge's jump, beside the prox's spring: first, and at most
 
 
@@ -60,6 +62,7 @@ class Huber(_Loss, DenseLoss):
     """Σ h(a·x − t) over the rows a of F, plus l2/2 ‖x‖². h(r) is ½ r² up to |r| = threshold, and straight beyond."""
 
     sparse = SparseHuber
+    _newton_key = b""
 
     def __init__(self, F: ArrayLike, t: ArrayLike, l2: float = 0.0, threshold: float = 1.0) -> None:
         super().__init__(*arguments.system("Huber", F, t), l2)
@@ -85,10 +88,29 @@ class Huber(_Loss, DenseLoss):
         return weight * (chosen @ x - self.target[rows]).clip(-self.threshold, self.threshold) @ chosen + self.l2 * x
 
     def matrix_prox(self, v: Vector, root: Vector) -> Vector:
+        """Whole Newton steps come first, with kept factors. One that leaves each row on its piece is the last."""
+        rows, x, limits = self.rows, self._last, self._limits
+        residuals = rows.dot(x) - self.target
+        for _ in range(_WHOLE_STEPS if largest(root.dot(v)) < 1e150 else 0):
+            slopes = clipped(residuals, *limits)
+            bent, slope = slopes == residuals, slopes.dot(rows) + root.dot(x - v).dot(root)
+            if (key := root.tobytes() + bent.tobytes()) != self._newton_key:
+                whole = with_ridge(np.concatenate((rows.compress(bent, 0), root)), self.l2)
+                self._newton_key, self._newton_inverse = key, inverse_of(triangle_of(whole))
+            inverse = self._newton_inverse
+            x = x - inverse.dot((slope + self.l2 * x if self.l2 else slope).dot(inverse))
+            residuals = rows.dot(x) - self.target
+            if not np.count_nonzero(clipped(residuals, *limits) != np.where(bent, residuals, slopes)):
+                self._last = x
+                return x.copy()
         return self._under(v, root)
 
+    @cached_property
+    def _limits(self) -> tuple[Vector, Vector]:
+        return np.full(len(self.rows), -self.threshold), np.full(len(self.rows), self.threshold)
+
     def bends_at(self, x: Vector, root: Vector) -> Vector:
-        return with_ridge(self.rows[np.abs(self.rows @ x - self.target) <= self.threshold], self.l2)
+        return with_ridge(self.rows.compress(np.abs(self.rows.dot(x) - self.target) <= self.threshold, 0), self.l2)
 
     def touching_root(self, x: Vector) -> Vector:
         """Of the Hessian of the parabolas that touch the loss at x."""

@@ -60,6 +60,8 @@ class ElasticNet(Function):
 class L2Norm(Function):
     """weight · ‖x‖₂, not squared."""
 
+    _root_key = b""
+
     def __init__(self, weight: float = 1.0) -> None:
         self._weight = arguments.non_negative("L2Norm: weight", weight)
 
@@ -78,20 +80,22 @@ class L2Norm(Function):
         length = 0.0
         for _ in range(100):
             # Newton's method on the norm's reciprocal, which is concave, rises to the root from below.
-            squares = (v / (length + thresholds)) ** 2
-            total = float(squares.sum())
-            if not total > 1.0:
+            ratios = v / (shifted := length + thresholds)
+            if not (total := float(ratios.dot(ratios))) > 1.0:
                 break
-            rise = (math.sqrt(total) - 1.0) * total / float((squares / (length + thresholds)).sum())
+            rise = (math.sqrt(total) - 1.0) * total / float(ratios.dot(ratios / shifted))
             length += rise
             if rise <= 1e-15 * length:
                 break
         return v * (length / (length + thresholds))
 
     def matrix_prox(self, v: Vector, root: Vector) -> Vector:
-        """The norm is the same along the matrix's own axes."""
-        _, values, axes = np.linalg.svd(root)
-        return self.weighted_prox(axes @ v, values**-2.0) @ axes
+        """The norm is the same along the matrix's own axes. Those of the last root are kept."""
+        if (key := root.tobytes()) != self._root_key:
+            _, values, axes = np.linalg.svd(root)
+            self._root_key, self._axes = key, (values**-2.0, axes)
+        steps, axes = self._axes
+        return self.weighted_prox(axes.dot(v), steps).dot(axes)
 
     def bends_at(self, x: Vector, root: Vector) -> Vector:
         if not (length := math.sqrt(x.dot(x))):

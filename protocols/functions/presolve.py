@@ -14,10 +14,12 @@ def bounds_of(program: Program, size: int) -> tuple[Vector, Vector]:
     """The least and the most that the linear rows with one entry allow each entry of x."""
     rows, columns, values = program.M.joined()
     alone = program.rows_in("zero", "nonnegative") & (np.bincount(rows, minlength=program.rows) == 1)
+    lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
+    if not np.count_nonzero(alone):
+        return lower, upper
     chosen = alone[rows] & (columns < size) & (values != 0.0)
     rows, columns, values = rows[chosen], columns[chosen], values[chosen]
     ends, equal = 0.0 - program.c[rows] / values, program.rows_in("zero")[rows]
-    lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
     np.maximum.at(lower, columns, np.where(equal | (values > 0.0), ends, -np.inf))
     np.minimum.at(upper, columns, np.where(equal | (values < 0.0), ends, np.inf))
     return lower, upper

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from protocols.functions import arguments
-from protocols.functions.active_set import solver_for
-from protocols.functions.base import Function, Vector
+from protocols.functions.active_set import ProgramProx, solver_for
+from protocols.functions.base import ROUNDING, Function, Vector
 from protocols.functions.batches import Batch
 from protocols.functions.loops import onto_simplices
 from protocols.functions.program import NoSolution, Places, Program
 from protocols.functions.projection import Projection
 
 _CONSISTENT = 1e-10  # of its terms: the most by which an equation that follows from others may differ from them
+_SMALL, _MARGIN = 10_000, 1e-8  # numbers in a matrix, up to which a point is tried; how far inside it is to lie
 
 
 class _Set(Function):
@@ -100,13 +102,25 @@ class Inequalities(_Set):
     def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
         self.matrix, self.right = arguments.system("Inequalities", A, b, "Ab")
         self.size = self.matrix.shape[1]
-        program = Program()
-        self.constrain(program, program.variables(self.size))
-        self._solver = solver_for(program, self.size)
         try:
-            self.prox(np.zeros(self.size), 1.0)
+            if not self._is_plainly_feasible():
+                self.prox(np.zeros(self.size), 1.0)
         except NoSolution:
             raise ValueError("Inequalities: A x ≤ b has no solution, since its rows contradict each other.") from None
+
+    def _is_plainly_feasible(self) -> bool:
+        """The least squares point meets independent rows, and lies between pairs of limits. It saves a solver."""
+        A, b = self.matrix, self.right
+        if not 0 < A.size <= _SMALL:
+            return False
+        x = np.linalg.lstsq(A, b - _MARGIN * (1.0 + np.abs(b)), rcond=None)[0]
+        return bool((A.dot(x) + self.size * ROUNDING * np.abs(A).dot(np.abs(x)) <= b).all())
+
+    @cached_property
+    def _solver(self) -> ProgramProx:
+        program = Program()
+        self.constrain(program, program.variables(self.size))
+        return solver_for(program, self.size)
 
     def constrain(self, program: Program, x: Places) -> None:
         program.require("nonnegative", self.right, (-self.matrix, x))

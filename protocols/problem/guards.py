@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from protocols.errors import ProblemError
 from protocols.functions import L1, Consensus, LeastSquares, Logistic, Quadratic, Zero
 from protocols.functions.base import Function, Vector
+from protocols.functions.dense import largest
 
 _UNGUARDED = (LeastSquares, Quadratic, Logistic, L1, Consensus, Zero)  # hot, and with no code of a user's
 _DIVERGING = 1e100  # an argument past this is no fault of the function's
@@ -74,7 +75,7 @@ class Guarded(Function):
         return self._checked("its cost's gradient", self._inner.gradient, x)
 
     def hessian_root(self, x: Vector) -> Vector:
-        if not np.abs(x).max(initial=0.0) < _DIVERGING:
+        if not largest(x) < _DIVERGING:
             x = np.zeros(len(x))
         root: Vector = attempt(
             self._owner, "its cost's Hessian", lambda: np.asarray(self._inner.hessian_root(x), float)
@@ -84,10 +85,10 @@ class Guarded(Function):
         return root
 
     def _checked(self, what: str, method: Callable[..., Vector], v: Vector, *rest: Any) -> Vector:
-        if not np.abs(v).max(initial=0.0) < _DIVERGING:
+        if not largest(v) < _DIVERGING:
             return v
         result = as_vector(self._owner, what, attempt(self._owner, what, method, v, *rest), len(v))
-        if not np.isfinite(result).all():
+        if not largest(result) < np.inf:
             raise ProblemError(f"{self._owner}: {what} returned NaN or infinity for finite input.")
         return result
 

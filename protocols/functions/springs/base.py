@@ -11,8 +11,6 @@ import numpy as np
 
 from protocols.functions.base import Vector
 from protocols.functions.dense import block_rows
-from protocols.functions.dense import inverse_of as inverse_of
-from protocols.functions.dense import triangle_of as triangle_of
 from protocols.functions.program import Places
 
 PROBES = 4  # proxes, for one estimate of a diagonal

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import lapack
 
 from protocols.functions.base import Vector
 from protocols.functions.dense import inverse_of
@@ -21,9 +22,9 @@ class Composed(Sprung):
 
     def attach(self, springs: Springs) -> None:
         self.springs, self._inverse = springs, inverse_of(springs.rows)
-        self._turn, triangle = np.linalg.qr(self._D.dot(self._inverse).T)
-        self._rows = inverse_of(triangle).T
-        self._inner.attach(Springs([(np.arange(len(triangle)), self._rows)], len(triangle)))
+        factors, scales = lapack.dgeqrf(self._D.dot(self._inverse).T)[:2]
+        self._turn, self._rows = lapack.dorgqr(factors, scales)[0], inverse_of(factors[: len(scales)]).T
+        self._inner.attach(Springs([(np.arange(len(scales)), self._rows)], len(scales)))
 
     def move(self, x: Vector, stretch: Vector) -> Vector:
         start, felt = self._D.dot(x) + self._offset, stretch.dot(self._turn)

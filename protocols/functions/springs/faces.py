@@ -93,7 +93,7 @@ class Faces(Sprung):
         if (face := self._face) is None:
             assert self._held is not None
             along, back = ways_of(self._shape.scaled, self._held)
-            along, self._rays = self._shape.without_rays(along) if self._shape.has_rays else (along, None)
+            along, self._rays = self._shape.without_rays(along) if self._shape.may_have_rays else (along, None)
             face = self._face = Face(self._shape, self._held, along, back)
         face.aim(self._rows, z, x, stretch, self._c, self._t, self._q)
         return face

@@ -32,12 +32,16 @@ class Polyhedron:
         self.row_sizes[self.row_sizes == 0.0] = 1.0
         self.scaled = M * lengths / self.row_sizes[:, None]
         """M with its columns times the entries' lengths, and rows of size one."""
-        free = np.flatnonzero(~self.named)
-        self.has_rays = bool(len(free)) and _pivoted(root[:, free] * lengths[free])[2] < len(free)
-        """Whether some way has no curvature."""
+        self.may_have_rays = False
+        """Whether some way may have no curvature, though it keeps the equations."""
+        if len(free := (~self.named).nonzero()[0]):
+            triangle, _, rank = _pivoted(np.concatenate((root * lengths, self.scaled[equal]))[:, free])
+            self.may_have_rays = rank < len(free) or abs(triangle[rank - 1, rank - 1]) < FIRM
 
     def independent(self, rows: Places, along: Vector | None = None) -> Places:
         """As many of these rows as are independent, on these ways or on all."""
+        if not len(rows):
+            return rows
         _, order, rank = _pivoted((self.scaled[rows] if along is None else self.scaled[rows] @ along).T)
         return rows[order[:rank]]
 

@@ -16,8 +16,9 @@ from protocols.functions import Zero
 from protocols.functions.base import Vector
 from protocols.functions.forms import NoForm
 from protocols.functions.naming import Restricted
-from protocols.functions.springs import Examined
-from protocols.functions.springs.base import Springs, Sprung
+from protocols.functions.springs import LARGEST, Examined
+from protocols.functions.springs.agreement import Agreement
+from protocols.functions.springs.base import Form, Springs, Sprung
 from protocols.functions.springs.eliminated import Eliminated
 from protocols.problem.costs import unguarded_parts
 from protocols.problem.guards import attempt, guard
@@ -68,7 +69,10 @@ class CliqueProx:
             return self._eliminated.sprung
         g = g if size == terms.size else Restricted(g, terms.size, terms.named) if size else Zero()
         self._examined = examined(g, size, guarded)
-        return self._examined.as_coupling(form_for(min(map(len, self.entries))), former)
+        form = form_for(min(map(len, self.entries)))
+        if terms.l1 == 0.0 and form is Form.FULL and 0 < size <= LARGEST:
+            return Agreement(len(self.entries), size)
+        return self._examined.as_coupling(form, former)
 
     def curvatures(self) -> Vector:
         """Of the coupling, in each named entry."""

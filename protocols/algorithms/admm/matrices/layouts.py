@@ -9,15 +9,13 @@ import numpy as np
 
 from protocols.algorithms.admm.hosted import host_of
 from protocols.algorithms.admm.matrices.member import MatrixMember
-from protocols.algorithms.admm.matrices.parcels import Note, Parcel, pack_parcels, read_parcels
+from protocols.algorithms.admm.matrices.parcels import Due, Note, Outline, pack_parcels, read_parcels
 from protocols.algorithms.admm.penalty.matrix_kernels import dual, pack, unpack
 from protocols.functions.base import Vector
 from protocols.problem.shift import Shift
 from protocols.problem.view import View
 from protocols.wire.frames import Frame
 from protocols.wire.variables import Runs
-
-Outline = list[list[tuple[int, int, int]]]
 
 
 class Sliced(MatrixMember):
@@ -49,7 +47,7 @@ class Sliced(MatrixMember):
 
     def receive(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
         offers = [{slot: offer} for slot, offer in zip(self.slots, self._offers, strict=True)]
-        for row, slot, (vector, note) in self.opened(payloads, self._outlines[False]):
+        for row, slot, vector, note in self.opened(payloads, self._outlines[False]):
             if self.knows_matrix(row, slot, note) and self.is_current(row, slot, note):
                 offers[row][slot] = vector
         for row, (offered, clique) in enumerate(zip(offers, self.cliques, strict=True)):
@@ -103,9 +101,7 @@ class Replicated(Sliced):
     def take_rounding(self, exact: Sequence[bytes], rounded: Sequence[bytes]) -> None:
         """Its own copies must move on the x that the others get."""
         for payload, due in zip(rounded, self._outlines[True], strict=True):
-            for (row, _, _), (vector, _) in zip(
-                due, read_parcels(payload, [size for _, _, size in due]) or (), strict=True
-            ):
+            for row, _, vector, _ in read_parcels(payload, due) or ():
                 self._offers[row] = vector
 
 
@@ -136,7 +132,7 @@ class Hosted(MatrixMember):
         for place, (answer, give) in self._answers.items():
             self._answers[place] = np.concatenate(self.shifted(shift, *place, *np.split(answer, 2))), give
 
-    def _sizes(self, neighbour: int, outgoing: bool) -> tuple[list[tuple[int, int, int]], ...]:
+    def _sizes(self, neighbour: int, outgoing: bool) -> tuple[Due, Due]:
         """Of the offers, and of the answers."""
         own = [(row, slot, len(self.entries[row])) for row, slot in self._theirs[neighbour]]
         other = [(row, slot, len(self.proxes_of[row].entries[slot])) for row, slot in self._guests[neighbour]]
@@ -162,19 +158,19 @@ class Hosted(MatrixMember):
             for theirs, guests in zip(self._theirs, self._guests, strict=True)
         ]
 
-    def _answer(self, row: int, slot: int) -> Parcel:
+    def _answer(self, row: int, slot: int) -> tuple[Vector, Note]:
         prox = self.proxes_of[row]
         vector, give = self._answers.get((row, slot)) or (np.zeros(2 * len(prox.entries[slot])), b"")
         return vector, Note(self.counts[row], prox.versions[slot], give)
 
     def receive(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
-        offers: dict[int, dict[int, Parcel]] = defaultdict(dict)
-        for row, slot, (vector, note) in self.opened(payloads, self.outline(False)):
+        offers: dict[int, dict[int, tuple[Vector, Note]]] = defaultdict(dict)
+        for row, slot, vector, note in self.opened(payloads, self.outline(False)):
             if self._is_host(row):
                 if self.knows_matrix(row, slot, note) and note.count >= self.counts[row]:
                     offers[row][slot] = vector, note
             elif note.count > self.counts[row]:
-                y, u = np.split(vector, 2)
+                y, u = vector.reshape(2, -1)
                 self.take(row, y, u, _symmetric(unpack(note.matrix, len(y))) if note.matrix else None)
         for row, clique in enumerate(self.cliques if self._offering else ()):
             if self._is_host(row) and len(offers[row]) == len(clique) - 1:
@@ -183,7 +179,7 @@ class Hosted(MatrixMember):
             self._offering, self._answering = self._answering, self._offering
         return self._offering and self.finish(heard)
 
-    def _host(self, row: int, offers: dict[int, Parcel]) -> None:
+    def _host(self, row: int, offers: dict[int, tuple[Vector, Note]]) -> None:
         prox, own = self.proxes_of[row], self.slots[row]
         points = [self._points[row] if slot == own else offers[slot][0] for slot in range(len(offers) + 1)]
         slices = self.step_y(row, points)

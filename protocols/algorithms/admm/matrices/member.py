@@ -9,13 +9,13 @@ and then each member moves its Γ_li.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec.structs import replace
 
 from protocols.algorithms.admm.matrices.clique import CliqueProx
-from protocols.algorithms.admm.matrices.parcels import Note, Parcel, read_parcels
+from protocols.algorithms.admm.matrices.parcels import Note, Outline, Parcel, read_parcels
 from protocols.algorithms.admm.member import CliqueMember
 from protocols.algorithms.admm.penalty.clique_matrices import CliqueMatrices
 from protocols.algorithms.admm.penalty.matrix_kernels import dual, point, take_slices
@@ -133,7 +133,7 @@ class MatrixMember(CliqueMember):
         rows = [row for row, clique in enumerate(self.cliques) if name in whole_of(clique)]
         plan = np.zeros(len(self.x))
         for row in rows:
-            plan[self.entries[row]] = self.y[row, self.entries[row]]
+            plan[self.entries[row]] = self.y[row][self.entries[row]]
         return plan
 
     # A round
@@ -153,17 +153,15 @@ class MatrixMember(CliqueMember):
     def _asks(self, row: int) -> bool:
         return self.penalty.weights[row].asks and row not in self._still
 
-    def opened(
-        self, payloads: Sequence[bytes | None], outline: Sequence[Sequence[tuple[int, int, int]]]
-    ) -> Iterator[tuple[int, int, Parcel]]:
-        """`outline` has the row, the sender's slot and the vector's length of each parcel that is due."""
+    def opened(self, payloads: Sequence[bytes | None], outline: Outline) -> list[Parcel]:
+        found: list[Parcel] = []
         for payload, due in zip(payloads, outline, strict=True):
-            parcels = None if payload is None else read_parcels(payload, [size for _, _, size in due])
-            self.malformed += parcels is None and payload is not None
-            for (row, slot, _), parcel in zip(due, parcels or (), strict=False):
-                if not self._all_are_read:
-                    self._heard[row, slot] = parcel[1].heard
-                yield row, slot, parcel
+            if payload is not None:
+                self.malformed += (parcels := read_parcels(payload, due)) is None
+                found += parcels or ()
+        for row, slot, _, note in () if self._all_are_read else found:
+            self._heard[row, slot] = note.heard
+        return found
 
     def knows_matrix(self, row: int, slot: int, note: Note) -> bool:
         """Take in the one that a member's note may bring."""
@@ -198,7 +196,9 @@ class MatrixMember(CliqueMember):
             self.news = [any(row in gives for row, _ in shared) for shared in self.shared]
             if not gives:
                 return False
-        if waiting := [row for row in range(len(self.cliques)) if row not in gives]:
+        waiting: list[int] = []
+        if len(gives) < len(self.cliques):
+            waiting = [row for row in range(len(self.cliques)) if row not in gives]
             self.gap[waiting] = self.move[waiting] = 0.0
         self.end_round(heard, waiting, 0.0)
         if self._still:
@@ -215,7 +215,7 @@ class MatrixMember(CliqueMember):
 
     # What the agent asks of it
 
-    def outline(self, outgoing: bool) -> list[list[tuple[int, int, int]]]:
+    def outline(self, outgoing: bool) -> Outline:
         """Of this exchange's payload to or from each neighbour."""
         raise NotImplementedError
 

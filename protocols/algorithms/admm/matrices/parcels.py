@@ -21,24 +21,31 @@ class Note(msgspec.Struct, frozen=True, array_like=True):
     asks: bool = False
 
 
-Parcel = tuple[Vector, Note]
+Due = list[tuple[int, int, int]]
+"""Of each parcel in a payload: its clique's row, the slot of the member at the other end, and its vector's length."""
+Outline = list[Due]
+Parcel = tuple[int, int, Vector, Note]
+"""With that row and slot."""
 
 _encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(list[Note]).decode
 
 
-def pack_parcels(parcels: Sequence[Parcel]) -> bytes:
-    if not parcels:
-        return b""
-    return b"".join([*(vector.tobytes() for vector, _ in parcels), _encode([note for _, note in parcels])])
+def pack_parcels(parcels: Sequence[tuple[Vector, Note]]) -> bytes:
+    numbers, notes = b"", []
+    for vector, note in parcels:
+        numbers += vector.tobytes()
+        notes.append(note)
+    return numbers + _encode(notes) if notes else b""
 
 
-def read_parcels(payload: bytes, sizes: Sequence[int]) -> list[Parcel] | None:
+def read_parcels(payload: bytes, due: Due) -> list[Parcel] | None:
     """None if it is malformed."""
-    if not sizes:
-        return []
-    total, end = sum(sizes), 0
+    vectors, end = [], 0
     try:
-        numbers, notes = np.frombuffer(payload, count=total), _decode(payload[8 * total :])
-        return [(numbers[end : (end := end + size)], note) for size, note in zip(sizes, notes, strict=True)]
+        for _, _, size in due:
+            vectors.append(np.frombuffer(payload, float, size, end))
+            end += 8 * size
+        notes = _decode(payload[end:]) if due else ()
+        return [(row, slot, vector, note) for (row, slot, _), vector, note in zip(due, vectors, notes, strict=True)]
     except (ValueError, msgspec.DecodeError):
         return None

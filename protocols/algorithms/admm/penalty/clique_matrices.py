@@ -62,7 +62,7 @@ class CliqueMatrices(Penalty):
         else:
             self._rough, self._bound_root = Examined(rough, size, guarded), Root(_bound_of(smooth, size))
             self._bound = [(np.arange(size), self._bound_root.values)]
-        if smooth is not None or self.smooth is not None:
+        if smooth is not None or self.smooth is not None:  # the bound is among the springs
             self._roots = []
         self._counted, self._is_priced = self._rough.has_own_size * np.ones(size), isinstance(whole, Priced)
         self.smooth, self.has_prox = smooth and guarded(smooth), True
@@ -81,7 +81,7 @@ class CliqueMatrices(Penalty):
         if not len(self._curvatures):
             own = attempt(self._owner, "examining its cost", self._whole.curvatures, x)
             found = own if all(own[each].all() for each in entries) else np.where(own, own, hints())
-            self._is_known, self.gauge.has_scale = own > 0.0, found.any() and not self._whole.has_guessed
+            self._is_known, self.gauge.has_scale = own > 0.0, bool(found.any()) and not self._whole.has_guessed
             self._curvatures = self.gauge.curvatures = np.where(found, found, typical(found) or 1.0)
         forms = [min(form, form_for(len(each))) for form, each in zip(forms, entries, strict=True)]
         self._form = max(forms)

@@ -6,7 +6,8 @@ import numpy as np
 
 from protocols.functions.base import Vector
 from protocols.functions.curvature import Spectrum
-from protocols.functions.springs.base import Form, Springs, Sprung, triangle_of
+from protocols.functions.dense import triangle_of
+from protocols.functions.springs.base import Form, Springs, Sprung
 from protocols.functions.springs.scales import typical
 
 LARGEST_FULL = 40

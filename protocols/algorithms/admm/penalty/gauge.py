@@ -53,15 +53,17 @@ class Gauge:
         """The squared norms of the state. That of y counts for no more than that of the duals, which has no origin."""
         self.squares = clique_squares([weight.root.values for weight in self._weights], self._entries, self._state)
         size, dual, primal, change = self.squares.pop()
-        sizes = sizes_of_x(self._x, self._u, self._counted, self._past, self._pulls, SLACK, self.curvatures)
-        self.bulk, extent, held, self._gross = sizes
+        self.bulk, extent, held, self._gross, strain = self._sizes()
         self.own_size = held + self._floor * self._gross if self.has_scale else 0.0
         """The same by the curvatures. A total's prices count apart, so that its transfers hold nothing at no price."""
         if self.bulk <= self._thaw_to:
             self._thaw_to = math.inf
         if len(self._first_strains) < _FIRST_ROUNDS:
-            self._first_strains.append(self._strain())
+            self._first_strains.append(strain)
         return [min(size, dual) + self._floor * extent, dual, primal, change]
+
+    def _sizes(self) -> tuple[float, float, float, float, float]:
+        return sizes_of_x(self._x, self._state, self._counted, self._past, self._pulls, SLACK, self.curvatures)
 
     def _extent(self) -> Vector:
         return np.maximum(self._past, self._counted * self._x * self._x)
@@ -70,15 +72,11 @@ class Gauge:
         """The squared size of x by the diagonal of one clique's matrix."""
         return float(np.square(self._weights[row].root.sizes).dot(self._extent()[self._entries[row]]))
 
-    def _strain(self) -> float:
-        duals, gaps = np.square(self._state[1:3]).sum(axis=1)
-        return float(duals.dot(1.0 / self.curvatures) + gaps.dot(self.curvatures))
-
     def is_wound_up(self) -> bool:
         """Whether its duals and gaps have outgrown those of its first rounds, or x itself. Bounds would hide that."""
         if not (self._first_strains and self.has_scale):
             return False
-        return not self._strain() <= _WOUND * min(max(self._first_strains), self._gross)
+        return not self._sizes()[-1] <= _WOUND * min(max(self._first_strains), self._gross)
 
     @property
     def is_frozen(self) -> bool:

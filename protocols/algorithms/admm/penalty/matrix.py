@@ -23,7 +23,9 @@ from protocols.algorithms.admm.penalty.number import Penalty, cost_error
 from protocols.algorithms.admm.residuals import Residuals
 from protocols.functions.base import Vector
 from protocols.functions.curvature import Spectrum, add_roots, mean_root
+from protocols.functions.dense import each_times
 from protocols.functions.newton import NewtonProx
+from protocols.kernels import squared_norms
 from protocols.problem import Clique, Share
 from protocols.problem.costs import must_be_curved
 from protocols.problem.terms import CliqueTerms
@@ -126,14 +128,13 @@ class MatrixPenalty(Penalty):
         """α is 1 / γ|Q| unless it is pinned lower, which holds x back in the norm of the mean M_l."""
         count, gamma = len(gammas), gammas.item(0)
         # One factor at a time: multiplied out, the matrices would square the condition number.
-        pulls = np.matmul(self._roots, (self.y - x - self.u / gamma)[:, :, None])
+        pulls = each_times(self._roots, self.y - x - self.u / gamma)
         centre = x + alpha * gamma * count * self._inverse.dot(pulls.ravel().dot(self._shares))
         return self._newton.solve(centre, 1.0 / alpha, x)
 
     def norms(self, residuals: Residuals) -> list[float]:
         residuals.scale = 0.0  # all x are alike, and neighbours that still use a number measure in other units
-        whitened = np.matmul(self._roots, self.state.transpose(1, 2, 0))
-        return np.einsum("lkj,lkj->j", whitened, whitened).tolist()
+        return squared_norms(each_times(self._roots, self.state).reshape(4, -1))
 
     def error_left(self, x: Vector, gamma: float, residuals: Residuals, drift: Drift, precise: bool) -> float:
         """The residuals measure fitted values. This measures the coefficients, as they are and in their units."""

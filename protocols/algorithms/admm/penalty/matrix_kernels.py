@@ -8,12 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import lapack
 
 from protocols.functions.base import Vector
-from protocols.functions.dense import triangle_of, upper
+from protocols.functions.dense import triangle_of
 from protocols.functions.program import Places
 
 
@@ -64,23 +65,25 @@ def clique_squares(roots: Sequence[Vector], entries: Sequence[Places], state: Ve
         whitened[1] = _solved(root, named[1], True)
         squares[row] = np.einsum("ij,ij->i", whitened, whitened)
     squares[-1] = squares.sum(axis=0)
-    return squares.tolist()  # type: ignore[no-any-return]
+    return squares.tolist()
 
 
 def sizes_of_x(
-    x: Vector, u: Vector, counted: Vector, past: Vector, pulls: Vector, slack: float, curvatures: Vector
-) -> tuple[float, float, float, float]:
-    """Four squared sizes. An entry's extent is its square if it is `counted`, or its `past` if that is more.
+    x: Vector, state: Vector, counted: Vector, past: Vector, pulls: Vector, slack: float, curvatures: Vector
+) -> tuple[float, float, float, float, float]:
+    """Five squared sizes. An entry's extent is its square if it is `counted`, or its `past` if that is more.
 
     By the springs' `pulls`, or a `slack` share of the curvature where there is none: of all of x, and of the extents.
-    By the curvatures: the lesser of x and its prices, with the entries that are not counted taken apart; and of the
-    extents, with the prices of the other entries.
+    By the curvatures: the lesser of x and its prices, with the entries that are not counted taken apart; of the
+    extents, with the prices of the other entries; and the strain, which is of u and x − y.
     """
-    squares, prices, pulls = x * x, u.sum(axis=0), np.where(pulls, pulls, slack * curvatures)
+    squares, prices, pulls = x * x, state[1].sum(axis=0), np.where(pulls, pulls, slack * curvatures)
     extent, both = np.maximum(past, counted * squares), np.array((curvatures * squares, prices * prices / curvatures))
     own, other = both.dot(counted).tolist(), both.dot(1.0 - counted).tolist()
     bulk, gross = float(pulls.dot(np.maximum(past, squares))), float(curvatures.dot(extent)) + other[1]
-    return bulk, float(pulls.dot(extent)), min(own) + min(other), gross
+    duals, gaps = np.square(state[1:3]).sum(axis=1)
+    strain = float(duals.dot(1.0 / curvatures) + gaps.dot(curvatures))
+    return bulk, float(pulls.dot(extent)), min(own) + min(other), gross, strain
 
 
 # A move of a matrix
@@ -117,10 +120,15 @@ def bounded(root: Vector, least: Vector, most: Vector, flattest: Vector) -> Vect
 # Bytes
 
 
+@lru_cache(256)
+def _upper(size: int) -> np.ndarray:
+    return ~np.tri(size, size, -1, bool)
+
+
 def pack(values: Vector) -> bytes:
     """The upper triangle by rows, or the diagonal, or its one number."""
     if values.ndim == 2:
-        return values[upper(len(values))].tobytes()
+        return values[_upper(len(values))].tobytes()
     return values[: 1 if (values == values[:1]).all() else None].tobytes()
 
 
@@ -135,5 +143,5 @@ def unpack(data: bytes, size: int, least: float = 0.0) -> Vector | None:
         values = diagonal = np.resize(numbers, size)
     else:
         values = np.zeros((size, size))
-        values[upper(size)], diagonal = numbers, values.diagonal()
+        values[_upper(size)], diagonal = numbers, values.diagonal()
     return None if np.count_nonzero(np.abs(diagonal) < least) else values

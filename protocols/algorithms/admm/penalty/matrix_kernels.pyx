@@ -166,24 +166,26 @@ def clique_squares(roots, entries, state):
     return found
 
 
-def sizes_of_x(x, u, counted, past, pulls, double slack, curvatures):
-    cdef Matrix own = as_vector(x, -1), duals = as_matrix(u, -1, own.width), weights = as_vector(counted, own.width)
+def sizes_of_x(x, state, counted, past, pulls, double slack, curvatures):
+    cdef Matrix own = as_vector(x, -1), parts = as_matrix(state, -1, own.width), weights = as_vector(counted, own.width)
     cdef Matrix peaks = as_vector(past, own.width), springs = as_vector(pulls, own.width)
     cdef Matrix bends = as_vector(curvatures, own.width)
-    cdef double bulk = 0.0, pulled = 0.0, gross = 0.0, square, price, pull, extent
+    cdef double bulk = 0.0, pulled = 0.0, gross = 0.0, strain = 0.0, square, price, pull, extent, u, gap
     cdef double[2] of_x = [0.0, 0.0], of_prices = [0.0, 0.0]
     cdef Py_ssize_t row, k
     for k in range(own.width):
         square, price, pull = own.at[k] * own.at[k], 0.0, springs.at[k] or slack * bends.at[k]
-        for row in range(duals.height):
-            price += row_of(duals, row)[k]
+        for row in range(parts.height // 4):
+            u, gap = _part(parts, 1, row)[k], _part(parts, 2, row)[k]
+            price += u
+            strain += u * u / bends.at[k] + gap * gap * bends.at[k]
         extent = peaks.at[k] if weights.at[k] * square <= peaks.at[k] else weights.at[k] * square
         bulk += pull * (peaks.at[k] if square <= peaks.at[k] else square)
         pulled += pull * extent
         gross += bends.at[k] * extent
         of_x[weights.at[k] == 0.0] += bends.at[k] * square
         of_prices[weights.at[k] == 0.0] += price * price / bends.at[k]
-    return bulk, pulled, min(of_x[0], of_prices[0]) + min(of_x[1], of_prices[1]), gross + of_prices[1]
+    return bulk, pulled, min(of_x[0], of_prices[0]) + min(of_x[1], of_prices[1]), gross + of_prices[1], strain
 
 
 def turned(root, double level, double gain, gives):

@@ -229,7 +229,8 @@ def test_on_quadratics_the_shape_goes_to_their_geometric_mean_and_then_tuning_en
 
 def test_malformed_parcels_and_matrices_are_refused():
     payload = pack_parcels([(np.ones(2), Note(1, 0))])
-    assert read_parcels(payload, [2]) and not any(read_parcels(payload[:end], [2]) for end in range(len(payload)))
-    assert read_parcels(payload, [1, 1]) is None
+    due = [(0, 0, 2)]
+    assert read_parcels(payload, due) and not any(read_parcels(payload[:end], due) for end in range(len(payload)))
+    assert read_parcels(payload, [(0, 0, 1), (1, 0, 1)]) is None
     for numbers in ([1.0, 2.0, 0.0], [1.0, np.nan, 1.0], [1.0] * 4, []):
         assert Root.read(np.array(numbers).tobytes(), 2) is None
