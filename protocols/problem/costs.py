@@ -10,6 +10,7 @@ from protocols.errors import ProblemError
 from protocols.functions.base import Function, Vector
 from protocols.functions.composite import smooth_and_l1, split
 from protocols.functions.probing import LADDER, tried
+from protocols.functions.sets import Inequalities
 from protocols.problem import Share
 from protocols.problem.guards import as_vector, attempt, guard
 
@@ -63,9 +64,10 @@ def tried_out(name: str, share: Share, x: Vector) -> Share:
         raise ProblemError(f"{owner}: the problem must give a Share, not {type(share).__name__}.")
     if share.dimension != len(x):
         raise ProblemError(f"{owner}: new data would change its dimension from {len(x)} to {share.dimension}.")
-    rough, smooth = parts(share.cost, len(x), True, owner)  # apart, since their joint prox is costly to set up
+    rough, smooth = unguarded_parts(share.cost, len(x), True, owner)  # apart: their joint prox is costly to set up
     with np.errstate(all="ignore"):
-        rough.prox(x, 1.0 / (share.cost.curvature or 1.0))
+        if type(rough) is not Inequalities:  # which found a point when it was made
+            guard(rough, owner).prox(x, 1.0 / (share.cost.curvature or 1.0))
         if smooth is not None:
-            smooth.gradient(x)
+            guard(smooth, owner).gradient(x)
     return share
