@@ -9,7 +9,7 @@ import numpy as np
 
 from protocols.functions.base import Vector
 
-MANY = 32  # matrices, past which one call to LAPACK is quicker than the loops
+_MANY = 32  # matrices, past which their Gram matrices are worth the further calls
 
 
 def pair_gaps(points: Vector, steps: Vector) -> tuple[Vector, Vector]:
@@ -22,6 +22,12 @@ def share_moves(points: Vector, steps: Vector, wanted: Vector) -> Vector:
     gaps, totals = pair_gaps(points, steps)
     first = points[:, :1] + (wanted - gaps) * (steps[:, :1] / totals)[:, :, None]
     return np.concatenate((first, first - wanted), axis=1)
+
+
+def shrink_entries(v: Vector, centre: Vector, threshold: Vector | float) -> Vector:
+    """Each entry, moved towards the centre's by the threshold, and no further than that."""
+    away = v - centre
+    return centre + (away - np.minimum(np.maximum(away, -threshold), threshold))
 
 
 def shrink_lengths(points: Vector, thresholds: Vector) -> Vector:
@@ -52,7 +58,7 @@ def shrink_singular_values(matrices: Vector, thresholds: Vector) -> Vector:
     if not np.isfinite(matrices).all():
         return np.full(matrices.shape, np.nan)
     cuts = np.square(thresholds.reshape(-1, 1))
-    if len(matrices) > MANY and matrices.shape[1] <= matrices.shape[2]:
+    if len(matrices) > _MANY and matrices.shape[1] <= matrices.shape[2]:
         # The Gram matrix takes half the time. It loses the small values' digits, but those are cut off.
         gram = matrices @ matrices.swapaxes(1, 2)
         if (np.trace(gram, axis1=1, axis2=2) < 1e3 * cuts[:, 0]).all():

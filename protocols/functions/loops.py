@@ -6,6 +6,7 @@ from protocols.functions.formulas import (
     pair_gaps,
     ridge_steps,
     share_moves,
+    shrink_entries,
     shrink_lengths,
     shrink_singular_values,
 )
@@ -16,6 +17,7 @@ __all__ = [
     "pair_gaps",
     "ridge_steps",
     "share_moves",
+    "shrink_entries",
     "shrink_lengths",
     "shrink_singular_values",
 ]

@@ -2,8 +2,9 @@
 """`formulas.py` as loops. That file says what each function does."""
 
 cimport numpy as cnp
+from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, exp, fabs, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from protocols.kernels cimport dot
 
@@ -14,8 +15,7 @@ cnp.import_array()
 cdef enum:
     SIDE = 32  # rows or columns, up to which a loop beats LAPACK
     CELLS = 1024
-    GROUP = 6  # matrices that are rotated side by side
-    SWEEPS = 40
+    STEPS = 60  # towards one eigenvalue, which takes about three
 
 
 cdef class _Numbers:
@@ -76,6 +76,19 @@ def share_moves(points, steps, wanted):
             at, gap = 2 * pair * width + k, aim.at[pair * width + k]
             out.at[at] = v.at[at] + (gap - (v.at[at] - v.at[at + width])) * share
             out.at[at + width] = out.at[at] - gap
+    return out.array
+
+
+def shrink_entries(v, centre, threshold):
+    cdef _Numbers point = _read(v), middle = _read(centre)
+    if type(threshold) is not float or cnp.PyArray_NDIM(point.array) != 1 or point.size != middle.size:
+        return formulas.shrink_entries(v, centre, threshold)
+    cdef _Numbers out = _new(1, point.size, 1, 1)
+    cdef double away, cut = threshold
+    cdef Py_ssize_t k
+    for k in range(point.size):
+        away = point.at[k] - middle.at[k]
+        out.at[k] = middle.at[k] + (away - min(max(away, -cut), cut))
     return out.array
 
 
@@ -144,89 +157,126 @@ def onto_simplices(points, steps, totals):
     return out.array
 
 
-cdef void _orthogonalise(double *rows, Py_ssize_t many, Py_ssize_t count, Py_ssize_t width, double *squares) noexcept:
-    """Hestenes's rotations, which leave the rows as the singular values times the right singular vectors.
+cdef void _tridiagonalise(double *matrix, Py_ssize_t size, double *diagonal, double *beside) noexcept:
+    """By Householder's reflections I − v vᵀ. Each v is left in a row of the matrix, to the right of the diagonal."""
+    cdef Py_ssize_t k, i, j, rest
+    cdef double length, factor
+    cdef double image[SIDE]
+    cdef double *v
+    cdef double *block
+    for k in range(size):
+        rest, v, block = size - k - 1, matrix + k * size + k + 1, matrix + (k + 1) * (size + 1)
+        length = sqrt(dot(v, v, rest))
+        diagonal[k], beside[k] = matrix[k * (size + 1)], 0.0
+        if length <= DBL_EPSILON:
+            continue
+        beside[k], factor = -copysign(length, v[0]), 1.0 / sqrt(length * (length + fabs(v[0])))
+        v[0] -= beside[k]
+        for i in range(rest):
+            v[i] *= factor
+        for i in range(rest):
+            image[i] = dot(block + i * size, v, rest)
+        factor = 0.5 * dot(image, v, rest)
+        for i in range(rest):
+            image[i] -= factor * v[i]
+        for i in range(rest):
+            for j in range(rest):
+                block[i * size + j] -= v[i] * image[j] + image[i] * v[j]
 
-    One rotation is a chain of divisions and roots, so those of `many` matrices are worked out side by side.
+
+cdef void _split_off(double *diagonal, double *beside, double *vectors, Py_ssize_t count, Py_ssize_t size) noexcept:
+    """Implicit QL steps on a tridiagonal matrix, until its first entry is an eigenvalue. The vectors turn with it.
+
+    The first shift leans to a large eigenvalue. The others are Wilkinson's, under which the steps always converge.
     """
-    cdef Py_ssize_t sweep, i, j, k, m, cells = count * width
-    cdef double *a
-    cdef double *b
-    cdef double *own
-    cdef double ratio, cosine, sine, kept
-    cdef double noise[GROUP]
-    cdef double inner[GROUP]
-    cdef double tangent[GROUP]
-    cdef double cosines[GROUP]
-    cdef bint turned[GROUP]
-    cdef bint going[GROUP]
-    cdef bint some = True
-    for m in range(many):
-        noise[m], going[m] = 1e-30 * dot(rows + m * cells, rows + m * cells, cells), True
-    for sweep in range(SWEEPS + 1):
-        for k in range(many * count):
-            squares[k] = dot(rows + k * width, rows + k * width, width)
-        if sweep == SWEEPS or not some:
-            break
-        memset(turned, 0, sizeof(turned))
-        for i in range(count):
-            for j in range(i):
-                for m in range(many):
-                    own, inner[m] = squares + m * count, 0.0
-                    if going[m] and own[i] > noise[m] and own[j] > noise[m]:
-                        kept = dot(rows + m * cells + j * width, rows + m * cells + i * width, width)
-                        inner[m] = kept if kept * kept > 1e-30 * own[i] * own[j] else 0.0
-                        turned[m] |= kept * kept > 1e-18 * own[i] * own[j]  # a sweep squares what is left
-                for m in range(many):
-                    if inner[m]:
-                        ratio = (squares[m * count + i] - squares[m * count + j]) / (2.0 * inner[m])
-                        tangent[m] = copysign(1.0, ratio) / (fabs(ratio) + sqrt(1.0 + ratio * ratio))
-                        cosines[m] = 1.0 / sqrt(1.0 + tangent[m] * tangent[m])
-                for m in range(many):
-                    if inner[m]:
-                        a, b = rows + m * cells + j * width, rows + m * cells + i * width
-                        cosine, sine = cosines[m], cosines[m] * tangent[m]
-                        for k in range(width):
-                            kept = a[k]
-                            a[k] = cosine * kept - sine * b[k]
-                            b[k] = sine * kept + cosine * b[k]
-                        squares[m * count + j] -= tangent[m] * inner[m]
-                        squares[m * count + i] += tangent[m] * inner[m]
-        some = False
-        for m in range(many):
-            going[m] = turned[m]
-            some |= turned[m]
-    for k in range(many * count):
-        if squares[k] <= noise[k // count]:
-            squares[k] = 0.0
+    cdef Py_ssize_t step, end, i, k
+    cdef double half, root, sine, cosine, bulge, side, pivot, moved, kept
+    for step in range(STEPS):
+        end = 0
+        while end < count - 1 and fabs(beside[end]) > DBL_EPSILON:
+            end += 1
+        if not end:
+            return
+        half = 0.5 * (diagonal[1] - diagonal[0])
+        root = sqrt(half * half + beside[0] * beside[0])
+        pivot = diagonal[end] - (diagonal[0] + half + (-root if step and half > 0.0 else root))
+        sine, cosine, moved = 1.0, 1.0, 0.0
+        for i in range(end - 1, -1, -1):
+            bulge, side = sine * beside[i], cosine * beside[i]
+            beside[i + 1] = root = sqrt(bulge * bulge + pivot * pivot)
+            sine, cosine, kept = bulge / root, pivot / root, diagonal[i + 1] - moved
+            root = (diagonal[i] - kept) * sine + 2.0 * cosine * side
+            moved, pivot = sine * root, cosine * root - side
+            diagonal[i + 1] = kept + moved
+            for k in range(i * size, (i + 1) * size):
+                kept = vectors[k + size]
+                vectors[k + size] = sine * vectors[k] + cosine * kept
+                vectors[k] = cosine * vectors[k] - sine * kept
+        diagonal[0] -= moved
+        beside[0], beside[end] = pivot, 0.0
+
+
+cdef void _shrink(double *out, double *given, Py_ssize_t rows, Py_ssize_t columns, double total, double cut) noexcept:
+    """By the eigenvectors of the smaller Gram matrix, over its trace `total`. `cut` is the squared threshold's share.
+
+    Few values pass a threshold, so it stops once all that are left add up to less.
+    """
+    cdef Py_ssize_t size = min(rows, columns), length = max(rows, columns), found, i, j, k
+    cdef Py_ssize_t down = columns if rows <= columns else 1, along = 1 if rows <= columns else columns
+    cdef double gram[SIDE * SIDE]
+    cdef double vectors[SIDE * SIDE]
+    cdef double diagonal[SIDE]
+    cdef double beside[SIDE]
+    cdef double *z
+    cdef double part, kept, scale = 1.0 / total, left = 1.0
+    for i in range(size):
+        for j in range(i + 1):
+            part = 0.0
+            for k in range(length):
+                part += given[i * down + k * along] * given[j * down + k * along]
+            gram[i * size + j] = gram[j * size + i] = scale * part
+    _tridiagonalise(gram, size, diagonal, beside)
+    memset(vectors, 0, size * size * sizeof(double))
+    for i in range(size):
+        vectors[i * size + i] = 1.0
+    for found in range(size):
+        if left <= cut:
+            return
+        z = vectors + found * size
+        _split_off(diagonal + found, beside + found, z, size - found, size)
+        left -= diagonal[found]
+        if diagonal[found] <= cut:
+            continue
+        for k in range(size - 1, 0, -1):
+            part = dot(gram + (k - 1) * size + k, z + k, size - k)
+            for i in range(k, size):
+                z[i] -= part * gram[(k - 1) * size + i]
+        kept = 1.0 - sqrt(cut / diagonal[found])
+        for k in range(length):
+            part = 0.0
+            for i in range(size):
+                part += z[i] * given[i * down + k * along]
+            part *= kept
+            for i in range(size):
+                out[i * down + k * along] += part * z[i]
 
 
 def shrink_singular_values(matrices, thresholds):
+    """A Gram matrix loses as many digits as the threshold is below the largest value. Past three, the formula's."""
     cdef _Numbers given = _read(matrices), cuts = _read(thresholds, given.first)
-    cdef Py_ssize_t count = given.second, width = given.third, cells = count * width, many, index, i, j, k
-    cdef double total = dot(given.at, given.at, given.size), length, part
-    if count > SIDE // 2 or cells > CELLS or not 1e-100 < total < 1e100:
+    cdef Py_ssize_t cells = given.second * given.third, index
+    if min(given.second, given.third) > SIDE or cells > 4 * CELLS:
         return formulas.shrink_singular_values(matrices, thresholds)
-    cdef _Numbers out = _new(3, given.first, count, width)
-    cdef double all_rows[GROUP * CELLS]
-    cdef double all_squares[GROUP * SIDE]
-    cdef double *rows
-    cdef double *squares
+    cdef _Numbers out = _new(3, given.first, given.second, given.third)
+    cdef double total, cut
     memset(out.at, 0, out.size * sizeof(double))
     for index in range(given.first):
-        if not index % GROUP:
-            many = min(GROUP, given.first - index)
-            memcpy(all_rows, given.at + index * cells, many * cells * sizeof(double))
-            _orthogonalise(all_rows, many, count, width, all_squares)
-        rows, squares = all_rows + index % GROUP * cells, all_squares + index % GROUP * count
-        for j in range(count):
-            length = sqrt(squares[j])
-            if length <= cuts.at[index]:
-                continue
-            for i in range(index * count, (index + 1) * count):
-                part = dot(given.at + i * width, rows + j * width, width) * (1.0 - cuts.at[index] / length) / squares[j]
-                for k in range(width):
-                    out.at[i * width + k] += part * rows[j * width + k]
+        total, cut = dot(given.at + index * cells, given.at + index * cells, cells), cuts.at[index] * cuts.at[index]
+        if total < cut:
+            continue
+        if not 1e-100 < total < min(1e6 * cut, 1e100):
+            return formulas.shrink_singular_values(matrices, thresholds)
+        _shrink(out.at + index * cells, given.at + index * cells, given.second, given.third, total, cut / total)
     return out.array
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from protocols.functions import arguments, formulas
+from protocols.functions import arguments
 from protocols.functions.base import Function, Vector
 from protocols.functions.batches import Batch
-from protocols.functions.loops import shrink_lengths, shrink_singular_values
+from protocols.functions.loops import shrink_entries, shrink_lengths, shrink_singular_values
 
 
 def soft_threshold(v: Vector, threshold: Vector | float) -> Vector:
@@ -34,7 +34,7 @@ class L1(Function):
     def prox(self, v: Vector, step: Vector | float) -> Vector:
         if self.centre is None:
             return soft_threshold(v, self.weight * step)
-        return self.centre + soft_threshold(v - self.centre, self.weight * step)
+        return shrink_entries(v, self.centre, self.weight * step)
 
     def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
         return self.prox(v, steps)
@@ -136,8 +136,7 @@ class NuclearNorm(Function):
         weights, columns = np.array([[function._weight] for function in functions]), functions[0]._columns
         if any(function._columns != columns for function in functions):
             return None
-        shrink = formulas.shrink_singular_values if len(functions) > formulas.MANY else shrink_singular_values
-        return lambda points, steps: shrink(points.reshape(len(points), -1, columns), weights * steps)
+        return lambda points, steps: shrink_singular_values(points.reshape(len(points), -1, columns), weights * steps)
 
     def _matrix(self, x: NDArray[Any]) -> NDArray[Any]:
         if len(x) % self._columns:

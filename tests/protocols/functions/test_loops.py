@@ -31,6 +31,7 @@ def test_the_loops_equal_the_formulas(sizes, seed, scale, rank):
     points = scale * draw.normal(size=(count, members, rank)) @ draw.normal(size=(rank, width))
     steps, cuts = np.exp(draw.normal(size=(count, members))), scale * draw.uniform(0, 4, (count, 1)) * (seed % 5 > 0)
     points[0, 1:], steps[0, 1:] = 0.0, 0.0
+    same("shrink_entries", points[0, 0], points[-1, -1] / 2, float(cuts[0, 0]))
     same("shrink_lengths", points, cuts)
     same("shrink_singular_values", points, cuts)
     same("onto_simplices", points, steps, cuts.ravel())
@@ -47,6 +48,23 @@ def test_the_loops_equal_the_formulas(sizes, seed, scale, rank):
         np.exp(draw.normal(size=width)),
         within=1e-9,
     )
+
+
+@pytest.mark.parametrize("shape", [(1, 5), (8, 10), (16, 10), (32, 40)])
+@pytest.mark.parametrize("threshold", [1e-7, 5e-3, 0.5, 1.0, 7.0])
+@pytest.mark.parametrize("spectrum", ["equal", "clustered", "graded", "low rank"])
+def test_singular_values_are_shrunk_however_they_lie(shape, threshold, spectrum):
+    draw, size = np.random.default_rng(0), min(shape)
+    values = {
+        "equal": np.ones(size),
+        "clustered": 0.5 * (1 + np.arange(size) % 2) + 1e-10 * draw.random(size),
+        "graded": np.geomspace(1, 1e-14, size),
+        "low rank": 1.0 * (np.arange(size) < 2),
+    }[spectrum]
+    for turned in (True, False):
+        left, right = (np.linalg.qr(draw.normal(size=(n, size)))[0] if turned else np.eye(n, size) for n in shape)
+        shrunk = loops.shrink_singular_values((left * values @ right.T)[None], np.array([threshold]))
+        np.testing.assert_allclose(shrunk[0], left * np.maximum(values - threshold, 0) @ right.T, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("schedule", ["lockstep", "async"])
