@@ -19,25 +19,28 @@ class CliqueRounds:
         self._tags = [bytearray(len(shared)) for shared in rows]  # for each neighbour, the counts that it shares
 
     def tag(self, payloads: Sequence[bytes]) -> list[bytes]:
-        return [payloads[slot] + tags for slot, tags in enumerate(self._tags)]
+        tagged = list(payloads)
+        for slot, tags in enumerate(self._tags):
+            tagged[slot] += tags
+        return tagged
 
     def untag(self, payloads: Sequence[bytes | None]) -> tuple[list[bytes | None], set[int]]:
         """The payloads without their counts, and the cliques in which some member is behind."""
-        bare, waiting = list(payloads), set()
+        bare, waiting, counts = list(payloads), set(), self._counts
         for slot, shared in enumerate(self._rows):
             if (payload := bare[slot]) is not None:
-                end = max(len(payload) - len(shared), 0)
+                data, end = payload, max(len(payload) - len(shared), 0)  # compiled, `data` is a pointer
                 for k in range(end, len(payload)):
                     row = shared[k - end]
-                    if (payload[k] + 1) & 255 == self._counts[row]:
+                    if (data[k] + 1) & 255 == counts[row]:
                         waiting.add(row)
-                bare[slot] = payload[:end]
+                bare[slot] = data[:end]
         return bare, waiting
 
     def count(self, waiting: Set[int]) -> list[bool]:
         """All other cliques have moved. Gives, for each neighbour, whether one of them holds it."""
         counts, news = self._counts, []
-        for row in range(len(counts)):
+        for row in range(len(self._counts)):
             if row not in waiting:
                 counts[row] = (counts[row] + 1) & 255
         for slot, shared in enumerate(self._rows):
