@@ -16,6 +16,7 @@ from testbed.observer.aggregated import Aggregated, Iterate
 from testbed.observer.reference import FEWEST_ROUNDS, PATIENCE, Optimum, Solver
 from testbed.observer.ruler import FINER, Accuracy, Ruler, measure
 from testbed.observer.search import Search
+from testbed.observer.stalls import stalled_owner
 from testbed.problems.component import Component, Point
 from testbed.problems.piece import Duals
 
@@ -50,11 +51,18 @@ class Finding:
     """The agents' state in that form."""
     goal: Optimum | None = None
     """An optimum that is too rough to report."""
+    stalled: str | None = None
+    """The agent or clique whose prox rests at a point from which its own value falls."""
 
 
 def examine(solver: Solver, best: Optimum | None, at: Standpoint, accuracy: Accuracy) -> Finding:
     case = (_Pooled if solver.part.is_pooled else _General)(solver, best, at, accuracy)
-    return case.against(best) if best else case.alone()
+    found = case.against(best) if best else case.alone()
+    if not (found.optimal and found.aggregated and solver.form.is_opaque) or (best and best.at_face_value):
+        return found
+    state, ruler = (found.optimum and found.optimum.aggregated) or found.aggregated[1:]
+    owner = stalled_owner(solver.form, state, ruler, accuracy.allowed)
+    return Finding(None, found.feasible, None, stalled=owner) if owner else found
 
 
 def rounding_of(part: Component, optimum: Optimum, values: list[float], allowed: float) -> float:

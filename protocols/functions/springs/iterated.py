@@ -13,6 +13,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from protocols.errors import ProblemError
 from protocols.functions.base import Vector
 from protocols.functions.springs.base import Springs, Sprung, as_give
 from protocols.functions.springs.entrywise import SLACK
@@ -25,6 +26,7 @@ _QUICK = 0.2  # of the miss: what a step leaves where the Jacobian is good
 _BOLD, _MOST_JACOBIANS = 3, 12  # in one move. After the first few, a step is shortened until it gains
 _SHARES = 3.0 ** -np.arange(1, 8)
 _SLIGHT = 1e-5  # of the strain: a miss that may be all noise, if new Jacobians do not remove it
+_RETRIES, _SHORTER = 3, 1e3
 
 _miss = attrgetter("miss")
 
@@ -36,24 +38,35 @@ class Iterated(Sprung):
     def __init__(self, prox: Prox, curvatures: Callable[[], Vector], former: Sprung | None = None) -> None:
         """It starts from the point and the Jacobian of a `former` one, as where only the data is new."""
         self._prox, self._curvatures = prox, curvatures
-        self._has_moved = False
+        self._has_moved, self._longest = False, math.inf
         if isinstance(former, Iterated) and former._has_moved:
             self._has_moved, self._readings, self._best = True, former._readings, former._best
+            self._longest = former._longest
 
     def attach(self, springs: Springs) -> None:
         self.springs, pulls = springs, springs.pulls
         free = np.zeros(len(pulls)) if pulls.all() else np.where(pulls, 0.0, self._curvatures())
-        self._slack, own_steps = SLACK * free, 1.0 / (pulls + free)
+        self._slack, own_steps = SLACK * free, np.minimum(1.0 / (pulls + free), self._longest)
         self._matrix = springs.rows.T.dot(springs.rows) + np.diag(self._slack)
         if not (self._has_moved and self._readings.goes_on_with(self._prox, own_steps)):
             self._readings = Readings(self._prox, own_steps)
         self._inverted: tuple[Vector | None, Vector] = None, np.eye(len(pulls))
 
     def move(self, x: Vector, stretch: Vector) -> Vector:
-        """Where the search fails, it gives the nearest miss, and the next move goes on from there."""
+        """A prox may fail on a long step, as where that makes its system singular. It is then given shorter ones."""
+        for _ in range(_RETRIES):
+            try:
+                return self._move(x, stretch)
+            except ProblemError:
+                self._has_moved, self._longest = False, float(self._readings.steps.max()) / _SHORTER
+                self.attach(self.springs)
+        return self._move(x, stretch)
+
+    def _move(self, x: Vector, stretch: Vector) -> Vector:
+        """Where the search fails, it gives the nearest miss, and the next move starts afresh."""
         self._x, self._stretch, readings = x, stretch, self._readings
         start = self._origin = self._best.z if self._has_moved else x
-        if readings.jacobian is not None:
+        if self._has_moved and readings.jacobian is not None:
             foreseen = self._best.image + readings.steps * readings.jacobian.dot(self._force(start) - self._best.force)
             start = start + self._inverse().dot(foreseen - start)
         here = self._best = readings.at(start, self._force(start))
@@ -61,7 +74,7 @@ class Iterated(Sprung):
             if (left_at := self._search(here, jacobians)) is None:
                 break
             readings.measure(here := left_at)
-        self._has_moved = True
+        self._has_moved = left_at is None
         return self._best.image
 
     def give(self, x: Vector, stretch: Vector, moved: Vector, turn: int) -> Vector:

@@ -13,7 +13,7 @@ from protocols.functions.probing import ROUNDING, tried
 from protocols.functions.program import Mask, Program
 
 _ENDLESS = 1e11  # users write such a bound for none
-_FAR = 1e9  # from x: a second start, for an entry that rests at x
+_FAR = 1e9  # from x: a second start, for an entry that rests at x and has no bound on that side
 _STEPS = 10.0 ** np.arange(-30, 31, 2)
 
 
@@ -68,13 +68,13 @@ def of_prox(prox: Callable[[Vector, float], Vector], x: Vector) -> tuple[Vector,
     """
     found, curves, ways = _on_path(prox, x := _inside(prox, x))
     widths = np.zeros(len(x))
-    for side in (_FAR, -_FAR):
+    for side in (1.0, -1.0):
         if not (missing := found == 0.0).any():
             break
-        start = _inside(prox, x + side * missing)
-        again, bends, longer = _on_path(prox, start)
-        is_bounded = np.abs(start - x) < _FAR / 10
-        widths += np.where(is_bounded, np.abs(start - x), np.inf)
+        room = np.abs(_inside(prox, x + 10 * _ENDLESS * side * missing) - x)
+        is_bounded = room < _ENDLESS
+        again, bends, longer = _on_path(prox, _inside(prox, x + side * missing * np.where(is_bounded, room, _FAR)))
+        widths += np.where(is_bounded, room, np.inf)
         new = missing & (bends | is_bounded)
         found[new], curves[new], ways[new] = again[new], bends[new], (is_bounded * longer)[new]
     costless = (found == 0.0) & (widths > 0.0)
@@ -89,12 +89,15 @@ def _inside(prox: Callable[[Vector, float], Vector], x: Vector) -> Vector:
 
 def _on_path(prox: Callable[[Vector, float], Vector], x: Vector) -> tuple[Vector, Mask, Vector]:
     """Each entry's curvature, whether it truly curves, and its way."""
-    path = np.array([tried(prox, x, step) for step in _STEPS])
-    steps, path = _STEPS[usable := np.isfinite(path).all(axis=1)], path[usable]
+    path, again = (np.array([tried(prox, x, step) for step in _STEPS * each]) for each in (1.0, 1.001))
+    usable = np.isfinite(path + again).all(axis=1)
+    steps, path, scatter = _STEPS[usable], path[usable], np.abs(path - again)[usable]
     if len(path) < 3:
         return np.zeros(len(x)), np.zeros(len(x), bool), np.zeros(len(x))
     ways = np.abs(path - path[0])
     ways[ways <= ROUNDING * np.maximum(1e3 * np.abs(path[0]), np.abs(path[0]).max())] = 0.0
+    for row in range(1, len(ways)):  # a system that a long step makes singular gives any number at all
+        ways[row] = np.where(scatter[row] > 0.03 * ways[row], ways[row - 1], ways[row])
     rests = (ways[1:] < 2.0 * ways[:-1]) & (ways[:-1] > 1e-3 * ways.max(axis=0))
     entries = np.arange(len(x))
     whole = np.maximum.accumulate(ways)[rests.argmax(axis=0) + 1, entries]  # an entry may turn back

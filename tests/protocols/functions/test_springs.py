@@ -9,6 +9,7 @@ from protocols.functions.naming import Restricted, named_by
 from protocols.functions.springs import Examined
 from protocols.functions.springs.base import Form, Springs, Sprung
 from protocols.functions.springs.iterated import Iterated
+from protocols.problem.guards import guard
 
 DRAW = np.random.default_rng(0)
 A, T, SIGNS = DRAW.normal(size=(7, 4)), DRAW.normal(size=7), np.array([1, -1, 1, 1, -1, -1, 1.0])
@@ -109,6 +110,34 @@ def test_a_bare_prox_shows_the_curvature_of_an_entry_that_rests_at_a_bound():
             return np.maximum((v + step * curvatures * targets) / (1 + step * curvatures), 0)
 
     assert np.abs(np.log10(Examined(Own(), 3).curvatures(np.zeros(3)) / curvatures)).max() < 1
+
+
+def test_a_far_bound_and_a_singular_system_do_not_mislead_the_curvatures():
+    class Generator(F.Function):
+        def prox(self, v, step):
+            return np.clip((v - 2e-5 * step) / (1 + 1e-13 * step), 0.0, 5e9)
+
+    assert 1e-15 < Examined(Generator(), 2).curvatures(np.zeros(2))[0] < 1e-12
+    found = Examined(Wide(), 4).curvatures(np.zeros(4))
+    assert found.min() > 1e-2 and found.max() < 1e3
+
+
+class Wide(F.Function):
+    """Squares on two rows. A long step makes its system singular."""
+
+    def __init__(self, longest=np.inf):
+        self.longest = longest
+
+    def prox(self, v, step):
+        if step > self.longest:
+            raise np.linalg.LinAlgError("Singular matrix")
+        return np.linalg.solve(np.eye(4) + step * A[:2].T @ A[:2], v + step * A[:2].T @ T[:2])
+
+
+def test_a_prox_that_fails_on_long_steps_is_given_shorter_ones():
+    sprung = Examined(Wide(1e9), 4, lambda f: guard(f, "agent 0")).as_coupling(Form.FULL)
+    sprung.attach(Springs([(np.arange(4), np.full(4, 1e-5 / 2))], 4))
+    np.testing.assert_allclose(A[:2] @ sprung.move(np.zeros(4), np.zeros(4)), T[:2], atol=1e-4)
 
 
 @pytest.mark.parametrize("unit", [1.0, 1e6, 1e-6])
