@@ -65,8 +65,8 @@ def _what_was_checked(found: Assessment, judge: Judge) -> str:
 def _what_is_open(found: Assessment, judge: Judge) -> str:
     if owner := next((each.stalled for each in found.findings if each.stalled), None):
         return (
-            f"the prox of {owner} rests at a point from which its own value falls, so it cannot be trusted. If it calls "
-            "a solver, scale its variables or tighten its tolerances, or state the function as a Convex."
+            f"the prox of {owner} rests at a point from which its own value falls, so it cannot be trusted. If it "
+            "calls a solver, scale its variables or tighten its tolerances, or state the function as a Convex."
         )
     cures = [] if judge.known_x else ["give the Problem its optimum"]
     if not judge.seeks_solution:

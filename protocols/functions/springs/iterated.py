@@ -23,7 +23,7 @@ LARGEST_ITERATED = 64  # entries. Each costs a prox in each group, whenever the 
 
 _CLOSE = 1e-3  # of a move: the error that may be left in it
 _QUICK = 0.2  # of the miss: what a step leaves where the Jacobian is good
-_BOLD, _MOST_JACOBIANS = 3, 12  # in one move. After the first few, a step is shortened until it gains
+_BOLD, _MOST_JACOBIANS = 3, 12  # in one move. After the first few, or one in vain, a step is shortened until it gains
 _SHARES = 3.0 ** -np.arange(1, 8)
 _SLIGHT = 1e-5  # of the strain: a miss that may be all noise, if new Jacobians do not remove it
 _RETRIES, _SHORTER = 3, 1e3
@@ -38,7 +38,7 @@ class Iterated(Sprung):
     def __init__(self, prox: Prox, curvatures: Callable[[], Vector], former: Sprung | None = None) -> None:
         """It starts from the point and the Jacobian of a `former` one, as where only the data is new."""
         self._prox, self._curvatures = prox, curvatures
-        self._has_moved, self._longest = False, math.inf
+        self._has_moved, self._has_failed, self._longest = False, False, math.inf
         if isinstance(former, Iterated) and former._has_moved:
             self._has_moved, self._readings, self._best = True, former._readings, former._best
             self._longest = former._longest
@@ -63,18 +63,22 @@ class Iterated(Sprung):
         return self._move(x, stretch)
 
     def _move(self, x: Vector, stretch: Vector) -> Vector:
-        """Where the search fails, it gives the nearest miss, and the next move starts afresh."""
+        """Where the search fails, it gives the nearest miss, and the next move also tries other starts."""
         self._x, self._stretch, readings = x, stretch, self._readings
         start = self._origin = self._best.z if self._has_moved else x
         if self._has_moved and readings.jacobian is not None:
             foreseen = self._best.image + readings.steps * readings.jacobian.dot(self._force(start) - self._best.force)
             start = start + self._inverse().dot(foreseen - start)
         here = self._best = readings.at(start, self._force(start))
+        if self._has_failed:
+            here = min(here, self._read(self._origin), self._read(x), key=_miss)
+        is_bold = True
         for jacobians in range(_MOST_JACOBIANS):
-            if (left_at := self._search(here, jacobians)) is None:
+            if (left_at := self._search(here, jacobians, is_bold)) is None:
                 break
+            is_bold &= jacobians < _BOLD and (left_at is not here or not jacobians)
             readings.measure(here := left_at)
-        self._has_moved = left_at is None
+        self._has_moved, self._has_failed = True, left_at is not None
         return self._best.image
 
     def give(self, x: Vector, stretch: Vector, moved: Vector, turn: int) -> Vector:
@@ -83,12 +87,12 @@ class Iterated(Sprung):
         found = rows.dot(self._inverse()).dot(readings.steps[:, None] * jacobian).dot(rows.T)
         return as_give(found) if np.isfinite(found).all() else np.full(len(stretch), 0.5)
 
-    def _search(self, here: Reading, jacobians: int) -> Reading | None:
+    def _search(self, here: Reading, jacobians: int, is_bold: bool) -> Reading | None:
         """Steps with the Jacobian at hand. It returns where to measure a new one, or None at the end.
 
         Corrections by secants go on until they have cost a fair part of what measuring would.
         """
-        readings, is_fresh, is_bold = self._readings, jacobians > 0, jacobians <= _BOLD
+        readings, is_fresh = self._readings, jacobians > 0
         patience = is_bold * (len(here.z) // 3)
         while math.isfinite(here.miss):
             step = self._inverse().dot(here.image - here.z)
