@@ -22,15 +22,11 @@ _LARGEST = 300  # variables, for the active set methods. Their matrices are dens
 _SWAMPED = 1e4  # how many times its own size an entry's forces could move it, before their rounding shows in it
 
 
-def solver_for(program: Program, size: int) -> ProgramProx:
-    """The first `size` variables are the x of a prox."""
-    return ProgramProx(program, size)
-
-
 class ProgramProx:
     """A quick method comes first. On a small polyhedron, `Walk` takes the proxes in which that loses an entry."""
 
     def __init__(self, program: Program, size: int) -> None:
+        """The first `size` variables are the x of a prox."""
         self._program, self._size = program, size
         self._lower, self._upper = bounds_of(program, size)
         self._is_small = program.size <= _LARGEST and program.is_polyhedral

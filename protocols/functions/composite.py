@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from protocols.functions import arguments
-from protocols.functions.active_set import solver_for
+from protocols.functions.active_set import ProgramProx
 from protocols.functions.base import ROUNDING, Function, Rows, Vector
 from protocols.functions.convex import Convex
 from protocols.functions.forms import NoForm, kind_of, program_of, write, writes
@@ -156,7 +156,7 @@ class Sum(Function):
         if size not in self._solvers:
             found: Any = Separable.of(self.terms) if self._roughs else None
             if found is None and self._needs_solver():
-                found = solver_for(program_of(self, size), size)
+                found = ProgramProx(program_of(self, size), size)
             self._solvers[size] = found and found.prox
         return self._solvers[size]
 

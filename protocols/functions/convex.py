@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from protocols.functions.active_set import solver_for
+from protocols.functions.active_set import ProgramProx
 from protocols.functions.base import Function, Vector
 from protocols.functions.cvxpy_models import checked, compiled, loosened, named_constraints
 from protocols.functions.forms import program_of, writes
@@ -40,7 +40,7 @@ class Convex(Function):
         self.loosened = Convex(*loosened(x, problem, named)) if named else None
         """The same model, with a slack for each named constraint after x. Its slope in those is minus their duals."""
         self.size, self._model = x.size, compiled(x, problem)
-        self._solver = solver_for(program_of(self, self.size), self.size)
+        self._solver = ProgramProx(program_of(self, self.size), self.size)
         try:
             with suppress(ArithmeticError):  # the run may never ask for this point
                 self.prox(np.zeros(self.size), 1.0)

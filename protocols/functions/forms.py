@@ -33,7 +33,8 @@ def kind_of(f: Function) -> type:
     return next(kind for kind in type(f).__mro__ if vars(kind).keys() & _DEFINING)
 
 
-def has_form(f: Function) -> bool:
+def has_writer(f: Function) -> bool:
+    """Of its own class, whatever it is made of."""
     return kind_of(f) in _WRITERS
 
 

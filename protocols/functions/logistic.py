@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from protocols.functions import arguments
 from protocols.functions.base import Rows, Vector
 from protocols.functions.curvature import with_ridge
-from protocols.functions.linear_models import DenseLoss, SparseLogistic
-from protocols.functions.linear_models import sigmoid as sigmoid
+from protocols.functions.linear_models import DenseLoss, SparseLogistic, sigmoid
 from protocols.functions.loops import logistic_newton
 
 _MOST_STEPS = 200

@@ -19,6 +19,7 @@ from protocols.functions.program import NoSolution
 ROUNDING = 1e-14  # of a number: what a few operations leave of it
 DIGITS = 1e-10  # of a number: no answer need be closer
 LADDER = tuple(1e3**rung for rung in range(9))  # times an ordinary step. Units 10¹² apart have curvatures 10²⁴ apart
+LARGEST_ITERATED = 64  # entries, up to which a prox alone is taken under a matrix. Its Jacobian costs a prox for each
 
 _DECADES = (*range(-36, -16, 4), *range(-16, 17), *range(20, 37, 4))  # of the step
 _RADII = (0.0, 1.0, -1.0, 1e3, -1e3)  # of the points that are tried, until the cost moves one

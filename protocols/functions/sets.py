@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from protocols.functions import arguments
-from protocols.functions.active_set import ProgramProx, solver_for
+from protocols.functions.active_set import ProgramProx
 from protocols.functions.base import ROUNDING, Function, Vector
 from protocols.functions.batches import Batch
 from protocols.functions.loops import onto_simplices
@@ -120,7 +120,7 @@ class Inequalities(_Set):
     def _solver(self) -> ProgramProx:
         program = Program()
         self.constrain(program, program.variables(self.size))
-        return solver_for(program, self.size)
+        return ProgramProx(program, self.size)
 
     def constrain(self, program: Program, x: Places) -> None:
         program.require("nonnegative", self.right, (-self.matrix, x))

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from protocols.functions.active_set import solver_for
+from protocols.functions.active_set import ProgramProx
 from protocols.functions.base import Vector
 from protocols.functions.conic import ConicSolver
 from protocols.functions.presolve import restricting_rows
@@ -34,7 +34,7 @@ class Valuer:
             inner.require(program.cones_of(rows), self._offsets, (M[rows][:, self._others], others))
             self._inner, restricting = ConicSolver(inner, 0), restricting_rows(program, size)
             self._whole = ConicSolver(program, size)
-            self._domain = solver_for(program.constraints(restricting, size), size) if restricting.any() else None
+            self._domain = ProgramProx(program.constraints(restricting, size), size) if restricting.any() else None
 
     def value(self, x: Vector) -> float:
         """Where the cost has variables of its own, a point outside the constraints is first moved onto them."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from protocols.functions import Function, Vector
-from protocols.functions.active_set import solver_for
+from protocols.functions.active_set import ProgramProx
 from protocols.functions.forms import NoForm, program_of, write, writes
 from protocols.functions.program import Places, Program
 from protocols.problem.costs import parts
@@ -96,7 +96,7 @@ class Lifted(Function):
         if self.cost.smoothness is not None and not self.cost.constant_hessian:
             return None
         try:
-            return solver_for(program_of(f, size), size).prox
+            return ProgramProx(program_of(f, size), size).prox
         except NoForm:
             return None
 

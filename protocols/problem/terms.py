@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -76,8 +76,7 @@ class CliqueTerms:
 
     def blocks(self) -> list[slice]:
         """Where each member's x lies in x_C."""
-        ends = [0, *itertools.accumulate(self.dimensions)]
-        return [slice(*pair) for pair in itertools.pairwise(ends)]
+        return end_to_end(self.dimensions)
 
     def next_y(self, y: Vector, force: Vector, betas: Vector) -> Vector:
         """Theorem 2's y-step, from each member's β. With no weighted prox, all use the smallest."""
@@ -114,6 +113,11 @@ class CliqueTerms:
         if not np.isfinite(entries).all():
             raise ProblemError(f"{self.owner}: {symbol} holds NaN or infinity.")
         return matrix
+
+
+def end_to_end(sizes: Iterable[int]) -> list[slice]:
+    """Where vectors of these sizes lie once they are joined."""
+    return [slice(*pair) for pair in itertools.pairwise([0, *itertools.accumulate(sizes)])]
 
 
 def owner_of(clique: Sequence[str]) -> str:

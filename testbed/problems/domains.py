@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from protocols.functions.active_set import solver_for
+from protocols.functions.active_set import ProgramProx
 from protocols.functions.base import ROUNDING, Function, Vector
 from protocols.functions.composite import Sum, Zero
 from protocols.functions.convex import Convex
@@ -134,7 +134,7 @@ class _Domain:
         return self._projection(self._others)
 
     def _projection(self, rows: Mask) -> Callable[[Vector], Vector]:
-        solver = solver_for(self._program.constraints(rows, self._size), self._size)
+        solver = ProgramProx(self._program.constraints(rows, self._size), self._size)
         return lambda x: solver.prox(x, 1.0)
 
 

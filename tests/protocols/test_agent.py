@@ -1,5 +1,8 @@
 """Agents driven by handing bytes across."""
 
+import subprocess
+import sys
+
 import msgspec
 import networkx as nx
 import numpy as np
@@ -170,3 +173,9 @@ def test_the_phases_of_an_agent_that_loses_a_neighbour_after_it_has_settled():
     del post.agents["2"]
     post.run(lambda: watched.has_ended() and watched.report().neighbours == ("1",), after_poll=note)
     assert phases[:3] == ["handshake", "solving", "idle"] and phases[-2:] == ["solving", "idle"]
+
+
+def test_an_agent_starts_without_scipy():
+    """Every process of a run would pay for its import."""
+    program = "import sys, protocols.programs.agent; print('scipy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout == "False\n"

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from protocols.functions.active_set import solver_for
+from protocols.functions.active_set import ProgramProx
 from protocols.functions.base import Function, Vector
 from protocols.functions.composite import Sum, smooth_and_l1, split
 from protocols.functions.couplings import Difference
@@ -15,6 +15,7 @@ from protocols.functions.forms import NoForm, kind_of, program_of
 from protocols.functions.logistic import Logistic
 from protocols.functions.losses import Hinge, Huber
 from protocols.functions.norms import NuclearNorm
+from protocols.functions.probing import LARGEST_ITERATED
 from protocols.functions.program import Mask, Program
 from protocols.functions.scaled import unscaled
 from protocols.functions.separable import Separable
@@ -23,7 +24,7 @@ from protocols.functions.springs.base import Form, Sprung
 from protocols.functions.springs.composed import Composed
 from protocols.functions.springs.entrywise import Entrywise
 from protocols.functions.springs.faces import Faces
-from protocols.functions.springs.iterated import LARGEST_ITERATED, Iterated
+from protocols.functions.springs.iterated import Iterated
 from protocols.functions.springs.whole import Curved, Whole
 
 LARGEST = 400  # variables, for the methods whose matrices are dense
@@ -94,7 +95,7 @@ class Examined:
         if only.offers("weighted_prox"):
             return Entrywise(guard(only).weighted_prox, Form.DIAGONAL, curvatures)
         if type(f) is Sum and self.program is not None:
-            solver = Separable.of(f.terms) or solver_for(self.program, size)
+            solver = Separable.of(f.terms) or ProgramProx(self.program, size)
             return Entrywise(solver.prox, Form.DIAGONAL, curvatures)
         if size == 1:
             return Entrywise(lambda v, steps: guard(f).prox(v, steps.item()), Form.DIAGONAL, curvatures)

@@ -13,7 +13,7 @@ from scipy import linalg
 
 from protocols.functions import Vector
 from protocols.functions.lasso import WORK, lasso
-from protocols.functions.logistic import sigmoid
+from protocols.functions.linear_models import sigmoid
 from protocols.functions.norms import soft_threshold
 
 _MOST_STEPS = 100

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from protocols.functions import L1, Function, Hinge, Huber, LeastSquares, Logistic, Softmax, Vector
-from protocols.functions.linear_models import LinearModel
-from protocols.functions.logistic import sigmoid
+from protocols.functions.linear_models import LinearModel, sigmoid
 from protocols.problem import Share
 from testbed.problems.data.form import Form, check_generated
 from testbed.problems.options import RegressionOptions

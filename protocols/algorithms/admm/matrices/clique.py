@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from functools import partial
 
@@ -22,7 +21,7 @@ from protocols.functions.springs.base import Form, Springs, Sprung
 from protocols.functions.springs.eliminated import Eliminated
 from protocols.problem.costs import unguarded_parts
 from protocols.problem.guards import attempt, guard
-from protocols.problem.terms import CliqueTerms
+from protocols.problem.terms import CliqueTerms, end_to_end
 
 
 class CliqueProx:
@@ -38,8 +37,7 @@ class CliqueProx:
         self.terms, named = terms, terms.named
         self.entries = [named[(named >= own.start) & (named < own.stop)] - own.start for own in terms.blocks()]
         """Of each member's x."""
-        ends = [0, *itertools.accumulate(map(len, self.entries))]
-        self.blocks = [slice(*pair) for pair in itertools.pairwise(ends)]
+        self.blocks = end_to_end(map(len, self.entries))
         self._places = [np.arange(block.start, block.stop) for block in self.blocks]
         self._at_rest = np.zeros(len(named))
         self.follows = former is not None and np.array_equal(former.terms.named, named) and former.blocks == self.blocks

@@ -8,11 +8,10 @@ import numpy as np
 
 from protocols.algorithms.admm.penalty.evenness import LARGEST_MATRIX, has_uneven_rows, is_uneven
 from protocols.functions import AffineSet, Convex, Copies, Function, Hinge, Huber, Inequalities, Sum
-from protocols.functions.forms import has_form, kind_of
+from protocols.functions.forms import has_writer, kind_of
+from protocols.functions.probing import LARGEST_ITERATED
 from protocols.functions.scaled import unscaled
 from protocols.functions.sets import Box
-from protocols.functions.springs import scales
-from protocols.functions.springs.iterated import LARGEST_ITERATED
 from protocols.problem import Share
 from protocols.problem.costs import curved_parts
 from protocols.problem.terms import CliqueTerms
@@ -58,8 +57,10 @@ def is_plain_at_once(name: str, share: Share, cliques: Sequence[CliqueTerms]) ->
 
 def _has_uneven_prox(share: Share) -> bool:
     """A user's own cost states no rows, so its prox is asked."""
-    if share.dimension > LARGEST_ITERATED or all(map(has_form, _terms(share.cost))):
+    if share.dimension > LARGEST_ITERATED or all(map(has_writer, _terms(share.cost))):
         return False
+    from protocols.functions.springs import scales  # loads scipy
+
     with np.errstate(all="ignore"):
         found, curves = scales.of_prox(share.cost.prox, np.zeros(share.dimension))
     return bool(curves.any() and found[curves].max() > _UNEVEN * found[curves].min())

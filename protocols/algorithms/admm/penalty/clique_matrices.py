@@ -7,7 +7,6 @@ Other entries have no penalty. Every size is in the matrices' norms, and so has 
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -36,6 +35,7 @@ from protocols.functions.springs.scales import typical
 from protocols.problem import Share
 from protocols.problem.costs import unguarded_parts
 from protocols.problem.guards import attempt, guard
+from protocols.problem.terms import end_to_end
 from protocols.problem.totals import Priced
 from protocols.termination import Drift
 
@@ -94,8 +94,7 @@ class CliqueMatrices(Penalty):
         ]
         has_number = any(form is Form.NUMBER and len(each) > 1 for form, each in zip(allowed, entries, strict=True))
         self.kind = "scalar" if has_number else "matrix"
-        ends = [0, *itertools.accumulate(map(len, entries))]
-        self._blocks, self._roots = [slice(*pair) for pair in itertools.pairwise(ends)], []
+        self._blocks, self._roots = end_to_end(map(len, entries)), []
         self.is_private = np.ones((len(entries), len(x)), bool)
         for row, each in enumerate(entries):
             self.is_private[row, each] = False
