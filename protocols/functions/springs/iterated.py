@@ -19,8 +19,6 @@ from protocols.functions.springs.base import Springs, Sprung, as_give
 from protocols.functions.springs.entrywise import SLACK
 from protocols.functions.springs.readings import Prox, Reading, Readings
 
-LARGEST_ITERATED = 64  # entries. Each costs a prox in each group, whenever the Jacobian is measured
-
 _CLOSE = 1e-3  # of a move: the error that may be left in it
 _QUICK = 0.2  # of the miss: what a step leaves where the Jacobian is good
 _BOLD, _MOST_JACOBIANS = 3, 12  # in one move. After the first few, or one in vain, a step is shortened until it gains
