@@ -75,7 +75,7 @@ def pooled_or_own(repeats):
     for name, (features, target, keys) in public_tables().items():
         scenario = {"problem": {"intercept": True, **keys}, "run": {"max_rounds": 400}}
         pooled = testbed.run(scenario, graph=graph, data=dealt(features, target, graph, 0))
-        with mock.patch("testbed.planning.plan.choose_metric", return_value=Choice(clique_matrices="always")):
+        with mock.patch("testbed.planning.settings.choose_metric", return_value=Choice(clique_matrices="always")):
             own = testbed.run(scenario, graph=graph, data=dealt(features, target, graph, 0))
         ratios = own.rounds / pooled.rounds, own.messages.bytes / pooled.messages.bytes
         print(f"  {name:24} {own.status:9} {ratios[0]:.2f} {ratios[1]:.2f}")
