@@ -13,7 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from protocols.functions.base import Vector
-from protocols.functions.dense import inverse_of, largest, triangle_of
+from protocols.functions.dense import column_norms, inverse_of, largest, triangle_of
+from protocols.functions.program import Mask
 
 FLAT = 1e-11  # of the largest singular value, with columns of length one. Below it there is only rounding
 SOFTEST = 1e-5  # of a fill. With a softer one, rounding in the slope would move x
@@ -38,7 +39,7 @@ def with_ridge(root: Vector, l2: float) -> Vector:
 
 def column_lengths(root: Vector) -> Vector:
     """The size of each feature, or 1 for one that is all zeros."""
-    lengths = np.sqrt(np.einsum("ij,ij->j", root, root))
+    lengths = column_norms(root)
     lengths[lengths == 0.0] = 1.0
     return lengths
 
@@ -48,15 +49,20 @@ class Spectrum:
 
     def __init__(self, root: Vector) -> None:
         size = root.shape[1]
-        self.units, self.present = column_lengths(root), root.any(axis=0)
+        self.units, self._rows = column_lengths(root), root
         if len(root) >= size:
             self._square = triangle_of(root) / self.units
-            self._inverse = inverse_of(self._square)
-            self._is_firm = self._square.diagonal().all() and 100 * FLAT * size * largest(self._inverse) < 1.0
+            self._inverse, is_invertible = inverse_of(self._square), np.count_nonzero(self._square.diagonal()) == size
+            self._is_firm = is_invertible and 100 * FLAT * size * largest(self._inverse) < 1.0
             """If so, no direction is nearly flat, and the triangle serves with no SVD."""
         else:
             self._square, self._is_firm = np.concatenate((root / self.units, np.zeros((size - len(root), size)))), False
         self.rank = size if self._is_firm else int(np.count_nonzero(self.values))
+
+    @property
+    def present(self) -> Mask:
+        """The features that are not all zeros."""
+        return np.asarray(self._rows.any(axis=0))
 
     @cached_property
     def _principal(self) -> tuple[Vector, Vector]:

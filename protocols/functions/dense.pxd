@@ -26,6 +26,11 @@ cdef Matrix product(Matrix left, Matrix right)
 cdef Matrix to_triangle(Matrix rows)
 cdef Matrix inverted(Matrix triangle)
 cpdef outer_square(left, right)
+cpdef tuple block_rows(blocks, Py_ssize_t size)
+cpdef clipped(v, lower, higher)
+cpdef double largest(numbers) except? -1
+cpdef joined(vectors)
+cpdef block_of(square, slice block)
 
 
 cdef inline double inner(double *a, double *b, Py_ssize_t size) noexcept:

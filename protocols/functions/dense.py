@@ -33,6 +33,29 @@ def outer_square(left: Vector, right: Vector) -> Vector:
     return half.dot(half.T)
 
 
+def fitted(x: Vector, factor: float, inverse: Vector, shares: Vector, pull: Vector) -> Vector:
+    """x + factor · inverse sharesᵀ pull. For rows = shares inverse⁻¹ with orthonormal shares, that is least squares."""
+    return x + factor * inverse.dot(pull.dot(shares))
+
+
+def moved_by(x: Vector, matrix: Vector, new: Vector, old: Vector) -> Vector:
+    """x + matrix (new − old)"""
+    return x + matrix.dot(new - old)
+
+
+def column_norms(rows: Vector) -> Vector:
+    return np.sqrt(np.einsum("ij,ij->j", rows, rows))
+
+
+def joined(vectors: Sequence[Vector]) -> Vector:
+    return np.concatenate(vectors)
+
+
+def block_of(square: Vector, block: slice) -> Vector:
+    """On the diagonal. A vector stands for a diagonal."""
+    return square[block] if square.ndim == 1 else square[block, block]
+
+
 def block_rows(blocks: Sequence[tuple[Places, Vector]], size: int) -> tuple[Vector, Vector]:
     """The blocks one below the other, each in its own columns, and the squared length of each column.
 

@@ -35,7 +35,9 @@ cdef class Places:
 
 
 cdef inline bint _is_plain(array, int kind) noexcept:
-    return cnp.PyArray_Check(array) and cnp.PyArray_TYPE(array) == kind and cnp.PyArray_ISCARRAY_RO(array)
+    if not cnp.PyArray_Check(array):
+        return False
+    return cnp.PyArray_TYPE(<cnp.ndarray> array) == kind and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray> array)
 
 
 cdef Matrix _wrapped(array):
@@ -43,10 +45,11 @@ cdef Matrix _wrapped(array):
     cdef Matrix matrix = Matrix.__new__(Matrix)
     if not _is_plain(array, cnp.NPY_FLOAT64):
         array = cnp.PyArray_FROM_OTF(array, cnp.NPY_FLOAT64, cnp.NPY_ARRAY_IN_ARRAY)
+    cdef cnp.ndarray plain = <cnp.ndarray> array
     cdef int axis
-    matrix.array, matrix.at, matrix.height, matrix.width = array, <double *> cnp.PyArray_DATA(array), 1, 1
-    for axis in range(cnp.PyArray_NDIM(array)):
-        matrix.height, matrix.width = matrix.height * matrix.width, cnp.PyArray_DIM(array, axis)
+    matrix.array, matrix.at, matrix.height, matrix.width = array, <double *> cnp.PyArray_DATA(plain), 1, 1
+    for axis in range(cnp.PyArray_NDIM(plain)):
+        matrix.height, matrix.width = matrix.height * matrix.width, cnp.PyArray_DIM(plain, axis)
     return matrix
 
 
@@ -219,7 +222,70 @@ cpdef outer_square(left, right):
     return out.array
 
 
-def block_rows(blocks, Py_ssize_t size):
+def fitted(x, double factor, inverse, shares, pull):
+    cdef Matrix start = as_vector(x, -1), left = as_matrix(inverse, start.width, -1)
+    cdef Matrix right = as_matrix(shares, -1, left.width), given = as_vector(pull, right.height)
+    if right.height * right.width > TERMS:
+        return x + factor * inverse.dot(pull.dot(shares))
+    cdef Matrix out = new_vector(start.width), half = new_vector(left.width)
+    cdef Py_ssize_t k
+    add_rows(half.at, 1.0, given.at, right)
+    for k in range(out.width):
+        out.at[k] = start.at[k] + factor * inner(row_of(left, k), half.at, half.width)
+    return out.array
+
+
+def moved_by(x, matrix, new, old):
+    cdef Matrix start = as_vector(x, -1), rows = as_matrix(matrix, start.width, -1)
+    cdef Matrix first = as_vector(new, rows.width), second = as_vector(old, rows.width)
+    cdef Matrix out = new_vector(start.width), move = new_vector(rows.width)
+    cdef Py_ssize_t k
+    for k in range(move.width):
+        move.at[k] = first.at[k] - second.at[k]
+    for k in range(out.width):
+        out.at[k] = start.at[k] + inner(row_of(rows, k), move.at, move.width)
+    return out.array
+
+
+def column_norms(rows):
+    cdef Matrix given = _wrapped(rows), out = new_vector(given.width)
+    cdef Py_ssize_t row, k
+    for row in range(given.height):
+        for k in range(given.width):
+            out.at[k] += row_of(given, row)[k] * row_of(given, row)[k]
+    for k in range(out.width):
+        out.at[k] = sqrt(out.at[k])
+    return out.array
+
+
+cpdef joined(vectors):
+    cdef list parts = [as_vector(vector, -1) for vector in vectors]
+    cdef Py_ssize_t end = 0
+    cdef Matrix part
+    for part in parts:
+        end += part.width
+    cdef Matrix out = new_vector(end)
+    cdef double *at = out.at
+    for part in parts:
+        memcpy(at, part.at, part.width * sizeof(double))
+        at += part.width
+    return out.array
+
+
+cpdef block_of(square, slice block):
+    cdef Matrix whole = _wrapped(square)
+    cdef Py_ssize_t start = block.start, stop = block.stop, row
+    if cnp.PyArray_NDIM(whole.array) == 1:
+        return square[block]
+    if not 0 <= start <= stop <= min(whole.height, whole.width):
+        raise IndexError("the block is out of range")
+    cdef Matrix out = new_matrix(stop - start, stop - start)
+    for row in range(out.height):
+        memcpy(row_of(out, row), row_of(whole, start + row) + start, out.width * sizeof(double))
+    return out.array
+
+
+cpdef tuple block_rows(blocks, Py_ssize_t size):
     cdef Py_ssize_t height = 0, row, k
     cdef Matrix block, pulls = new_vector(size)
     cdef Places columns
@@ -239,7 +305,7 @@ def block_rows(blocks, Py_ssize_t size):
     return rows.array, pulls.array
 
 
-def clipped(v, lower, higher):
+cpdef clipped(v, lower, higher):
     cdef Matrix low = as_vector(lower, -1), high = as_vector(higher, low.width), given = as_vector(v, -1)
     cdef Matrix out = new_vector(min(low.width, given.width))
     cdef Py_ssize_t k
@@ -249,7 +315,7 @@ def clipped(v, lower, higher):
     return out.array
 
 
-def largest(numbers):
+cpdef double largest(numbers) except? -1:
     cdef Matrix given = _wrapped(numbers)
     cdef double peak = 0.0
     cdef Py_ssize_t k

@@ -5,6 +5,8 @@ Points have the axes of a `Batch`.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from protocols.functions.base import Vector
@@ -37,6 +39,21 @@ def shrink_lengths(points: Vector, thresholds: Vector) -> Vector:
     return points * kept[:, None, None]
 
 
+def shrink_unevenly(v: Vector, thresholds: Vector) -> Vector:
+    """v r / (r + thresholds), where the length r solves ‖v / (r + thresholds)‖ = 1."""
+    length = 0.0
+    for _ in range(100):
+        # Newton's method on the norm's reciprocal, which is concave, rises to the root from below.
+        ratios = v / (shifted := length + thresholds)
+        if not (total := float(ratios.dot(ratios))) > 1.0:
+            break
+        rise = (math.sqrt(total) - 1.0) * total / float(ratios.dot(ratios / shifted))
+        length += rise
+        if rise <= 1e-15 * length:
+            break
+    return v * (length / (length + thresholds))
+
+
 def ridge_steps(points: Vector, steps: Vector, rows: Vector, targets: Vector, squares: Vector, l2: Vector) -> Vector:
     """`LeastSquares.prox` for each point of one member. All may share one matrix of `rows`."""
     steps = steps[:, :, None]
@@ -67,6 +84,14 @@ def shrink_singular_values(matrices: Vector, thresholds: Vector) -> Vector:
             return (left * kept[:, None]) @ (left.swapaxes(1, 2) @ matrices)
     left, values, right = np.linalg.svd(matrices, full_matrices=False)
     return (left * np.maximum(values - thresholds.reshape(-1, 1), 0.0)[:, None]) @ right
+
+
+def whitened_spring(
+    root: Vector, ridge: Vector, weight: float, centre: Vector, start: Vector
+) -> tuple[Vector, Vector, Vector]:
+    """Of ½ Σ ridge_k z_k² + weight/2 ‖z − root centre‖²: where it is at rest, and its stiffness. Also root start."""
+    stiffness = ridge + weight
+    return root.dot(centre) * (weight / stiffness), stiffness, root.dot(start)
 
 
 def logistic_newton(rows: Vector, x: Vector, centre: Vector, stiffness: Vector) -> tuple[Vector, float, float]:

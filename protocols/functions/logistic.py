@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 from protocols.functions import arguments
 from protocols.functions.base import Rows, Vector
 from protocols.functions.curvature import with_ridge
+from protocols.functions.dense import moved_by
 from protocols.functions.linear_models import DenseLoss, SparseLogistic, sigmoid
-from protocols.functions.loops import logistic_newton
+from protocols.functions.loops import logistic_newton, whitened_spring
 
 _MOST_STEPS = 200
 
@@ -84,9 +85,8 @@ class Whitened:
 
     def prox(self, centre: Vector, weight: float, start: Vector) -> Vector:
         """argmin of the loss + weight/2 ‖root (x − centre)‖², from the start."""
-        stiffness, z = self._ridge + weight, self._root.dot(start)
-        rest = self._root.dot(centre) * (weight / stiffness)
-        return start + self._basis.dot(_minimise(self._rows, rest, stiffness, z) - z)
+        rest, stiffness, z = whitened_spring(self._root, self._ridge, weight, centre, start)
+        return moved_by(start, self._basis, _minimise(self._rows, rest, stiffness, z), z)
 
 
 def _minimise(rows: Vector, centre: Vector, stiffness: Vector, x: Vector) -> Vector:

@@ -9,6 +9,8 @@ from protocols.functions.formulas import (
     shrink_entries,
     shrink_lengths,
     shrink_singular_values,
+    shrink_unevenly,
+    whitened_spring,
 )
 
 __all__ = [
@@ -20,4 +22,6 @@ __all__ = [
     "shrink_entries",
     "shrink_lengths",
     "shrink_singular_values",
+    "shrink_unevenly",
+    "whitened_spring",
 ]

@@ -104,6 +104,30 @@ def shrink_lengths(points, thresholds):
     return out.array
 
 
+def shrink_unevenly(v, thresholds):
+    cdef _Numbers point = _read(v), cuts = _read(thresholds)
+    if cnp.PyArray_NDIM(point.array) != 1 or point.size != cuts.size:
+        return formulas.shrink_unevenly(v, thresholds)
+    cdef _Numbers out = _new(1, point.size, 1, 1)
+    cdef double length = 0.0, total, slope, ratio, rise
+    cdef Py_ssize_t k
+    for _ in range(100):
+        total = slope = 0.0
+        for k in range(point.size):
+            ratio = point.at[k] / (length + cuts.at[k])
+            total += ratio * ratio
+            slope += ratio * (ratio / (length + cuts.at[k]))
+        if not total > 1.0:
+            break
+        rise = (sqrt(total) - 1.0) * total / slope
+        length += rise
+        if rise <= 1e-15 * length:
+            break
+    for k in range(point.size):
+        out.at[k] = point.at[k] * (length / (length + cuts.at[k]))
+    return out.array
+
+
 def ridge_steps(points, steps, rows, targets, squares, l2):
     cdef _Numbers given = _read(points), wanted = _read(targets), matrices = _read(rows)
     cdef Py_ssize_t count = wanted.third, width = given.third, cells = count * width, index, row, k
@@ -278,6 +302,19 @@ def shrink_singular_values(matrices, thresholds):
             return formulas.shrink_singular_values(matrices, thresholds)
         _shrink(out.at + index * cells, given.at + index * cells, given.second, given.third, total, cut / total)
     return out.array
+
+
+def whitened_spring(root, ridge, double weight, centre, start):
+    cdef _Numbers own = _read(ridge)
+    cdef Py_ssize_t size = own.size, k
+    if size > SIDE:
+        return formulas.whitened_spring(root, ridge, weight, centre, start)
+    cdef _Numbers rows = _read(root, size * size), first = _read(centre, size), second = _read(start, size)
+    cdef _Numbers rest = _new(1, size, 1, 1), stiffness = _new(1, size, 1, 1), z = _new(1, size, 1, 1)
+    for k in range(size):
+        stiffness.at[k], z.at[k] = own.at[k] + weight, dot(rows.at + k * size, second.at, size)
+        rest.at[k] = dot(rows.at + k * size, first.at, size) * (weight / stiffness.at[k])
+    return rest.array, stiffness.array, z.array
 
 
 def logistic_newton(rows, x, centre, stiffness):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from protocols.functions import arguments
 from protocols.functions.base import Function, Vector
 from protocols.functions.batches import Batch
-from protocols.functions.loops import shrink_entries, shrink_lengths, shrink_singular_values
+from protocols.functions.loops import shrink_entries, shrink_lengths, shrink_singular_values, shrink_unevenly
 
 
 def soft_threshold(v: Vector, threshold: Vector | float) -> Vector:
@@ -73,21 +73,7 @@ class L2Norm(Function):
         return v * (1.0 - threshold / length if length > threshold else 0.0)
 
     def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
-        """x = v r / (r + weight · steps), where the length r solves ‖v / (r + weight · steps)‖ = 1."""
-        if not self._weight:
-            return v.copy()
-        thresholds = self._weight * steps
-        length = 0.0
-        for _ in range(100):
-            # Newton's method on the norm's reciprocal, which is concave, rises to the root from below.
-            ratios = v / (shifted := length + thresholds)
-            if not (total := float(ratios.dot(ratios))) > 1.0:
-                break
-            rise = (math.sqrt(total) - 1.0) * total / float(ratios.dot(ratios / shifted))
-            length += rise
-            if rise <= 1e-15 * length:
-                break
-        return v * (length / (length + thresholds))
+        return shrink_unevenly(v, self._weight * steps) if self._weight else v.copy()
 
     def matrix_prox(self, v: Vector, root: Vector) -> Vector:
         """The norm is the same along the matrix's own axes. Those of the last root are kept."""
@@ -100,7 +86,7 @@ class L2Norm(Function):
     def bends_at(self, x: Vector, root: Vector) -> Vector:
         if not (length := math.sqrt(x.dot(x))):
             return 1e8 * bool(self._weight) * root
-        return math.sqrt(self._weight / length) * (np.eye(len(x)) - np.outer(x, x) / length**2)
+        return math.sqrt(self._weight / length) * (np.eye(len(x)) - x[:, None] * x / length**2)
 
     @classmethod
     def batch(cls, functions: Sequence[L2Norm]) -> Batch:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,10 +21,15 @@ def attempt(owner: str, what: str, call: Callable[..., Any], *arguments: Any) ->
     """Call a user's code."""
     try:
         return call(*arguments)
-    except ProblemError:
-        raise
     except Exception as error:
-        raise ProblemError(f"{owner}: {what} raised {type(error).__name__}: {error}") from error
+        blame(owner, what, error)
+
+
+def blame(owner: str, what: str, error: Exception) -> NoReturn:
+    """Raise an error of a user's code anew, unless it names its place already."""
+    if isinstance(error, ProblemError):
+        raise error
+    raise ProblemError(f"{owner}: {what} raised {type(error).__name__}: {error}") from error
 
 
 def as_vector(owner: str, what: str, result: Any, size: int | None) -> Vector:

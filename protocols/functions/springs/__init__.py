@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -14,7 +15,7 @@ from protocols.functions.couplings import Difference
 from protocols.functions.forms import NoForm, kind_of, program_of
 from protocols.functions.logistic import Logistic
 from protocols.functions.losses import Hinge, Huber
-from protocols.functions.norms import NuclearNorm
+from protocols.functions.norms import L2Norm, NuclearNorm
 from protocols.functions.probing import LARGEST_ITERATED
 from protocols.functions.program import Mask, Program
 from protocols.functions.scaled import unscaled
@@ -87,7 +88,8 @@ class Examined:
         only = f.terms[0] if type(f) is Sum and len(f.terms) == 1 else f
         is_dense = size <= (LARGEST if form is Form.FULL else LARGEST // 3)
         if is_dense and only.offers("matrix_prox"):
-            return Whole(guard(only), curvatures)
+            own = copy(only) if type(only) is L2Norm else only  # it keeps a matrix's axes, and cliques may share it
+            return Whole(guard(own), curvatures)
         if is_dense and (program := self.program) and program.is_polyhedral and program.size <= LARGEST:
             return Faces(program, size, former)
         if is_dense and (curved := smooth_and_l1(f)):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from protocols.functions.base import Vector
-from protocols.functions.dense import inverse_of, largest, triangle_of
+from protocols.functions.dense import fitted, inverse_of, largest, moved_by, triangle_of
 from protocols.functions.springs.base import Springs, Sprung
 
 
@@ -24,10 +24,10 @@ class Agreement(Sprung):
 
     def move(self, x: Vector, stretch: Vector) -> Vector:
         start = x[: len(self._inverse)] if self._common is None else self._common
-        pull = self.springs.rows.dot(start.take(self._copies) - x) + stretch
+        pull = moved_by(stretch, self.springs.rows, start.take(self._copies), x)
         if not largest(pull) < 1e150:
             return np.full(len(x), np.nan)
-        self._common = start - self._inverse.dot(pull.dot(self._shares))
+        self._common = fitted(start, -1.0, self._inverse, self._shares, pull)
         return self._common.take(self._copies)
 
     def give(self, x: Vector, stretch: Vector, moved: Vector, turn: int) -> Vector:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from enum import IntEnum
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,18 +29,22 @@ class Springs:
     """Blocks of rows, each an invertible root on some entries of x. A vector stands for a diagonal root."""
 
     def __init__(self, blocks: Sequence[tuple[Places, Vector]], size: int) -> None:
-        self.blocks, self.size = blocks, size
-        self.is_diagonal = 2 not in [root.ndim for _, root in blocks]
+        self.blocks, self.size, self.is_diagonal = blocks, size, True
+        self._rows: Vector | None = None
+        for _, root in blocks:
+            self.is_diagonal &= root.ndim == 1
         if self.is_diagonal:
             self._entries, self._roots = map(np.concatenate, zip((np.arange(0), np.zeros(0)), *blocks, strict=True))
             self.pulls = self.force(self._roots)
             """The diagonal of rowsᵀ rows."""
         else:
-            self.rows, self.pulls = block_rows(blocks, size)
+            self._rows, self.pulls = block_rows(blocks, size)
 
-    @cached_property
+    @property
     def rows(self) -> Vector:
-        return block_rows(self.blocks, self.size)[0]
+        if self._rows is None:
+            self._rows = block_rows(self.blocks, self.size)[0]
+        return self._rows
 
     def stretch(self, move: Vector) -> Vector:
         return self._roots * move[self._entries] if self.is_diagonal else self.rows.dot(move)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from protocols.functions.base import Vector
-from protocols.functions.dense import inverse_of
+from protocols.functions.dense import inverse_of, moved_by
 from protocols.functions.springs.base import Springs, Sprung
 
 
@@ -15,6 +15,7 @@ class Composed(Sprung):
 
     def __init__(self, inner: Sprung, D: Vector, offset: Vector | float = 0.0) -> None:
         self._inner, self._D, self._offset = inner, D, offset
+        self._every, self._eyes = np.arange(len(D)), [np.eye(size) for size in D.shape]
 
     @property
     def is_exact(self) -> bool:
@@ -24,13 +25,13 @@ class Composed(Sprung):
         self.springs, self._inverse = springs, inverse_of(springs.rows)
         factors, scales = lapack.dgeqrf(self._D.dot(self._inverse).T)[:2]
         self._turn, self._rows = lapack.dorgqr(factors, scales)[0], inverse_of(factors[: len(scales)]).T
-        self._inner.attach(Springs([(np.arange(len(scales)), self._rows)], len(scales)))
+        self._inner.attach(Springs([(self._every, self._rows)], len(scales)))
 
     def move(self, x: Vector, stretch: Vector) -> Vector:
         start, felt = self._D.dot(x) + self._offset, stretch.dot(self._turn)
         self.y = self._inner.move(start, felt)
-        self._last, self._left = (start, felt, self.y), self._rows.dot(self.y - start) + felt
-        return x + self._inverse.dot(self._turn.dot(self._left) - stretch)
+        self._last, self._left = (start, felt, self.y), moved_by(felt, self._rows, self.y, start)
+        return moved_by(x, self._inverse, self._turn.dot(self._left), stretch)
 
     def slope(self) -> Vector:
         """Of g, at the last move's y."""
@@ -38,5 +39,5 @@ class Composed(Sprung):
 
     def give(self, x: Vector, stretch: Vector, moved: Vector, turn: int) -> Vector:
         inner = self._inner.give(*self._last, turn)
-        held = np.eye(len(inner)) - (inner if inner.ndim == 2 else np.diag(inner))
-        return np.eye(len(x)) - self._turn.dot(held).dot(self._turn.T)
+        held = self._eyes[0] - (inner if inner.ndim == 2 else np.diag(inner))
+        return self._eyes[1] - self._turn.dot(held).dot(self._turn.T)

@@ -7,7 +7,6 @@ next program, if only its vectors differ.
 from __future__ import annotations
 
 from contextlib import suppress
-from functools import cached_property
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from protocols.functions.conditions import denoised
 from protocols.functions.dense import clipped, inverse_of, largest, triangular_root
 from protocols.functions.elimination import CANCELLED, DRIFT
 from protocols.functions.presolve import bounds_of
-from protocols.functions.program import Mask, Places, Program
+from protocols.functions.program import Places, Program
 from protocols.functions.springs.base import Springs, Sprung
 from protocols.functions.springs.face import Face, drift, ways_of
 from protocols.functions.springs.polyhedron import EXACT, Polyhedron
@@ -28,36 +27,37 @@ _MOST_MENDED = 12  # faces that are tried from outside. With more rows to hold, 
 class Faces(Sprung):
     """The program's first `size` variables are x."""
 
-    z: Vector
-    _P: Vector
-    _M: Vector
-    _equal: Mask
-    _shape: Polyhedron
-
     def __init__(self, program: Program, size: int, former: Sprung | None = None) -> None:
         n, m = program.size, program.rows
         self._program, self._size, self._equal = program, size, program.rows_in("zero")
-        self._P, self._M, self._c = program.P.dense(n, n), program.M.dense(m, n), program.c
+        self._P: Vector = program.P.dense(n, n)
+        self._M, self._c = program.M.dense(m, n), program.c
         self._lower, self._upper = bounds_of(program, size)
-        self.z, self._is_inside, self._bends, self._turns = np.zeros(n), False, self._P.diagonal().copy(), 4 * (m + n)
+        self._is_inside, self._bends, self._turns = False, self._P.diagonal().copy(), 4 * (m + n)
+        self.z: Vector = np.zeros(n)
+        self._prox: ProgramProx | None = None
+        self._shape: Polyhedron
         self._held: Places | None = None
         self._face: Face | None = None
         self._rays: Vector | None = None  # the face's ways with no curvature
         self._pulls: Vector | None = None  # those that `_shape` was made for
-        if not (isinstance(former, Faces) and np.array_equal(former._P, self._P)):
+        if isinstance(former, Faces) and np.array_equal(former._P, self._P):
+            self._go_on_from(former)
+        else:
             self._root, self._pivots = triangular_root(self._P)
             self._unbend = inverse_of(self._root[:, self._pivots])
-        else:
-            self._root, self._pivots, self._unbend = former._root, former._pivots, former._unbend
-            is_alike = former._size == size and np.array_equal(former._equal, self._equal)
-            if is_alike and former._pulls is not None and np.array_equal(former._M, self._M):
-                self.z, self._held, self._face, self._rays = former.z, former._held, former._face, former._rays
-                self._shape, self._pulls = former._shape, former._pulls
         # As ½ ‖root z + t‖² + qᵀz, the rounding of the squares makes no slope in a direction that they leave flat.
         q, root = program.q, self._root
         self._t = q[self._pivots].dot(self._unbend)
         self._q = denoised(q - self._t.dot(root), np.abs(q) + np.abs(self._t).dot(np.abs(root)), CANCELLED)
         self._q[self._pivots] = 0.0
+
+    def _go_on_from(self, former: Faces) -> None:
+        self._root, self._pivots, self._unbend = former._root, former._pivots, former._unbend
+        is_alike = former._size == self._size and np.array_equal(former._equal, self._equal)
+        if is_alike and former._pulls is not None and np.array_equal(former._M, self._M):
+            self.z, self._held, self._face, self._rays = former.z, former._held, former._face, former._rays
+            self._shape, self._pulls = former._shape, former._pulls
 
     def attach(self, springs: Springs) -> None:
         self.springs, self._rows, pulls = springs, springs.rows, springs.pulls
@@ -125,7 +125,8 @@ class Faces(Sprung):
             return None
         q = self._q * self._shape.lengths
         slopes = denoised(q.dot(rays), np.abs(q).dot(np.abs(rays)), CANCELLED)
-        return -np.sign(slopes[k]) * rays[:, k] if slopes[k := np.abs(slopes).argmax()] else None
+        k = np.abs(slopes).argmax()
+        return -np.sign(slopes[k]) * rays[:, k] if slopes[k] else None
 
     def _follow(self, face: Face, ray: Vector) -> int:
         """To the first row that it meets, which is given. With none it goes a way, so that x is seen to run off."""
@@ -165,15 +166,12 @@ class Faces(Sprung):
                 is_near = row < 0
         return False
 
-    @cached_property
-    def _prox(self) -> ProgramProx:
-        return ProgramProx(self._program, len(self.z))
-
     def _solve_inside(self, x: Vector, stretch: Vector) -> None:
         """A safe step under a diagonal, by the solver that needs no point to start from."""
         shape, z, size = self._shape, self.z.copy(), self._size
         steps = shape.lengths**2 / shape.named.sum().clip(1)
         z[:size] = x - steps[:size] * stretch.dot(self._rows)
+        self._prox = self._prox or ProgramProx(self._program, len(z))
         z = self.z = self._prox.prox(z, steps)
         slack, noise = self._M.dot(z) + self._c, EXACT * (np.abs(self._M).dot(np.abs(z)) + np.abs(self._c))
         equal, touched = shape.independent(np.flatnonzero(self._equal)), ~self._equal & (slack <= 10.0 * noise)

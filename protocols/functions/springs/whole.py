@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from protocols.functions.base import Function, Vector
-from protocols.functions.dense import inverse_of, outer_square, triangle_of
+from protocols.functions.dense import fitted, inverse_of, outer_square, triangle_of
 from protocols.functions.newton import NewtonProx
 from protocols.functions.springs.base import Springs, Sprung
 from protocols.functions.springs.entrywise import SLACK
@@ -28,7 +28,7 @@ class Whole(Sprung):
         self._shares = springs.rows.dot(self._inverse)
 
     def move(self, x: Vector, stretch: Vector) -> Vector:
-        return self._prox(x - self._inverse.dot(stretch.dot(self._shares)), x)
+        return self._prox(fitted(x, -1.0, self._inverse, self._shares, stretch), x)
 
     def _prox(self, v: Vector, x: Vector) -> Vector:
         return self._f.matrix_prox(v, self._root)

@@ -37,6 +37,22 @@ def test_products(form, size):
     assert_allclose(form.each_times(matrices, vectors), np.einsum("lij,klj->kli", matrices, vectors), atol=1e-12)
 
 
+@pytest.mark.parametrize("size", [1, 5, 60])
+def test_steps(form, size):
+    rows, x, pull = draw((2 * size, size)), draw(size), draw(2 * size)
+    shares, triangle = np.linalg.qr(rows)
+    fit = form.fitted(x, -2.0, np.linalg.inv(triangle), shares, pull)
+    assert_allclose(fit, x - 2.0 * np.linalg.lstsq(rows, pull)[0], atol=1e-10)
+    assert_allclose(form.moved_by(pull, rows, fit, x), pull + rows @ fit - rows @ x, atol=1e-10)
+    assert_allclose(form.column_norms(rows), np.linalg.norm(rows, axis=0))
+
+
+def test_vectors_are_joined_and_blocks_taken_out(form):
+    assert form.joined([np.ones(1), np.zeros(0), np.arange(4.0)[::2]]).tolist() == [1, 0, 2]
+    assert form.block_of(np.arange(9.0).reshape(3, 3), slice(1, 3)).tolist() == [[4, 5], [7, 8]]
+    assert form.block_of(np.arange(3.0), slice(1, 2)).tolist() == [1]
+
+
 def test_blocks_keep_their_columns(form):
     blocks = [(np.array([2, 0]), np.array([[1.0, 2.0], [0.0, 3.0]])), (np.array([0, 1]), np.array([4.0, 5.0]))]
     rows, pulls = form.block_rows(blocks, 4)
@@ -72,6 +88,8 @@ def test_the_root_of_a_semidefinite_matrix_has_its_rank_in_any_units(form, rank)
         lambda: dense.block_rows([(np.array([2]), np.ones(1))], 2),
         lambda: dense.block_rows([(np.array([0]), np.ones(2))], 2),
         lambda: dense.each_times(np.ones((2, 2, 2)), np.ones((3, 2))),
+        lambda: dense.block_of(np.ones((2, 2)), slice(1, 3)),
+        lambda: dense.moved_by(np.ones(2), np.ones((2, 3)), np.ones(3), np.ones(2)),
     ],
 )
 def test_the_loops_refuse_what_does_not_fit(call):

@@ -33,6 +33,8 @@ def test_the_loops_equal_the_formulas(sizes, seed, scale, rank):
     points[0, 1:], steps[0, 1:] = 0.0, 0.0
     same("shrink_entries", points[0, 0], points[-1, -1] / 2, float(cuts[0, 0]))
     same("shrink_lengths", points, cuts)
+    same("shrink_unevenly", points[0, 0], scale * np.exp(draw.normal(size=width)))
+    same("whitened_spring", draw.normal(size=(width, width)), draw.random(width), 0.5, points[0, 0], points[-1, 0])
     same("shrink_singular_values", points, cuts)
     same("onto_simplices", points, steps, cuts.ravel())
     pairs, betas = draw.normal(size=(count, 2, width)), np.exp(draw.normal(size=(count, 2)))

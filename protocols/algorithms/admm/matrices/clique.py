@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -13,6 +12,7 @@ from protocols.algorithms.admm.penalty.root import Root
 from protocols.errors import ProblemError
 from protocols.functions import Zero
 from protocols.functions.base import Vector
+from protocols.functions.dense import block_of, joined
 from protocols.functions.forms import NoForm
 from protocols.functions.naming import Restricted
 from protocols.functions.springs import LARGEST, Examined
@@ -20,17 +20,12 @@ from protocols.functions.springs.agreement import Agreement
 from protocols.functions.springs.base import Form, Springs, Sprung
 from protocols.functions.springs.eliminated import Eliminated
 from protocols.problem.costs import unguarded_parts
-from protocols.problem.guards import attempt, guard
+from protocols.problem.guards import attempt, blame, guard
 from protocols.problem.terms import CliqueTerms, end_to_end
 
 
 class CliqueProx:
     """Its vectors hold the members' named entries end to end."""
-
-    roots: list[Root]
-    versions: list[int]
-    y: Vector | None
-    _sprung: Sprung
 
     def __init__(self, terms: CliqueTerms, former: CliqueProx | None = None) -> None:
         """With the same named entries, it goes on from a `former` one of this clique."""
@@ -41,10 +36,13 @@ class CliqueProx:
         self._places = [np.arange(block.start, block.stop) for block in self.blocks]
         self._at_rest = np.zeros(len(named))
         self.follows = former is not None and np.array_equal(former.terms.named, named) and former.blocks == self.blocks
-        self._sprung = attempt(
+        self._sprung: Sprung = attempt(
             terms.owner, "examining its cost", self._examine, former._sprung if former and self.follows else None
         )
         self.form = self._sprung.form
+        self.roots: list[Root]
+        self.versions: list[int]
+        self.y: Vector | None
         self.restart()
         self.whole = np.zeros(terms.size), np.zeros(len(terms.c) if terms.general else 0)
         """With its own A, B and c: the paper's y and u."""
@@ -85,29 +83,39 @@ class CliqueProx:
         self.y = None
         self._attached: list[Root] = []
 
-    def step(self, points: Sequence[Vector]) -> list[Vector]:
+    def step(self, points: list[Vector]) -> list[Vector]:
         """From each member's w to its slice of y."""
-        if len(self.terms.named) or self._eliminated is not None:
-            attempt(self.terms.owner, "its cost's prox", self._move, points)
-        return [points[0] if self.y is None else self.y[block] for block in self.blocks]
+        if not len(self._at_rest) and self._eliminated is None:
+            return points
+        try:
+            y = self._move(joined(points))
+        except Exception as error:
+            blame(self.terms.owner, "its cost's prox", error)
+        return [y[block] for block in self.blocks]
 
-    def _move(self, points: Sequence[Vector]) -> None:
-        w, roots = np.concatenate(points), self.roots
-        if roots != self._attached:
-            self._attached, blocks = list(roots), zip(self._places, roots, strict=True)
-            self._sprung.attach(Springs([(places, root.values) for places, root in blocks], len(w)))
+    def _move(self, w: Vector) -> Vector:
+        if self.roots != self._attached:
+            self._attached, blocks = self.roots.copy(), []
+            for slot, root in enumerate(self.roots):
+                blocks.append((self._places[slot], root.values))
+            self._sprung.attach(Springs(blocks, len(w)))
         if self.y is None or self._sprung.is_exact:
             start, stretch = w, self._at_rest
         else:
             start, stretch = self.y, self._sprung.springs.stretch(self.y - w)
-        self.y, self._give = self._sprung.move(start, stretch), None
-        self._last = start, stretch, self.y
+        self.y = y = self._sprung.move(start, stretch)
+        self._last = start, stretch, y
+        self._give: Vector | None = None
         if self._eliminated is not None:
             self.whole = self._eliminated.y_and_u()
+        return y
 
     def give(self, slot: int, turn: int) -> Vector:
         """One member's part of the last step's Jacobian."""
         if self._give is None:
-            self._give = attempt(self.terms.owner, "its cost's prox", self._sprung.give, *self._last, turn)
-        block = self.blocks[slot]
-        return self._give[block] if self._give.ndim == 1 else self._give[block, block]
+            start, stretch, y = self._last
+            try:
+                self._give = self._sprung.give(start, stretch, y, turn)
+            except Exception as error:
+                blame(self.terms.owner, "its cost's prox", error)
+        return block_of(self._give, self.blocks[slot])

@@ -9,57 +9,15 @@ import numpy as np
 
 from protocols.algorithms.admm.hosted import host_of
 from protocols.algorithms.admm.matrices.member import MatrixMember
-from protocols.algorithms.admm.matrices.parcels import Due, Note, Outline, pack_parcels, read_parcels
+from protocols.algorithms.admm.matrices.note import Note
+from protocols.algorithms.admm.matrices.parcels import Due, Outline, pack_parcels, read_parcels
+from protocols.algorithms.admm.matrices.sliced import Sliced
 from protocols.algorithms.admm.penalty.matrix_kernels import dual, pack, unpack
 from protocols.functions.base import Vector
 from protocols.problem.shift import Shift
 from protocols.problem.view import View
 from protocols.wire.frames import Frame
 from protocols.wire.variables import Runs
-
-
-class Sliced(MatrixMember):
-    """Each member sends its w to the others, and all take the y-step. A clique waits for a member that is behind."""
-
-    def arrange(self, view: View) -> None:
-        super().arrange(view)
-        self._outlines = [
-            [
-                [
-                    (row, slot, len(self.proxes_of[row].entries[self.slots[row] if outgoing else slot]))
-                    for row, slot in shared
-                ]
-                for shared in self.shared
-            ]
-            for outgoing in (False, True)
-        ]
-
-    def outline(self, outgoing: bool) -> Outline:
-        return self._outlines[outgoing]
-
-    def send(self) -> Sequence[bytes]:
-        self.step_x()
-        self._offers = offers = [self.offer(row) for row in range(len(self.cliques))]
-        return [pack_parcels([(offers[row], self.note_for(row, slot)) for row, slot in each]) for each in self.shared]
-
-    def offer(self, row: int) -> Vector:
-        return self.point(row)
-
-    def receive(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
-        offers = [{slot: offer} for slot, offer in zip(self.slots, self._offers, strict=True)]
-        for row, slot, vector, note in self.opened(payloads, self._outlines[False]):
-            if self.knows_matrix(row, slot, note) and self.is_current(row, slot, note):
-                offers[row][slot] = vector
-        for row, (offered, clique) in enumerate(zip(offers, self.cliques, strict=True)):
-            if len(offered) == len(clique):
-                self.move_clique(row, [offered[slot] for slot in range(len(clique))])
-        return self.finish(heard)
-
-    def is_current(self, row: int, slot: int, note: Note) -> bool:
-        return note.count >= self.counts[row]
-
-    def move_clique(self, row: int, points: list[Vector]) -> None:
-        self.take_own(row, points[self.slots[row]], self.step_y(row, points)[self.slots[row]])
 
 
 class Replicated(Sliced):
@@ -88,7 +46,7 @@ class Replicated(Sliced):
 
     def move_clique(self, row: int, points: list[Vector]) -> None:
         prox, own = self.proxes_of[row], self.slots[row]
-        prox.roots[own] = self.penalty.weights[row].root
+        prox.roots[own] = self.matrices.weights[row].root
         for slot, (x, root) in enumerate(zip(points, prox.roots, strict=True)):
             if (row, slot) in self._copies and (row, slot) not in self._opening:
                 y, u = self._copies[row, slot]

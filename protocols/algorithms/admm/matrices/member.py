@@ -15,10 +15,11 @@ import numpy as np
 from msgspec.structs import replace
 
 from protocols.algorithms.admm.matrices.clique import CliqueProx
-from protocols.algorithms.admm.matrices.parcels import Note, Outline, Parcel, read_parcels
+from protocols.algorithms.admm.matrices.note import Note
+from protocols.algorithms.admm.matrices.parcels import Outline, Parcel, read_parcels
 from protocols.algorithms.admm.member import CliqueMember
 from protocols.algorithms.admm.penalty.clique_matrices import CliqueMatrices
-from protocols.algorithms.admm.penalty.matrix_kernels import dual, point, take_slices
+from protocols.algorithms.admm.penalty.matrix_kernels import dual, pack, point, take_slices
 from protocols.algorithms.admm.penalty.price_scale import PriceScale
 from protocols.algorithms.admm.penalty.root import Root
 from protocols.algorithms.admm.penalty.slack import FIRMER, may_go_slack
@@ -37,8 +38,6 @@ from protocols.wire.variables import Runs
 
 
 class MatrixMember(CliqueMember):
-    penalty: CliqueMatrices
-
     def __init__(
         self, name: str, share: Share, rule: CouplingRule, settings: Settings, detector: TerminationDetector
     ) -> None:
@@ -46,8 +45,9 @@ class MatrixMember(CliqueMember):
         self.proxes_of: list[CliqueProx] = []
         self._scale = PriceScale(share.cost) if isinstance(share.cost, Priced) else None
         untuned = replace(settings, parameters="paper")  # γ and φ stay 1
-        super().__init__(name, share, rule, untuned, CliqueMatrices(name, settings.tolerance, settings.lockstep))
-        self.relaxation = RELAXATION
+        self.matrices = CliqueMatrices(name, settings.tolerance, settings.lockstep)
+        super().__init__(name, share, rule, untuned, self.matrices)
+        self.relaxation, self._precision = RELAXATION, 2.0 ** (settings.bits - 4)
         self._follows_ticks = bool(share.shift) or settings.in_loop
         self._all_are_read = self.in_order and not share.shift  # a message of another tick is not
 
@@ -55,23 +55,24 @@ class MatrixMember(CliqueMember):
 
     def arrange(self, view: View) -> None:
         former = dict(zip(self.cliques, self.proxes_of, strict=True))
-        rows = zip(self.cliques, self.penalty.entries, self.penalty.weights, strict=True)
+        rows = zip(self.cliques, self.matrices.entries, self.matrices.weights, strict=True)
         weights = {(whole_of(clique), *entries): weight for clique, entries, weight in rows}
         super().arrange(view)
         self.proxes_of = [CliqueProx(terms, former.get(c)) for terms, c in zip(self.terms, self.cliques, strict=True)]
         self.slots = [clique.index(self.name) for clique in self.cliques]
         self.entries = [prox.entries[slot] for prox, slot in zip(self.proxes_of, self.slots, strict=True)]
         kept = [weights.get((whole_of(c), *entries)) for c, entries in zip(self.cliques, self.entries, strict=True)]
-        self.penalty.name_entries(self.x, self.entries, kept, [prox.form for prox in self.proxes_of], self._hints)
-        self.u[self.penalty.is_private] = 0.0
+        self.matrices.name_entries(self.x, self.entries, kept, [prox.form for prox in self.proxes_of], self._hints)
+        self.u[self.matrices.is_private] = 0.0
         self._still = {row for row, terms in enumerate(self.terms) if self._follows_ticks and may_go_slack(terms)}
         for row in self._still:
-            if (weight := self.penalty.weights[row]) is not kept[row]:
+            if (weight := self.matrices.weights[row]) is not kept[row]:
                 weight.root = Root(FIRMER**0.5 * weight.root.values)
-        self._windup = Windup(self.penalty.weights)
+        self._windup = Windup(self.matrices.weights)
+        self._shared_rows = view.shared_rows()
         self.shared = [
             [(row, self.cliques[row].index(name)) for row in rows]
-            for name, rows in zip(view.neighbours, view.shared_rows(), strict=True)
+            for name, rows in zip(view.neighbours, self._shared_rows, strict=True)
         ]
         """For each neighbour, the rows of its cliques, each with its slot."""
 
@@ -97,7 +98,7 @@ class MatrixMember(CliqueMember):
         self.counts, self._is_disturbed = [0] * len(self.cliques), self._is_disturbed or self.work.proxes > 0
         self._heard: dict[tuple[int, int], int] = {}  # by row and slot: the version of its matrix that is held there
         self._gives: dict[int, Vector | None] = {}
-        for prox, weight in zip(self.proxes_of, self.penalty.weights, strict=True):
+        for prox, weight in zip(self.proxes_of, self.matrices.weights, strict=True):
             prox.restart()
             weight.restart()
         self.news = None if self.in_order else [True] * len(self.shared)
@@ -111,13 +112,13 @@ class MatrixMember(CliqueMember):
     def wants_new_start(self, at_once: bool) -> bool:
         """Matrices and duals that former data or false numbers left may suit the present worse than none do."""
         if at_once:
-            return self.penalty.gauge.is_wound_up()
-        is_far = self.progress.residual**2 > self.settings.tolerance > 0.0 or self.penalty.gauge.hides_gap
-        return self._detector.lateness() > 1.0 and ((self._is_disturbed and is_far) or self.penalty.gauge.is_frozen)
+            return self.matrices.gauge.is_wound_up()
+        is_far = self.progress.residual**2 > self.settings.tolerance > 0.0 or self.matrices.gauge.hides_gap
+        return self._detector.lateness() > 1.0 and ((self._is_disturbed and is_far) or self.matrices.gauge.is_frozen())
 
     def shift(self, shift: Shift) -> None:
         super().shift(shift)
-        self.u[self.penalty.is_private] = 0.0
+        self.u[self.matrices.is_private] = 0.0
         for prox in self.proxes_of:
             prox.y = None
 
@@ -139,25 +140,26 @@ class MatrixMember(CliqueMember):
     # A round
 
     def point(self, row: int) -> Vector:
-        root = self.penalty.weights[row].root.values
-        return point(root, self.entries[row], self.x, self.penalty.state, row, self.relaxation)
+        weight = self.matrices.weights[row]
+        return point(weight.root.values, self.entries[row], self.x, self.matrices.state, row, self.relaxation)
 
     def note_for(self, row: int, slot: int) -> Note:
         """Where every message is read, a matrix goes out once."""
-        weight, is_known = self.penalty.weights[row], self._heard.get((row, slot))
+        weight, prox, is_known = self.matrices.weights[row], self.proxes_of[row], self._heard.get((row, slot))
         if self._all_are_read:
             self._heard[row, slot] = weight.version
-        matrix = b"" if is_known == weight.version else weight.root.packed
-        return Note(self.counts[row], self.proxes_of[row].versions[slot], matrix, weight.version, self._asks(row))
+        matrix = b"" if is_known == weight.version else pack(weight.root.values)
+        return Note(self.counts[row], prox.versions[slot], matrix, weight.version, self._asks(row))
 
     def _asks(self, row: int) -> bool:
-        return self.penalty.weights[row].asks and row not in self._still
+        weight = self.matrices.weights[row]
+        return weight.asks() and row not in self._still
 
     def opened(self, payloads: Sequence[bytes | None], outline: Outline) -> list[Parcel]:
         found: list[Parcel] = []
-        for payload, due in zip(payloads, outline, strict=True):
+        for neighbour, payload in enumerate(payloads):
             if payload is not None:
-                self.malformed += (parcels := read_parcels(payload, due)) is None
+                self.malformed += (parcels := read_parcels(payload, outline[neighbour])) is None
                 found += parcels or ()
         for row, slot, _, note in () if self._all_are_read else found:
             self._heard[row, slot] = note.heard
@@ -173,19 +175,20 @@ class MatrixMember(CliqueMember):
             prox.roots[slot], prox.versions[slot] = root, note.version
         return True
 
-    def step_y(self, row: int, points: Sequence[Vector]) -> list[Vector]:
-        self.proxes_of[row].roots[self.slots[row]] = self.penalty.weights[row].root
+    def step_y(self, row: int, points: list[Vector]) -> list[Vector]:
+        weight, prox = self.matrices.weights[row], self.proxes_of[row]
+        prox.roots[self.slots[row]] = weight.root
         self.proxes += 1
-        return self.proxes_of[row].step(points)
+        return prox.step(points)
 
     def take_own(self, row: int, w: Vector, y: Vector) -> None:
         """End the round of a clique whose y-step it has taken itself."""
-        weight = self.penalty.weights[row]
-        give = self.proxes_of[row].give(self.slots[row], self.counts[row]) if self._asks(row) else None
+        weight, prox = self.matrices.weights[row], self.proxes_of[row]
+        give = prox.give(self.slots[row], self.counts[row]) if self._asks(row) else None
         self.take(row, y, dual(weight.root.values, w, y), give)
 
     def take(self, row: int, y: Vector, u: Vector, give: Vector | None) -> None:
-        take_slices(self.penalty.state, row, self.entries[row], self.x, y, u)
+        take_slices(self.matrices.state, row, self.entries[row], self.x, y, u)
         self.counts[row] += 1
         self._gives[row] = give
 
@@ -193,7 +196,7 @@ class MatrixMember(CliqueMember):
         """True if some clique has moved."""
         gives, self._gives = self._gives, {}
         if not self.in_order:
-            self.news = [any(row in gives for row, _ in shared) for shared in self.shared]
+            self.news = [not gives.keys().isdisjoint(rows) for rows in self._shared_rows]
             if not gives:
                 return False
         waiting: list[int] = []
@@ -201,15 +204,15 @@ class MatrixMember(CliqueMember):
             waiting = [row for row in range(len(self.cliques)) if row not in gives]
             self.gap[waiting] = self.move[waiting] = 0.0
         self.end_round(heard, waiting, 0.0)
-        if self._still:
-            gives = {row: give for row, give in gives.items() if row not in self._still}
+        for row in self._still:
+            gives.pop(row, None)
         if not self.progress.diverged:
-            self.progress.size = self.penalty.gauge.own_size
+            self.progress.size = self.matrices.gauge.own_size
             # A new matrix moves w even at the optimum, and the rounding of that move must stay below the residual.
-            most = min(2.0 ** (self.settings.bits - 4) * self.progress.residual, 1.0)
-            self.penalty.learn(gives, max(self.counts), most)
+            most = min(self._precision * self.progress.residual, 1.0)
+            self.matrices.learn(gives, max(self.counts), most)
         if self._scale is not None and (curvatures := self._scale.adopted(heard)) is not None:
-            self.penalty.start_anew(curvatures)
+            self.matrices.start_anew(curvatures)
             self.note = self._scale.note
         return True
 
@@ -220,11 +223,11 @@ class MatrixMember(CliqueMember):
         raise NotImplementedError
 
     def variables(self, slot: int, outgoing: bool, count: int) -> Runs:
-        return tuple((0, size) for _, _, size in self.outline(outgoing)[slot])
+        return tuple([(0, size) for _, _, size in self.outline(outgoing)[slot]])
 
     def parameters(self) -> dict[str, float]:
         """γ stands for its matrices' diagonals."""
-        gamma = self.penalty.level()
+        gamma = self.matrices.level()
         return {
             "alpha": 1 / (gamma * max(len(self.cliques), 1)),
             "beta": 1 / gamma,

@@ -1,28 +1,19 @@
-"""A penalty of one matrix for each of an agent's cliques, over the entries that the clique's coupling names:
-
-    x ← argmin  f(x) + Σ_l [u_lᵀ x + ½ ‖R_l (x − y_l)‖²]
-
-Other entries have no penalty. Every size is in the matrices' norms, and so has the unit of the costs.
-"""
+"""Sets up an agent's penalty of one matrix a clique: it examines the cost, and chooses the first matrices."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import cast
 
 import numpy as np
 
-from protocols.algorithms.admm.penalty.first_matrices import first_root, form_for, own_optimum
-from protocols.algorithms.admm.penalty.gauge import Gauge
-from protocols.algorithms.admm.penalty.matrix_kernels import stretches
-from protocols.algorithms.admm.penalty.number import Penalty
+from protocols.algorithms.admm.penalty.first_matrices import first_root, form_for
+from protocols.algorithms.admm.penalty.matrix_step import MatrixStep
 from protocols.algorithms.admm.penalty.priced import PriceWeight, examined
 from protocols.algorithms.admm.penalty.root import Root
 from protocols.algorithms.admm.penalty.steering import Steering
 from protocols.algorithms.admm.penalty.weight import Weight
-from protocols.algorithms.admm.residuals import Residuals
 from protocols.functions import Huber, Logistic
 from protocols.functions.base import Function, Vector
 from protocols.functions.curvature import with_ridge
@@ -30,26 +21,19 @@ from protocols.functions.dense import triangle_of
 from protocols.functions.forms import kind_of
 from protocols.functions.program import Places
 from protocols.functions.springs import LARGEST, Examined
-from protocols.functions.springs.base import Form, Springs, Sprung
+from protocols.functions.springs.base import Form
 from protocols.functions.springs.scales import typical
 from protocols.problem import Share
 from protocols.problem.costs import unguarded_parts
 from protocols.problem.guards import attempt, guard
 from protocols.problem.terms import end_to_end
 from protocols.problem.totals import Priced
-from protocols.termination import Drift
 
 
-class CliqueMatrices(Penalty):
+class CliqueMatrices(MatrixStep):
     def __init__(self, name: str, tolerance: float, in_order: bool) -> None:
-        super().__init__(name)
-        self.kind, self._owner, self._in_order, self.gauge = "matrix", f"agent {name}", in_order, Gauge(tolerance)
-        self._sprung: Sprung | None = None
-        self._curvatures: Vector = np.zeros(0)
-        self._roots: list[Root] = []  # those that `_springs` were made of
-        self._is_first, self.smooth = True, None
-        self.entries: list[Places] = []
-        self.weights: list[Weight] = []
+        super().__init__(name, tolerance)
+        self._in_order = in_order
 
     def take_cost(self, share: Share, linearise: bool) -> None:
         """A quadratic is its own best bound, so CL-FLiP-ADMM keeps it whole."""
@@ -114,69 +98,9 @@ class CliqueMatrices(Penalty):
         root = first_root(self._curvatures[entries], own, form)
         return (PriceWeight if self._is_priced else Weight)(root, form, self._is_known[entries])
 
-    def _prepared(self) -> Sprung:
-        """The cost as it is now. It goes on from the former one."""
-        if self._sprung is None or not self._is_ready:
-            known = lambda: self._curvatures, self._form, self._sprung
-            self._sprung = attempt(self._owner, "examining its cost", self._rough.sprung, *known)
-            self._is_ready, self._is_attached = True, False
-        return self._sprung
-
-    def step_x(self, x: Vector, gammas: Vector, alpha: float) -> Vector:
-        if self._is_first and self.smooth is None:
-            x = self.y[:] = attempt(self._owner, "its cost's prox", own_optimum, self._prepared(), self._curvatures, x)
-        self._is_first = False
-        return attempt(self._owner, "its cost's prox", self._move, x)
-
-    def _move(self, x: Vector) -> Vector:
-        sprung = self._prepared()
-        if (roots := [weight.root for weight in self.weights]) != self._roots:
-            self._roots, self._values, self._is_attached = roots, [root.values for root in roots], False
-            self._springs = Springs([*zip(self.entries, self._values, strict=True), *self._bound], len(x))
-        if not self._is_attached:
-            sprung.attach(self._springs)
-            self._is_attached = True
-        stretch = stretches(self._values, self.entries, x, self.state)
-        if self.smooth is not None:
-            stretch = np.concatenate((stretch, self._bound_root.stretch(self.smooth.gradient(x))))
-        self._last = sprung.give, x, stretch, (moved := sprung.move(x, stretch))
-        self.gauge.take_step(moved, self._counted, self._springs.pulls)
-        return moved
-
-    def norms(self, residuals: Residuals) -> list[float]:
-        residuals.peak = 0.0
-        return self.gauge.measure()
-
-    def learn(self, gives: Mapping[int, Vector | None], turn: int, most: float) -> None:
-        """Move the matrices of the cliques that have moved. `gives` has their y-steps' Jacobians."""
-        own = None
-        if self._is_priced:
-            PriceWeight.compare(cast("list[PriceWeight]", self.weights))
-        for row, give in gives.items():
-            weight = self.weights[row]
-            if (residuals := self._steering.residuals(row, weight.root)) is None:
-                continue
-            if give is not None:
-                if own is None:
-                    own = attempt(self._owner, "its cost's prox", *self._last, turn)
-                block = own[(self._blocks[row],) * own.ndim]
-                give = self._rough.shaping(give + block if give.ndim == block.ndim else _square(give) + _square(block))
-            weight.learn(*residuals, give, most)
-
     def level(self) -> float:
         """The geometric mean of the matrices' diagonals."""
         return typical(np.concatenate([np.zeros(0), *(weight.root.sizes for weight in self.weights)])) ** 2 or 1.0
-
-    def error_left(self, x: Vector, gamma: float, residuals: Residuals, drift: Drift, precise: bool) -> float:
-        return self.gauge.error_left(x, residuals, drift)
-
-    def way_to_own_optimum(self, x: Vector, alpha: float) -> float:
-        """Its residuals have no origin, so they need no other length."""
-        return math.inf
-
-
-def _square(give: Vector) -> Vector:
-    return give if give.ndim == 2 else np.diag(give)
 
 
 def _bound_of(smooth: Function, size: int) -> Vector:

@@ -5,16 +5,25 @@ The residuals are in the matrices' norms. All that checks them is by the cost's 
 
 from __future__ import annotations
 
-import math
+from math import inf
 
 import numpy as np
 
-from protocols.algorithms.admm.penalty.matrix_kernels import clique_squares, follow_x, sizes_of_x
-from protocols.algorithms.admm.penalty.weight import Weight
+from protocols.algorithms.admm.penalty.matrix_kernels import (
+    clique_squares,
+    follow_x,
+    force_of_moves,
+    force_of_x,
+    lengths_in_units,
+    reach_of_prices,
+    sizes_of_x,
+)
+from protocols.algorithms.admm.penalty.weight import Weight, roots_of
 from protocols.algorithms.admm.residuals import Residuals
 from protocols.functions.base import ROUNDING, Vector
 from protocols.functions.program import Places
 from protocols.functions.springs.entrywise import SLACK
+from protocols.kernels import sqrt
 from protocols.termination import AMBIENT, Drift
 
 _LAST_DIGITS = 3e-13  # of x: no residual need be less
@@ -25,22 +34,20 @@ _THAW = 1e4  # by which matrices fall once they have frozen x
 
 
 class Gauge:
-    curvatures: Vector
-    has_scale: bool
-    """Whether the curvatures are the costs' own, and not a guess."""
-
     def __init__(self, tolerance: float) -> None:
         self._floor = min(_LAST_DIGITS / (tolerance or _LAST_DIGITS), 1.0) ** 2
-        self._visible, self._thaw_to, self._gross = math.sqrt(tolerance) / 100, math.inf, 0.0
+        self._visible, self._thaw_to, self._gross = sqrt(tolerance) / 100, inf, 0.0
         self._first_strains: list[float] = []
-        self._past = np.zeros(0)
+        self._past = self.curvatures = np.zeros(0)
+        self.has_scale = False
+        """Whether the curvatures are the costs' own, and not a guess."""
         self.shows_gap = False
         """Whether x − y is too wide to end with, though the residual is small."""
         self.hides_gap = False
         """Whether it is also wide beside x itself."""
 
     def arrange(self, state: Vector, entries: list[Places], weights: list[Weight], private: Places) -> None:
-        self._state, self._y, self._u, self._private = state, state[0], state[1], private
+        self._state, self._y, self._private = state, state[0], private
         self._entries, self._weights = entries, weights
         self._past = self._past if len(self._past) else np.zeros(state.shape[2])
 
@@ -51,13 +58,13 @@ class Gauge:
 
     def measure(self) -> list[float]:
         """The squared norms of the state. That of y counts for no more than that of the duals, which has no origin."""
-        self.squares = clique_squares([weight.root.values for weight in self._weights], self._entries, self._state)
+        self.squares = clique_squares(roots_of(self._weights), self._entries, self._state)
         size, dual, primal, change = self.squares.pop()
         self.bulk, extent, held, self._gross, strain = self._sizes()
         self.own_size = held + self._floor * self._gross if self.has_scale else 0.0
         """The same by the curvatures. A total's prices count apart, so that its transfers hold nothing at no price."""
         if self.bulk <= self._thaw_to:
-            self._thaw_to = math.inf
+            self._thaw_to = inf
         if len(self._first_strains) < _FIRST_ROUNDS:
             self._first_strains.append(strain)
         return [min(size, dual) + self._floor * extent, dual, primal, change]
@@ -78,35 +85,26 @@ class Gauge:
             return False
         return not self._sizes()[-1] <= _WOUND * min(max(self._first_strains), self._gross)
 
-    @property
     def is_frozen(self) -> bool:
         """Whether the matrices are so firm that the rounding of x hides the duals. Then x stays, wherever it is."""
-        return self._thaw_to < math.inf
+        return self._thaw_to < inf
 
     def error_left(self, x: Vector, residuals: Residuals, drift: Drift) -> float:
-        units, prices = np.sqrt(self.curvatures), self._u.sum(axis=0)
+        units = np.sqrt(self.curvatures)
+        length, duals, gap = lengths_in_units(x, self._state, units)
         # Where features are nearly dependent, the prices move x much farther than its own curvatures say.
-        rows = zip(self._entries, (weight.first for weight in self._weights), strict=True)
-        reach = max(_norm(units[each] * first.length(first.stretch(prices[each]))) for each, first in rows)
-        size, duals = max(residuals.extent(), min(reach, _norm(units * x))), _norm((self._u / units).ravel())
+        reach = reach_of_prices([weight.first.values for weight in self._weights], self._entries, self._state, units)
+        size = max(residuals.extent(), min(reach, length))
         if not self.has_scale:  # it goes by the costs nearby at its own duals, or else to its last digits
-            priced = min(AMBIENT * residuals.scale / (duals + 1e-300), _norm(units * x))
-            size = max(priced, math.sqrt(self._floor * self.curvatures.dot(self._extent()) + 1e-300))
+            priced = min(AMBIENT * residuals.scale / (duals + 1e-300), length)
+            size = max(priced, sqrt(self._floor * self.curvatures.dot(self._extent()) + 1e-300))
         hidden = self._hidden_force(units) / max(size, duals)
-        self._thaw_to = self.bulk / _THAW if hidden > self._visible else math.inf
-        gap = float(np.abs(self._state[2] * units).max())
+        self._thaw_to = self.bulk / _THAW if hidden > self._visible else inf
         self.shows_gap = gap > self._visible * size
-        self.hides_gap = gap > 100 * self._visible * max(size, math.sqrt(self._gross))
+        self.hides_gap = gap > 100 * self._visible * max(size, sqrt(self._gross))
         return max(drift.left(units) / size, gap / size, hidden)
 
     def _hidden_force(self, units: Vector) -> float:
         """The force that is out of balance may be large, and yet move x too little to see, or not at all."""
-        rows = zip(self._entries, (weight.root for weight in self._weights), self._state[3], strict=True)
-        seen = max(_norm(root.force(root.times(move[each])) / units[each]) for each, root, move in rows)
-        pulls = np.where(self._pulls, self._pulls, SLACK * self.curvatures)
-        rounded = np.sqrt(np.maximum(self._past, self._x * self._x))  # prices too
-        return max(seen / _LAGGING, ROUNDING * float((pulls * rounded / units).max()))
-
-
-def _norm(v: Vector) -> float:
-    return math.sqrt(v.dot(v))
+        seen = force_of_moves(roots_of(self._weights), self._entries, self._state, units)
+        return max(seen / _LAGGING, ROUNDING * force_of_x(self._x, self._past, self._pulls, SLACK, self.curvatures))

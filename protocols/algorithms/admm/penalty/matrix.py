@@ -19,11 +19,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from protocols.algorithms.admm.penalty.matrix_kernels import pulls_on
 from protocols.algorithms.admm.penalty.number import Penalty, cost_error
 from protocols.algorithms.admm.residuals import Residuals
 from protocols.functions.base import Vector
 from protocols.functions.curvature import Spectrum, add_roots, mean_root
-from protocols.functions.dense import each_times
+from protocols.functions.dense import each_times, fitted
 from protocols.functions.newton import NewtonProx
 from protocols.kernels import squared_norms
 from protocols.problem import Clique, Share
@@ -128,8 +129,8 @@ class MatrixPenalty(Penalty):
         """α is 1 / γ|Q| unless it is pinned lower, which holds x back in the norm of the mean M_l."""
         count, gamma = len(gammas), gammas.item(0)
         # One factor at a time: multiplied out, the matrices would square the condition number.
-        pulls = each_times(self._roots, self.y - x - self.u / gamma)
-        centre = x + alpha * gamma * count * self._inverse.dot(pulls.ravel().dot(self._shares))
+        pulls = pulls_on(x, self._roots, self.state, gamma)
+        centre = fitted(x, alpha * gamma * count, self._inverse, self._shares, pulls)
         return self._newton.solve(centre, 1.0 / alpha, x)
 
     def norms(self, residuals: Residuals) -> list[float]:

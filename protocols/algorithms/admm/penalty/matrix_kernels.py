@@ -11,10 +11,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
 
 from protocols.functions.base import Vector
-from protocols.functions.dense import triangle_of
+from protocols.functions.dense import each_times, triangle_of
 from protocols.functions.program import Places
 
 
@@ -23,6 +22,8 @@ def _times(root: Vector, v: Vector) -> Vector:
 
 
 def _solved(root: Vector, v: Vector, transposed: bool) -> Vector:
+    from scipy.linalg import lapack  # which consensus does without
+
     return lapack.dtrtrs(root, v, trans=transposed)[0] if root.ndim == 2 else v / root
 
 
@@ -33,6 +34,11 @@ def stretches(roots: Sequence[Vector], entries: Sequence[Places], x: Vector, sta
     """R (x − y) + R⁻ᵀ u of each clique, end to end"""
     rows = zip(roots, entries, x - state[0], state[1], strict=True)
     return np.concatenate([_times(root, gap[each]) + _solved(root, u[each], True) for root, each, gap, u in rows])
+
+
+def pulls_on(x: Vector, roots: Vector, state: Vector, gamma: float) -> Vector:
+    """R (y − x − u / γ) of each clique, end to end. These roots are any square matrices on all of x."""
+    return each_times(roots, state[0] - x - state[1] / gamma).ravel()
 
 
 def follow_x(y: Vector, private: Places, x: Vector, counted: Vector, past: Vector, share: float) -> None:
@@ -86,7 +92,43 @@ def sizes_of_x(
     return bulk, float(pulls.dot(extent)), min(own) + min(other), gross, strain
 
 
+# The error that is left, with each entry in its unit
+
+
+def _norm(v: Vector) -> float:
+    return math.sqrt(v.dot(v))
+
+
+def reach_of_prices(roots: Sequence[Vector], entries: Sequence[Places], state: Vector, units: Vector) -> float:
+    """The greatest length of Γ⁻¹ Σ u among the cliques"""
+    prices, rows = state[1].sum(axis=0), zip(roots, entries, strict=True)
+    return max(_norm(units[each] * _solved(root, _solved(root, prices[each], True), False)) for root, each in rows)
+
+
+def force_of_moves(roots: Sequence[Vector], entries: Sequence[Places], state: Vector, units: Vector) -> float:
+    """The greatest length of Γ Δy among the cliques"""
+    rows = zip(roots, entries, state[3], strict=True)
+    return max(_norm(_times(root.T, _times(root, move[each])) / units[each]) for root, each, move in rows)
+
+
+def lengths_in_units(x: Vector, state: Vector, units: Vector) -> tuple[float, float, float]:
+    """Of x, of u, and of the largest entry of x − y"""
+    return _norm(units * x), _norm((state[1] / units).ravel()), float(np.abs(state[2] * units).max())
+
+
+def force_of_x(x: Vector, past: Vector, pulls: Vector, slack: float, curvatures: Vector) -> float:
+    """The most that the springs would pull an entry, at its own size or that of its past. See `sizes_of_x`."""
+    pulls = np.where(pulls, pulls, slack * curvatures)
+    return float((pulls * np.sqrt(np.maximum(past, x * x)) / np.sqrt(curvatures)).max())
+
+
 # A move of a matrix
+
+
+def follow_trend(root: Vector, entries: Places, state: Vector, row: int, trend: Vector, share: float) -> list[float]:
+    """trend ← share · trend + (x − y, Δy). Gives the squared length of R times each of its two rows."""
+    trend[:] = share * trend + state[2:, row].take(entries, 1)
+    return [_norm(_times(root, each)) ** 2 for each in trend]
 
 
 def turned(root: Vector, level: float, gain: float, gives: Vector | None) -> Vector:
@@ -123,6 +165,11 @@ def bounded(root: Vector, least: Vector, most: Vector, flattest: Vector) -> Vect
 @lru_cache(256)
 def _upper(size: int) -> np.ndarray:
     return ~np.tri(size, size, -1, bool)
+
+
+def numbers_at(data: bytes, start: int, size: int) -> Vector:
+    """It raises ValueError if the data ends too soon."""
+    return np.frombuffer(data, float, size, start)
 
 
 def pack(values: Vector) -> bytes:

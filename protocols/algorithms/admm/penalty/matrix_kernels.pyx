@@ -73,7 +73,7 @@ cdef inline void _pick(double *out, double *v, Places named) noexcept:
         out[k] = v[named.at[k]]
 
 
-def stretches(roots, entries, x, state):
+cpdef stretches(roots, entries, x, state):
     cdef Matrix parts = as_matrix(state, 4 * len(roots), -1), own = as_vector(x, parts.width), root
     cdef list checked = [_root(values) for values in roots]
     cdef Py_ssize_t total = 0, row, k
@@ -95,7 +95,19 @@ def stretches(roots, entries, x, state):
     return out.array
 
 
-def follow_x(y, private, x, counted, past, double share):
+def pulls_on(x, roots, state, double gamma):
+    cdef Matrix own = as_vector(x, -1), parts = as_matrix(state, -1, own.width)
+    cdef Py_ssize_t size = own.width, count = parts.height // 4, row, k
+    cdef Matrix rows = as_matrix(roots, count * size, size), out = new_vector(count * size), gap = new_vector(size)
+    for row in range(count):
+        for k in range(size):
+            gap.at[k] = _part(parts, 0, row)[k] - own.at[k] - _part(parts, 1, row)[k] / gamma
+        for k in range(row * size, (row + 1) * size):
+            out.at[k] = inner(row_of(rows, k), gap.at, size)
+    return out.array
+
+
+cpdef follow_x(y, private, x, counted, past, double share):
     cdef Matrix slices = in_place(y), own = as_vector(x, slices.width), weights = as_vector(counted, own.width)
     cdef Matrix peaks = as_vector(in_place(past).array, own.width)
     cdef Places places = as_places(private, -1, slices.height * slices.width)
@@ -106,7 +118,7 @@ def follow_x(y, private, x, counted, past, double share):
         peaks.at[k] = max(peaks.at[k], share * (weights.at[k] * own.at[k] * own.at[k]))
 
 
-def point(root, entries, x, state, Py_ssize_t row, double relaxation):
+cpdef point(root, entries, x, state, Py_ssize_t row, double relaxation):
     cdef Matrix R = _root(root), parts = as_matrix(state, -1, -1), own = as_vector(x, parts.width)
     cdef Matrix w = new_vector(R.width)
     cdef Places named = as_places(entries, R.width, own.width)
@@ -130,7 +142,7 @@ cpdef dual(root, w, y):
     return u.array
 
 
-def take_slices(state, Py_ssize_t row, entries, x, y, u):
+cpdef take_slices(state, Py_ssize_t row, entries, x, y, u):
     cdef Matrix parts = in_place(state), own = as_vector(x, parts.width), new = as_vector(y, -1)
     cdef Matrix duals = as_vector(u, new.width)
     cdef Places named = as_places(entries, new.width, own.width)
@@ -143,7 +155,7 @@ def take_slices(state, Py_ssize_t row, entries, x, y, u):
         cell[0], cell[apart] = new.at[k], duals.at[k]
 
 
-def clique_squares(roots, entries, state):
+cpdef list clique_squares(roots, entries, state):
     cdef Matrix parts = as_matrix(state, 4 * len(roots), -1), root, spare
     cdef Places named
     cdef Py_ssize_t row
@@ -166,7 +178,7 @@ def clique_squares(roots, entries, state):
     return found
 
 
-def sizes_of_x(x, state, counted, past, pulls, double slack, curvatures):
+cpdef tuple sizes_of_x(x, state, counted, past, pulls, double slack, curvatures):
     cdef Matrix own = as_vector(x, -1), parts = as_matrix(state, -1, own.width), weights = as_vector(counted, own.width)
     cdef Matrix peaks = as_vector(past, own.width), springs = as_vector(pulls, own.width)
     cdef Matrix bends = as_vector(curvatures, own.width)
@@ -188,7 +200,89 @@ def sizes_of_x(x, state, counted, past, pulls, double slack, curvatures):
     return bulk, pulled, min(of_x[0], of_prices[0]) + min(of_x[1], of_prices[1]), gross + of_prices[1], strain
 
 
-def turned(root, double level, double gain, gives):
+cdef inline double _greater(double first, double second) noexcept:
+    """NaN if either is."""
+    return second if second > first or second != second else first
+
+
+def reach_of_prices(roots, entries, state, units):
+    cdef Matrix parts = as_matrix(state, 4 * len(roots), -1), scales = as_vector(units, parts.width), root, way
+    cdef Matrix prices = new_vector(parts.width)
+    cdef Places named
+    cdef Py_ssize_t row, k
+    cdef double most = 0.0
+    for row in range(len(roots)):
+        add_times(prices.at, 1.0, _part(parts, 1, row), parts.width)
+    for row in range(len(roots)):
+        root = _root(roots[row])
+        named, way = as_places(entries[row], root.width, parts.width), new_vector(root.width)
+        _pick(way.at, prices.at, named)
+        _stretch(root, way.at)
+        _length(root, way.at)
+        for k in range(named.size):
+            way.at[k] *= scales.at[named.at[k]]
+        most = _greater(most, inner(way.at, way.at, way.width))
+    return sqrt(most)
+
+
+def force_of_moves(roots, entries, state, units):
+    cdef Matrix parts = as_matrix(state, 4 * len(roots), -1), scales = as_vector(units, parts.width), root, force
+    cdef Places named
+    cdef Py_ssize_t row, k
+    cdef double most = 0.0
+    for row in range(len(roots)):
+        root = _root(roots[row])
+        named, force = as_places(entries[row], root.width, parts.width), new_vector(root.width)
+        _pick(force.at, _part(parts, 3, row), named)
+        _times(root, force.at)
+        _force(root, force.at)
+        for k in range(named.size):
+            force.at[k] /= scales.at[named.at[k]]
+        most = _greater(most, inner(force.at, force.at, force.width))
+    return sqrt(most)
+
+
+def lengths_in_units(x, state, units):
+    cdef Matrix own = as_vector(x, -1), parts = as_matrix(state, -1, own.width), scales = as_vector(units, own.width)
+    cdef double of_x = 0.0, of_u = 0.0, gap = 0.0, unit, u
+    cdef Py_ssize_t row, k
+    for k in range(own.width):
+        unit = scales.at[k]
+        of_x += (unit * own.at[k]) * (unit * own.at[k])
+        for row in range(parts.height // 4):
+            u, gap = _part(parts, 1, row)[k] / unit, _greater(gap, fabs(_part(parts, 2, row)[k] * unit))
+            of_u += u * u
+    return sqrt(of_x), sqrt(of_u), gap
+
+
+def force_of_x(x, past, pulls, double slack, curvatures):
+    cdef Matrix own = as_vector(x, -1), peaks = as_vector(past, own.width), springs = as_vector(pulls, own.width)
+    cdef Matrix bends = as_vector(curvatures, own.width)
+    cdef double most = 0.0, size
+    cdef Py_ssize_t k
+    for k in range(own.width):
+        size = sqrt(_greater(peaks.at[k], own.at[k] * own.at[k]))
+        most = _greater(most, (springs.at[k] or slack * bends.at[k]) * size / sqrt(bends.at[k]))
+    return most
+
+
+def follow_trend(root, entries, state, Py_ssize_t row, trend, double share):
+    cdef Matrix R = _root(root), parts = as_matrix(state, -1, -1), spare = new_vector(R.width)
+    cdef Matrix rows = as_matrix(in_place(trend).array, 2, R.width)
+    cdef Places named = as_places(entries, R.width, parts.width)
+    cdef double[2] squares
+    cdef Py_ssize_t k
+    cdef int part
+    for part in range(2):
+        _pick(spare.at, _part(parts, 2 + part, row), named)
+        for k in range(R.width):
+            spare.at[k] = row_of(rows, part)[k] = share * row_of(rows, part)[k] + spare.at[k]
+        _times(R, spare.at)
+        squares[part] = inner(spare.at, spare.at, R.width)
+    return squares
+
+
+cpdef turned(root, double level, double gain, gives):
     cdef Matrix R = _root(root), out = _like(R), G, step, once
     cdef Py_ssize_t size = R.width, k
     cdef double mean = 0.0
@@ -214,7 +308,7 @@ def turned(root, double level, double gain, gives):
     return to_triangle(out).array
 
 
-def bounded(root, least, most, flattest):
+cpdef bounded(root, least, most, flattest):
     cdef Matrix R = _root(root), low = as_vector(least, R.width), high = as_vector(most, R.width)
     cdef Py_ssize_t size = R.width, row, k
     cdef Matrix out = _like(R), ridge, lifted, shares
@@ -246,7 +340,15 @@ def bounded(root, least, most, flattest):
     return lifted.array
 
 
-def pack(values):
+cpdef numbers_at(bytes data, Py_ssize_t start, Py_ssize_t size):
+    if not 0 <= start <= start + 8 * size <= len(data):
+        raise ValueError("the data ends too soon")
+    cdef Matrix out = new_vector(size)
+    memcpy(out.at, PyBytes_AS_STRING(data) + start, 8 * size)
+    return out.array
+
+
+cpdef bytes pack(values):
     cdef Matrix R = _root(values)
     cdef Py_ssize_t size = R.width, row, k
     if R.height == 1:
@@ -254,7 +356,7 @@ def pack(values):
             if R.at[k] != R.at[0]:
                 return PyBytes_FromStringAndSize(<char *> R.at, 8 * size)
         return PyBytes_FromStringAndSize(<char *> R.at, 8 * min(size, 1))
-    data = PyBytes_FromStringAndSize(NULL, 4 * size * (size + 1))
+    cdef bytes data = PyBytes_FromStringAndSize(NULL, 4 * size * (size + 1))
     cdef char *out = PyBytes_AS_STRING(data)
     for row in range(size):
         memcpy(out, row_of(R, row) + row, 8 * (size - row))

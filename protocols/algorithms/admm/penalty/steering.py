@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from protocols.algorithms.admm.penalty.gauge import Gauge
+from protocols.algorithms.admm.penalty.matrix_kernels import follow_trend
 from protocols.algorithms.admm.penalty.root import Root
 from protocols.functions.base import Vector
 from protocols.functions.program import Places
@@ -26,13 +27,12 @@ class Steering:
         gauge = self._gauge
         size, dual, primal, change = gauge.squares[row]
         if self._trends:  # on stale values y swings to and fro, which would call for an ever smaller matrix
-            trend = self._trends[row] = _TREND * self._trends[row] + self._state[2:, row].take(self._entries[row], 1)
-            gap, move = (float(each.dot(each)) for each in map(root.times, trend))
+            gap, move = follow_trend(root.values, self._entries[row], self._state, row, self._trends[row], _TREND)
             change = min(change, primal * _LASTING * move / gap) if gap else change
-        if gauge.is_frozen:
+        if gauge.is_frozen():
             return _SOFTER
         if dual > _LIMP * size and dual > _LIMP * gauge.bulk_of(row) > 0.0:
             return _FIRMER
-        if primal + change > _NOISE**2 * (gauge.bulk + dual):
+        if primal + change > _NOISE * _NOISE * (gauge.bulk + dual):
             return primal, change
         return _FIRMER if gauge.shows_gap else None

@@ -13,14 +13,13 @@ residuals. Nothing in it depends on units.
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from protocols.algorithms.admm.penalty.matrix_kernels import bounded, turned
 from protocols.algorithms.admm.penalty.root import Root
 from protocols.functions.base import Vector
 from protocols.functions.springs.base import Form
+from protocols.kernels import log
 
 TUNING_ROUNDS = 3000
 
@@ -35,11 +34,11 @@ _FLATTEST = 3e4  # how much nearer to singular it may get. Rounding moves x by t
 class Weight:
     def __init__(self, start: Vector, form: Form, is_known: Vector) -> None:
         self.root, self.form, self.version = (root := Root(start)), form if len(start) > 1 else Form.NUMBER, 1
-        self.first = root
-        self._least, self._most = root.sizes / np.where(is_known, _DEPTH, _RANGE), root.sizes * _RANGE
+        self.first, self._has_shape, sizes = root, self.form > Form.NUMBER, root.sizes
+        self._least, self._most = sizes / np.where(is_known, _DEPTH, _RANGE), sizes * _RANGE
         if form is Form.NUMBER and is_known.any():
             self._least, self._most = start / _NEAR, start * _NEAR
-        self._flattest = np.abs(start.diagonal() if root.is_full else start) / root.sizes / _FLATTEST
+        self._flattest = np.abs(start.diagonal() if root.is_full else start) / sizes / _FLATTEST
         self.restart()
 
     def restart(self) -> None:
@@ -51,10 +50,9 @@ class Weight:
         self._pause = min(1 + self._rounds // _SLOWING, _LONGEST_PAUSE)
         self._moves_at = self._rounds + self._pause if self._rounds < TUNING_ROUNDS and len(self._most) else -1
 
-    @property
     def asks(self) -> bool:
         """Whether it moves after this round, and by the two Jacobians."""
-        return self._rounds + 1 == self._moves_at and self.form > Form.NUMBER
+        return self._rounds + 1 == self._moves_at and self._has_shape
 
     def learn(self, primal: float, change: float, gives: Vector | None, most: float = 1.0) -> None:
         """Take in a round: ‖R (x − y)‖², ‖R Δy‖², and R (K_f + K_g) Rᵀ or its diagonal if it asked.
@@ -76,5 +74,9 @@ class Weight:
 
     def _rise(self) -> float:
         """e"""
-        imbalance = math.log((self._primal + 1e-9) / (self._change + 1e-9))
+        imbalance = log((self._primal + 1e-9) / (self._change + 1e-9))
         return min(max(imbalance / _MOST_IMBALANCE, -1.0), 1.0)
+
+
+def roots_of(weights: list[Weight]) -> list[Vector]:
+    return [weight.root.values for weight in weights]

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import testbed
-from protocols.algorithms.admm.matrices.parcels import Note, pack_parcels, read_parcels
+from protocols.algorithms.admm.matrices.note import Note
+from protocols.algorithms.admm.matrices.parcels import pack_parcels, read_parcels
 from protocols.algorithms.admm.penalty.root import Root
 from protocols.algorithms.admm.penalty.weight import TUNING_ROUNDS, Weight
 from protocols.functions.springs.base import Form
@@ -221,10 +222,10 @@ def test_on_quadratics_the_shape_goes_to_their_geometric_mean_and_then_tuning_en
     for _ in range(TUNING_ROUNDS + 4):
         root = weight.root.values
         give = sum(root @ np.linalg.solve(each + root.T @ root, root.T) for each in (f, g))
-        weight.learn(1.0, 1.0, give if weight.asks else None)
+        weight.learn(1.0, 1.0, give if weight.asks() else None)
     assert np.abs(give - np.trace(give) / 2 * np.eye(2)).max() < 1e-6
     weight.learn(1.0, 0.0, None)
-    assert weight.root.values is root and not weight.asks
+    assert weight.root.values is root and not weight.asks()
 
 
 def test_malformed_parcels_and_matrices_are_refused():

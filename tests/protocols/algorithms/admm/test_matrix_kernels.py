@@ -31,6 +31,46 @@ def test_a_round(form):
     assert_allclose(form.clique_squares(ROOTS, ENTRIES, state), [*squares, np.sum(squares, axis=0)])
 
 
+def test_the_errors_in_each_entrys_unit(form):
+    x, state, units = draw(5), draw((4, 4, 5)), np.exp(draw(5))
+    rows = [(square(root).T @ square(root), named) for root, named in zip(ROOTS, ENTRIES, strict=True)]
+    ways = [units[named] * np.linalg.solve(G, state[1].sum(axis=0)[named]) for G, named in rows]
+    forces = [G @ state[3, row, named] / units[named] for row, (G, named) in enumerate(rows)]
+    assert_allclose(form.reach_of_prices(ROOTS, ENTRIES, state, units), max(map(np.linalg.norm, ways)))
+    assert_allclose(form.force_of_moves(ROOTS, ENTRIES, state, units), max(map(np.linalg.norm, forces)))
+    wanted = np.linalg.norm(units * x), np.linalg.norm(state[1] / units), np.abs(state[2] * units).max()
+    assert_allclose(form.lengths_in_units(x, state, units), wanted)
+    state[2, 1, 1] = np.nan
+    assert np.isnan(form.lengths_in_units(x, state, units)[2])
+
+
+@pytest.mark.parametrize(("past", "pull", "wanted"), [(0.0, 10.0, 15.0), (25.0, 10.0, 25.0), (0.0, 0.0, 3.0)])
+def test_the_force_of_x_counts_its_past_and_an_entry_with_no_spring(form, past, pull, wanted):
+    x, curvatures = np.array([-3.0, 1.0]), np.array([4.0, 1.0])
+    assert form.force_of_x(x, np.array([past, 0.0]), np.array([pull, 1.0]), 0.5, curvatures) == wanted
+
+
+def test_a_trend_fades_in_place(form):
+    state, trend = draw((4, 4, 5)), draw((2, 3))
+    wanted = 0.7 * trend + state[2:, 1][:, ENTRIES[0]]
+    squares = form.follow_trend(ROOTS[0], ENTRIES[0], state, 1, trend, 0.7)
+    assert_allclose(trend, wanted)
+    assert_allclose(squares, np.square(wanted @ ROOTS[0].T).sum(axis=1))
+
+
+def test_the_pulls_of_consensus(form):
+    x, roots, state = draw(3), draw((2, 3, 3)), draw((4, 2, 3))
+    wanted = [root @ (y - x - u / 2.0) for root, y, u in zip(roots, state[0], state[1], strict=True)]
+    assert_allclose(form.pulls_on(x, roots, state, 2.0), np.ravel(wanted))
+
+
+def test_numbers_are_read_from_any_place_but_not_past_the_end(form):
+    data = b"abc" + np.arange(3.0).tobytes()
+    assert form.numbers_at(data, 11, 2).tolist() == [1, 2]
+    with pytest.raises(ValueError):
+        form.numbers_at(data, 12, 2)
+
+
 def test_the_sizes_of_x_count_its_past_and_take_prices_apart(form):
     x, counted, past, state = (
         np.array([2.0, 0.0, 3.0]),

@@ -1,0 +1,36 @@
+cimport cython
+
+from protocols.algorithms.admm.matrices.clique cimport CliqueProx
+from protocols.algorithms.admm.matrices.parcels cimport read_parcels
+from protocols.algorithms.admm.member cimport CliqueMember
+from protocols.algorithms.admm.penalty.matrix_kernels cimport dual, pack, point, take_slices
+from protocols.algorithms.admm.penalty.matrix_step cimport MatrixStep
+from protocols.algorithms.admm.penalty.weight cimport Weight
+
+
+cdef class MatrixMember(CliqueMember):
+    cdef readonly MatrixStep matrices
+    cdef readonly list proxes_of, slots, entries, shared, counts
+    cdef object _detector, _scale, _windup, _shared_rows
+    cdef dict _heard, _gives
+    cdef set _still
+    cdef double _precision
+    cdef bint _is_disturbed, _follows_ticks, _all_are_read
+
+    @cython.locals(weight=Weight)
+    cpdef point(self, Py_ssize_t row)
+    @cython.locals(weight=Weight, prox=CliqueProx)
+    cpdef note_for(self, Py_ssize_t row, Py_ssize_t slot)
+    @cython.locals(weight=Weight)
+    cdef bint _asks(self, Py_ssize_t row) except -1
+    @cython.locals(neighbour=Py_ssize_t, found=list)
+    cpdef list opened(self, payloads, list outline)
+    @cython.locals(prox=CliqueProx)
+    cpdef bint knows_matrix(self, Py_ssize_t row, Py_ssize_t slot, note) except -1
+    @cython.locals(weight=Weight, prox=CliqueProx)
+    cpdef list step_y(self, Py_ssize_t row, list points)
+    @cython.locals(weight=Weight, prox=CliqueProx)
+    cpdef take_own(self, Py_ssize_t row, w, y)
+    cpdef take(self, Py_ssize_t row, y, u, give)
+    @cython.locals(gives=dict, most=double)
+    cpdef bint finish(self, list heard) except -1

@@ -1,0 +1,11 @@
+cimport cython
+
+from protocols.algorithms.admm.penalty.matrix_kernels cimport numbers_at
+
+cdef object _encode, _decode
+
+
+@cython.locals(notes=list)
+cpdef bytes pack_parcels(list parcels)
+@cython.locals(vectors=list, end=Py_ssize_t, size=Py_ssize_t)
+cpdef list read_parcels(bytes payload, list due)
