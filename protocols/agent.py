@@ -200,10 +200,11 @@ class Agent(Participant):
     def _follow_epoch(self) -> None:
         epoch, former = self._links.epoch, self._epoch
         if epoch // GENERATION > former // GENERATION and self._view:
-            self._past_work += self._solver.work
-            self._past_rejected += self._solver.malformed
+            replaced = self._solver
+            self._past_work += replaced.work
+            self._past_rejected += replaced.malformed
             self._make_solver()
-            self._solver.arrange(self._view)
+            self._solver.arrange_after(replaced, self._view)
         if self._ending or epoch // EPOCH > former // EPOCH:
             self._ready = None
         self._epoch = epoch

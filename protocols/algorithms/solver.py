@@ -67,6 +67,10 @@ class Solver:
         """Take up new cliques, and keep what can be kept."""
         raise NotImplementedError
 
+    def arrange_after(self, former: Solver, view: View) -> None:
+        """The same, for the first time, as it takes the place of another solver of this agent."""
+        self.arrange(view)
+
     def restart(self, epoch: int) -> None:
         """Begin an epoch: the next call is `send`."""
         raise NotImplementedError

@@ -22,6 +22,11 @@ def inverse_of(triangle: Vector) -> Vector:
     return np.asarray(np.linalg.inv(triangle), float) if triangle.diagonal().all() else triangle
 
 
+def axes_of(square: Vector) -> tuple[Vector, Vector]:
+    """An invertible matrix's singular values, in any order, and its right singular vectors as rows."""
+    return np.linalg.svd(square)[1:]
+
+
 def each_times(matrices: Vector, vectors: Vector) -> Vector:
     """Each square matrix times its own vector. Axes of `vectors` before those two have the same matrices."""
     return np.matmul(matrices, vectors[..., None])[..., 0]

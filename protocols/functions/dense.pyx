@@ -6,6 +6,8 @@ The loops of faces and roots are built on its `Matrix`, whose type, order and si
 
 cimport cython
 cimport numpy as cnp
+from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
 
@@ -17,6 +19,8 @@ cnp.import_array()
 
 cdef enum:
     SIDE = 48  # columns, up to which a loop beats LAPACK
+    AXES = 16  # up to which Jacobi's rotations beat LAPACK's SVD
+    SWEEPS = 30  # of them. They take about six
     TERMS = 4096  # of a product, up to which it beats BLAS
 
 
@@ -24,7 +28,11 @@ cdef enum:
 @cython.freelist(32)
 @cython.no_gc
 cdef class Matrix:
-    """A vector is one row."""
+    """A vector is one row. A `spare` one has no array, and owns its numbers."""
+
+    def __dealloc__(self):
+        if self.array is None:
+            PyMem_Free(self.at)
 
 
 @cython.final
@@ -102,15 +110,32 @@ cdef Matrix new_vector(Py_ssize_t size):
     return _zeros(1, 1, size)
 
 
-cdef Matrix _copy(Matrix matrix):
+cdef Matrix spare(Py_ssize_t height, Py_ssize_t width):
+    """Zeros that Python will not see, and which cost far less than an array. The operations below give such."""
+    cdef Matrix matrix = Matrix.__new__(Matrix)
+    matrix.at, matrix.height, matrix.width = <double *> PyMem_Calloc(height * width, sizeof(double)), height, width
+    if matrix.at == NULL:
+        raise MemoryError
+    return matrix
+
+
+cdef array_of(Matrix matrix):
+    if matrix.array is not None:
+        return matrix.array
     cdef Matrix out = new_matrix(matrix.height, matrix.width)
+    memcpy(out.at, matrix.at, matrix.height * matrix.width * sizeof(double))
+    return out.array
+
+
+cdef Matrix _copy(Matrix matrix):
+    cdef Matrix out = spare(matrix.height, matrix.width)
     memcpy(out.at, matrix.at, matrix.height * matrix.width * sizeof(double))
     return out
 
 
 cdef Matrix stacked(Matrix top, Matrix bottom):
     """They are equally wide."""
-    cdef Matrix out = new_matrix(top.height + bottom.height, top.width)
+    cdef Matrix out = spare(top.height + bottom.height, top.width)
     memcpy(out.at, top.at, top.height * top.width * sizeof(double))
     memcpy(row_of(out, top.height), bottom.at, bottom.height * top.width * sizeof(double))
     return out
@@ -122,8 +147,8 @@ cdef Matrix product(Matrix left, Matrix right):
     if left.width > right.height:
         raise ValueError("the matrices do not fit each other")
     if left.height * left.width * right.width > TERMS:
-        return as_matrix(left.array.dot(right.array[: left.width]), left.height, right.width)
-    cdef Matrix out = new_matrix(left.height, right.width)
+        return as_matrix(array_of(left).dot(array_of(right)[: left.width]), left.height, right.width)
+    cdef Matrix out = spare(left.height, right.width)
     for row in range(left.height):
         for k in range(left.width):
             add_times(row_of(out, row), row_of(left, row)[k], row_of(right, k), right.width)
@@ -136,8 +161,8 @@ cdef Matrix to_triangle(Matrix rows):
     if rows.height < size:
         raise ValueError("a triangle needs as many rows as columns")
     if size > SIDE:
-        return _wrapped(np.linalg.qr(rows.array, mode="r"))
-    cdef Matrix out = new_matrix(size, size)
+        return _wrapped(np.linalg.qr(array_of(rows), mode="r"))
+    cdef Matrix out = spare(size, size)
     cdef double shadow[SIDE]
     cdef double *top
     cdef double *below
@@ -172,10 +197,10 @@ cdef Matrix inverted(Matrix triangle):
         raise ValueError("a triangle must be square")
     for row in range(size):
         if row_of(triangle, row)[row] == 0.0:
-            return _wrapped(np.triu(triangle.array))
+            return _wrapped(np.triu(array_of(triangle)))
     if size > 3 * SIDE:  # numpy knows nothing of the zeros
-        return _wrapped(np.linalg.inv(np.triu(triangle.array)))
-    cdef Matrix out = new_matrix(size, size)
+        return _wrapped(np.linalg.inv(np.triu(array_of(triangle))))
+    cdef Matrix out = spare(size, size)
     cdef double *given
     cdef double *found
     for row in range(size):
@@ -189,11 +214,47 @@ cdef Matrix inverted(Matrix triangle):
 
 
 def triangle_of(rows):
-    return to_triangle(_copy(_wrapped(rows))).array
+    return array_of(to_triangle(_copy(_wrapped(rows))))
 
 
 def inverse_of(triangle):
-    return inverted(_wrapped(triangle)).array
+    return array_of(inverted(_wrapped(triangle)))
+
+
+def axes_of(square):
+    """Pairs of rows are rotated until all are orthogonal."""
+    cdef Matrix given = _wrapped(square)
+    cdef Py_ssize_t size = given.width, i, j, k
+    if size > AXES or given.height != size:
+        return tuple(np.linalg.svd(square)[1:])
+    cdef Matrix axes = new_matrix(size, size), values = new_vector(size)
+    cdef double *a
+    cdef double *b
+    cdef double first, second, both, tangent, cosine
+    cdef bint has_turned
+    memcpy(axes.at, given.at, size * size * sizeof(double))
+    for _ in range(SWEEPS):
+        has_turned = False
+        for i in range(size):
+            for j in range(i + 1, size):
+                a, b = row_of(axes, i), row_of(axes, j)
+                first, second, both = inner(a, a, size), inner(b, b, size), inner(a, b, size)
+                if (both / first) * (both / second) > 4.0 * DBL_EPSILON * DBL_EPSILON:
+                    tangent, has_turned = 0.5 * (second - first) / both, True
+                    tangent = 1.0 / (tangent + copysign(sqrt(1.0 + tangent * tangent), tangent))
+                    cosine = 1.0 / sqrt(1.0 + tangent * tangent)
+                    for k in range(size):
+                        a[k], b[k] = cosine * (a[k] - tangent * b[k]), cosine * (b[k] + tangent * a[k])
+        if not has_turned:
+            break
+    else:
+        return tuple(np.linalg.svd(square)[1:])
+    for i in range(size):
+        a = row_of(axes, i)
+        values.at[i] = sqrt(inner(a, a, size))
+        for k in range(size):
+            a[k] /= values.at[i]
+    return values.array, axes.array
 
 
 def each_times(matrices, vectors):
@@ -210,11 +271,16 @@ def each_times(matrices, vectors):
     return out.array
 
 
-cpdef outer_square(left, right):
-    cdef Matrix first = _wrapped(left), half = product(first, as_matrix(right, first.width, -1))
+def outer_square(left, right):
+    cdef Matrix first = _wrapped(left)
+    return square_of(product(first, as_matrix(right, first.width, -1)))
+
+
+cdef square_of(Matrix half):
     cdef Py_ssize_t size = half.height, i, j
     if size * size * half.width > 2 * TERMS:
-        return half.array.dot(half.array.T)
+        array = array_of(half)
+        return array.dot(array.T)
     cdef Matrix out = new_matrix(size, size)
     for i in range(size):
         for j in range(i + 1):
@@ -227,7 +293,7 @@ def fitted(x, double factor, inverse, shares, pull):
     cdef Matrix right = as_matrix(shares, -1, left.width), given = as_vector(pull, right.height)
     if right.height * right.width > TERMS:
         return x + factor * inverse.dot(pull.dot(shares))
-    cdef Matrix out = new_vector(start.width), half = new_vector(left.width)
+    cdef Matrix out = new_vector(start.width), half = spare(1, left.width)
     cdef Py_ssize_t k
     add_rows(half.at, 1.0, given.at, right)
     for k in range(out.width):
@@ -238,7 +304,7 @@ def fitted(x, double factor, inverse, shares, pull):
 def moved_by(x, matrix, new, old):
     cdef Matrix start = as_vector(x, -1), rows = as_matrix(matrix, start.width, -1)
     cdef Matrix first = as_vector(new, rows.width), second = as_vector(old, rows.width)
-    cdef Matrix out = new_vector(start.width), move = new_vector(rows.width)
+    cdef Matrix out = new_vector(start.width), move = spare(1, rows.width)
     cdef Py_ssize_t k
     for k in range(move.width):
         move.at[k] = first.at[k] - second.at[k]
@@ -327,8 +393,8 @@ cpdef double largest(numbers) except? -1:
 
 def triangular_root(matrix):
     cdef Py_ssize_t size = len(matrix), count = 0, pivot, i, j
-    cdef Matrix left = _copy(as_matrix(matrix, size, size)), peaks = new_matrix(size, size)
-    cdef Matrix rows = new_matrix(size, size), diagonal = new_vector(size)
+    cdef Matrix left = _copy(as_matrix(matrix, size, size)), peaks = spare(size, size)
+    cdef Matrix rows = new_matrix(size, size), diagonal = spare(1, size)
     cdef double flat = FLAT, most, term
     cdef double *row
     for i in range(size):

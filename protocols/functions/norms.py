@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from protocols.functions import arguments
 from protocols.functions.base import Function, Vector
 from protocols.functions.batches import Batch
+from protocols.functions.dense import axes_of, largest
 from protocols.functions.loops import shrink_entries, shrink_lengths, shrink_singular_values, shrink_unevenly
 
 
@@ -77,16 +78,20 @@ class L2Norm(Function):
 
     def matrix_prox(self, v: Vector, root: Vector) -> Vector:
         """The norm is the same along the matrix's own axes. Those of the last root are kept."""
+        if not (self._weight and largest(v) < 1e100):  # or the run is diverging
+            return v.copy()
         if (key := root.tobytes()) != self._root_key:
-            _, values, axes = np.linalg.svd(root)
-            self._root_key, self._axes = key, (values**-2.0, axes)
-        steps, axes = self._axes
-        return self.weighted_prox(axes.dot(v), steps).dot(axes)
+            values, axes = axes_of(root)
+            self._root_key, self._axes = key, (self._weight / (values * values), axes)
+        thresholds, axes = self._axes
+        return shrink_unevenly(axes.dot(v), thresholds).dot(axes)
 
     def bends_at(self, x: Vector, root: Vector) -> Vector:
         if not (length := math.sqrt(x.dot(x))):
             return 1e8 * bool(self._weight) * root
-        return math.sqrt(self._weight / length) * (np.eye(len(x)) - x[:, None] * x / length**2)
+        bends = np.multiply.outer(x, x / -(length * length))
+        bends.flat[:: len(x) + 1] += 1.0
+        return math.sqrt(self._weight / length) * bends
 
     @classmethod
     def batch(cls, functions: Sequence[L2Norm]) -> Batch:

@@ -49,9 +49,12 @@ class Entries:
             down, across = matrix.nonzero()
             self._parts.append((rows[down], columns[across], weight * matrix[down, across]))
 
-    def joined(self) -> list[Any]:
-        """The rows, columns and values."""
-        return [np.concatenate(each) for each in zip(*self._parts, strict=True)]
+    def joined(self) -> tuple[Places, Places, Vector]:
+        """The rows, columns and values, to be read only."""
+        if len(self._parts) > 1:
+            rows, columns, values = map(np.concatenate, zip(*self._parts, strict=True))
+            self._parts = [(rows, columns, values)]
+        return self._parts[0]
 
     def dense(self, height: int, width: int) -> Vector:
         rows, columns, values = self.joined()

@@ -88,8 +88,8 @@ class Examined:
         only = f.terms[0] if type(f) is Sum and len(f.terms) == 1 else f
         is_dense = size <= (LARGEST if form is Form.FULL else LARGEST // 3)
         if is_dense and only.offers("matrix_prox"):
-            own = copy(only) if type(only) is L2Norm else only  # it keeps a matrix's axes, and cliques may share it
-            return Whole(guard(own), curvatures)
+            # A norm keeps the axes of one matrix, and many cliques may share it.
+            return Whole(copy(only) if type(only) is L2Norm else guard(only), curvatures)
         if is_dense and (program := self.program) and program.is_polyhedral and program.size <= LARGEST:
             return Faces(program, size, former)
         if is_dense and (curved := smooth_and_l1(f)):

@@ -6,8 +6,8 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy, memset
 
 from protocols.functions.dense cimport (
-    Matrix, Places, add_rows, add_times, as_matrix, as_places, as_vector, inner, inverted, multiply, new_matrix,
-    new_vector, outer_square, product, row_of, stacked, to_triangle,
+    Matrix, Places, add_rows, add_times, array_of, as_matrix, as_places, as_vector, inner, inverted, multiply,
+    new_matrix, new_vector, product, row_of, spare, square_of, stacked, to_triangle,
 )
 
 from protocols.functions.springs import polyhedron
@@ -25,7 +25,7 @@ cpdef tuple ways_of(scaled, held):
     cdef Py_ssize_t count = rows.size, size = M.width, width = size + count, row, other, pivot, k
     if count > size:
         raise ArithmeticError("the held rows depend on each other.")
-    cdef Matrix table = new_matrix(count, width), along = new_matrix(size, size - count), back = new_matrix(size, count)
+    cdef Matrix table = spare(count, width), along = new_matrix(size, size - count), back = new_matrix(size, count)
     cdef list order = list(range(size))
     cdef double *top
     cdef double *below
@@ -95,7 +95,7 @@ cdef class Face:
     cdef Places _held
     cdef Matrix _M, _root, _row_sizes, _kinds, _loose, _along, _back, _rates, _bent
     cdef Matrix _rows, _pulled, _inverse
-    cdef Matrix _c, _t, _q, _z, _pull, _slope, _steps, _way, _spare
+    cdef Matrix _c, _t, _q, _z, _pull, _slope, _steps, _way, _work
     cdef bint _can_leave
 
     def __init__(self, shape, held, along, back):
@@ -104,13 +104,13 @@ cdef class Face:
         self.held, self._held, self._root = held, as_places(held, -1, count), as_matrix(shape.root, -1, size)
         cdef Matrix ways = as_matrix(along, size, -1), returns = as_matrix(back, size, self._held.size)
         cdef Matrix lengths = as_vector(shape.lengths, size), equal = as_vector(shape.equal, count)
-        self._row_sizes, self._kinds = as_vector(shape.row_sizes, count), new_vector(count)
-        self._along, self._back = new_matrix(size, ways.width), new_matrix(size, returns.width)
+        self._row_sizes, self._kinds = as_vector(shape.row_sizes, count), spare(1, count)
+        self._along, self._back = spare(size, ways.width), spare(size, returns.width)
         for row in range(size):
             add_times(row_of(self._along, row), lengths.at[row], row_of(ways, row), ways.width)
             for k in range(returns.width):
                 row_of(self._back, row)[k] = row_of(returns, row)[k] * lengths.at[row] / self._row_sizes.at[self._held.at[k]]
-        self._rates, self._loose = product(as_matrix(shape.scaled, count, size), ways), new_vector(returns.width)
+        self._rates, self._loose = product(as_matrix(shape.scaled, count, size), ways), spare(1, returns.width)
         for row in range(count):
             self._kinds.at[row] = IMPLIED if equal.at[row] else OPEN
             for k in range(row * ways.width, (row + 1) * ways.width):
@@ -119,41 +119,42 @@ cdef class Face:
             row = self._held.at[k]
             self._kinds.at[row], self._loose.at[k] = HELD, 0.0 if equal.at[row] else self._row_sizes.at[row]
             self._can_leave |= not equal.at[row]
-        self._bent, self._steps = product(self._root, self._along), new_vector(ways.width)
-        self._z, self._slope, self._way = new_vector(size), new_vector(size), new_vector(size)
-        self._spare = new_vector(max(size, returns.width, ways.width))
+        self._bent, self._steps = product(self._root, self._along), spare(1, ways.width)
+        self._z, self._slope, self._way = spare(1, size), spare(1, size), spare(1, size)
+        self._work = spare(1, max(size, returns.width, ways.width))
 
     def aim(self, springs, z, x, stretch, c, t, q):
         cdef Py_ssize_t size = self._M.width, row, k
         if springs is not self.springs:
             self.springs, self._rows = None, as_matrix(springs, -1, -1)
-            self._pulled, self._pull = product(self._rows, self._along), new_vector(self._rows.height)
+            self._pulled, self._pull = product(self._rows, self._along), spare(1, self._rows.height)
             self._inverse = inverted(to_triangle(stacked(self._bent, self._pulled)))
         self.springs = None  # until all else has been read
         cdef Matrix rows = self._rows, root = self._root, start = as_vector(z, size), rest = as_vector(x, rows.width)
         cdef Matrix given = as_vector(stretch, rows.height)
-        self._c, self._t, self._q = as_vector(c, self._M.height), as_vector(t, root.height), as_vector(q, size)
+        if self._q is None or c is not self._c.array or t is not self._t.array or q is not self._q.array:
+            self._c, self._t, self._q = as_vector(c, self._M.height), as_vector(t, root.height), as_vector(q, size)
         self.springs = springs
-        cdef double *spare = self._spare.at
+        cdef double *work = self._work.at
         cdef double *slope = self._slope.at
         cdef double *point = self._z.at
         for k in range(self._held.size):
             row = self._held.at[k]
-            spare[k] = inner(row_of(self._M, row), start.at, size) + self._c.at[row]
+            work[k] = inner(row_of(self._M, row), start.at, size) + self._c.at[row]
         for k in range(size):
-            point[k], slope[k] = start.at[k] - inner(row_of(self._back, k), spare, self._held.size), self._q.at[k]
+            point[k], slope[k] = start.at[k] - inner(row_of(self._back, k), work, self._held.size), self._q.at[k]
         for row in range(root.height):
             add_times(slope, inner(row_of(root, row), point, size) + self._t.at[row], row_of(root, row), size)
         for k in range(rows.width):
-            spare[k] = point[k] - rest.at[k]
+            work[k] = point[k] - rest.at[k]
         for row in range(rows.height):
-            self._pull.at[row] = inner(row_of(rows, row), spare, rows.width) + given.at[row]
+            self._pull.at[row] = inner(row_of(rows, row), work, rows.width) + given.at[row]
         add_rows(slope, 1.0, self._pull.at, rows)
         memset(self._steps.at, 0, self._steps.width * sizeof(double))
         add_rows(self._steps.at, 1.0, slope, self._along)
-        memset(spare, 0, self._steps.width * sizeof(double))
-        add_rows(spare, 1.0, self._steps.at, self._inverse)
-        multiply(self._steps.at, self._inverse, spare)
+        memset(work, 0, self._steps.width * sizeof(double))
+        add_rows(work, 1.0, self._steps.at, self._inverse)
+        multiply(self._steps.at, self._inverse, work)
         multiply(self._way.at, self._along, self._steps.at)
 
     cdef _must_have_aimed(self):
@@ -209,9 +210,9 @@ cdef class Face:
 
     cdef Matrix _prices(self):
         self._must_have_aimed()
-        cdef Matrix out = new_vector(self._held.size)
+        cdef Matrix out = spare(1, self._held.size)
         cdef Py_ssize_t size = self._z.width, ways = self._steps.width, row
-        cdef double *left = self._spare.at
+        cdef double *left = self._work.at
         memcpy(left, self._slope.at, size * sizeof(double))
         for row in range(self._root.height):
             add_times(left, -inner(row_of(self._bent, row), self._steps.at, ways), row_of(self._root, row), size)
@@ -221,7 +222,7 @@ cdef class Face:
         return out
 
     def prices(self):
-        return self._prices().array
+        return array_of(self._prices())[0]
 
     def released(self):
         if not self._can_leave:
@@ -233,7 +234,7 @@ cdef class Face:
             least = min(least, prices.at[k] * self._loose.at[k])
         if not least < 0.0:
             return -1
-        cdef Matrix end = as_vector(self.point(1.0), size), forces = new_vector(size), doubts = new_vector(prices.width)
+        cdef Matrix end = as_vector(self.point(1.0), size), forces = spare(1, size), doubts = spare(1, prices.width)
         _add_sizes(forces.at, 1.0, self._q.at, size)
         for row in range(self._root.height):
             level = _size_of_terms(row_of(self._root, row), end.at, size) + fabs(self._t.at[row])
@@ -250,4 +251,4 @@ cdef class Face:
 
     def give(self):
         self._must_have_aimed()
-        return outer_square(self._pulled.array, self._inverse.array)
+        return square_of(product(self._pulled, self._inverse))

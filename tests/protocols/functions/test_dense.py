@@ -21,6 +21,15 @@ def test_a_triangle_has_the_rows_squares_and_an_inverse(form, size, unit):
     assert_allclose(form.inverse_of(triangle + np.tri(size, k=-1)) @ triangle, np.eye(size), atol=1e-10)
 
 
+@pytest.mark.parametrize("size", [1, 8, 20])
+@pytest.mark.parametrize("unit", [1.0, 1e-110, 1e110])
+def test_the_axes_are_orthonormal_and_make_the_squares_diagonal(form, size, unit):
+    root = (np.triu(draw((size, size))) + 3 * np.eye(size)) * 10.0 ** (2 * draw(size))
+    values, axes = form.axes_of(unit * root)
+    assert_allclose(axes @ axes.T, np.eye(size), atol=1e-14)
+    assert_allclose((axes.T * (values / unit) ** 2) @ axes, root.T @ root, atol=1e-13 * np.square(root).sum())
+
+
 def test_a_singular_triangle_comes_back_as_it_is(form):
     assert form.inverse_of(np.array([[1.0, 2.0], [0.0, 0.0]])).tolist() == [[1.0, 2.0], [0.0, 0.0]]
 

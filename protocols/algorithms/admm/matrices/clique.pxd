@@ -16,7 +16,7 @@ cdef class CliqueProx:
     cdef list _places, _attached
     cdef tuple _last
 
-    cpdef list step(self, list points)
+    cpdef step(self, list points)
     @cython.locals(slot=Py_ssize_t, root=Root, blocks=list)
     cdef _move(self, w)
     cpdef give(self, Py_ssize_t slot, turn)

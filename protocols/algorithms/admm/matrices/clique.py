@@ -83,15 +83,14 @@ class CliqueProx:
         self.y = None
         self._attached: list[Root] = []
 
-    def step(self, points: list[Vector]) -> list[Vector]:
-        """From each member's w to its slice of y."""
+    def step(self, points: list[Vector]) -> Vector:
+        """From each member's w to y."""
         if not len(self._at_rest) and self._eliminated is None:
-            return points
+            return self._at_rest
         try:
-            y = self._move(joined(points))
+            return self._move(joined(points))
         except Exception as error:
             blame(self.terms.owner, "its cost's prox", error)
-        return [y[block] for block in self.blocks]
 
     def _move(self, w: Vector) -> Vector:
         if self.roots != self._attached:

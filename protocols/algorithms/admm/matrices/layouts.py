@@ -51,10 +51,10 @@ class Replicated(Sliced):
             if (row, slot) in self._copies and (row, slot) not in self._opening:
                 y, u = self._copies[row, slot]
                 points[slot] = y + self.relaxation * (x - y) + root.length(root.stretch(u))
-        slices = self.step_y(row, points)
-        for slot, (w, y, root) in enumerate(zip(points, slices, prox.roots, strict=True)):
-            self._copies[row, slot] = y, dual(root.values, w, y)
-        self.take_own(row, points[own], slices[own])
+        y = self.step_y(row, points)
+        for slot, (w, block, root) in enumerate(zip(points, prox.blocks, prox.roots, strict=True)):
+            self._copies[row, slot] = y[block], dual(root.values, w, y[block])
+        self.take_own(row, points[own], y)
 
     def take_rounding(self, exact: Sequence[bytes], rounded: Sequence[bytes]) -> None:
         """Its own copies must move on the x that the others get."""
@@ -140,12 +140,12 @@ class Hosted(MatrixMember):
     def _host(self, row: int, offers: dict[int, tuple[Vector, Note]]) -> None:
         prox, own = self.proxes_of[row], self.slots[row]
         points = [self._points[row] if slot == own else offers[slot][0] for slot in range(len(offers) + 1)]
-        slices = self.step_y(row, points)
+        y = self.step_y(row, points)
         for slot, (w, note) in offers.items():
-            u = dual(prox.roots[slot].values, w, slices[slot])
+            u = dual(prox.roots[slot].values, w, theirs := y[prox.blocks[slot]])
             give = pack(prox.give(slot, self.counts[row])) if note.asks else b""
-            self._answers[row, slot] = np.concatenate((slices[slot], u)), give
-        self.take_own(row, points[own], slices[own])
+            self._answers[row, slot] = np.concatenate((theirs, u)), give
+        self.take_own(row, points[own], y)
 
 
 def _symmetric(upper: Vector | None) -> Vector | None:

@@ -12,7 +12,7 @@ cdef class MatrixMember(CliqueMember):
     cdef readonly MatrixStep matrices
     cdef readonly list proxes_of, slots, entries, shared, counts
     cdef object _detector, _scale, _windup, _shared_rows
-    cdef dict _heard, _gives
+    cdef dict _unused, _heard, _gives
     cdef set _still
     cdef double _precision
     cdef bint _is_disturbed, _follows_ticks, _all_are_read
@@ -28,7 +28,7 @@ cdef class MatrixMember(CliqueMember):
     @cython.locals(prox=CliqueProx)
     cpdef bint knows_matrix(self, Py_ssize_t row, Py_ssize_t slot, note) except -1
     @cython.locals(weight=Weight, prox=CliqueProx)
-    cpdef list step_y(self, Py_ssize_t row, list points)
+    cpdef step_y(self, Py_ssize_t row, list points)
     @cython.locals(weight=Weight, prox=CliqueProx)
     cpdef take_own(self, Py_ssize_t row, w, y)
     cpdef take(self, Py_ssize_t row, y, u, give)

@@ -9,7 +9,7 @@ and then each member moves its Γ_li.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from msgspec.structs import replace
@@ -25,9 +25,11 @@ from protocols.algorithms.admm.penalty.root import Root
 from protocols.algorithms.admm.penalty.slack import FIRMER, may_go_slack
 from protocols.algorithms.admm.penalty.windup import Windup
 from protocols.algorithms.admm.step_sizes import RELAXATION
+from protocols.algorithms.solver import Solver
 from protocols.functions.base import Vector
-from protocols.problem import CouplingRule, Share
+from protocols.problem import Clique, CouplingRule, Share
 from protocols.problem.shift import Shift
+from protocols.problem.terms import CliqueTerms
 from protocols.problem.totals import Priced
 from protocols.problem.view import View, whole_of
 from protocols.report import Held
@@ -43,6 +45,7 @@ class MatrixMember(CliqueMember):
     ) -> None:
         self._detector, self._is_disturbed = detector, False
         self.proxes_of: list[CliqueProx] = []
+        self._unused: dict[Clique, CliqueTerms] = {}
         self._scale = PriceScale(share.cost) if isinstance(share.cost, Priced) else None
         untuned = replace(settings, parameters="paper")  # γ and φ stay 1
         self.matrices = CliqueMatrices(name, settings.tolerance, settings.lockstep)
@@ -52,6 +55,16 @@ class MatrixMember(CliqueMember):
         self._all_are_read = self.in_order and not share.shift  # a message of another tick is not
 
     # Cliques
+
+    def arrange_after(self, former: Solver, view: View) -> None:
+        """Couplings that have not taken a step need not be made again."""
+        if isinstance(former, CliqueMember) and former.cliques and former.view is view and not former.proxes:
+            self._unused = dict(zip(former.cliques, former.terms, strict=True))
+        self.arrange(view)
+
+    def _terms_of(self, view: View, kept: Mapping[Clique, CliqueTerms]) -> list[CliqueTerms]:
+        unused, self._unused = self._unused, {}
+        return super()._terms_of(view, unused or kept)
 
     def arrange(self, view: View) -> None:
         former = dict(zip(self.cliques, self.proxes_of, strict=True))
@@ -175,17 +188,18 @@ class MatrixMember(CliqueMember):
             prox.roots[slot], prox.versions[slot] = root, note.version
         return True
 
-    def step_y(self, row: int, points: list[Vector]) -> list[Vector]:
+    def step_y(self, row: int, points: list[Vector]) -> Vector:
         weight, prox = self.matrices.weights[row], self.proxes_of[row]
         prox.roots[self.slots[row]] = weight.root
         self.proxes += 1
         return prox.step(points)
 
     def take_own(self, row: int, w: Vector, y: Vector) -> None:
-        """End the round of a clique whose y-step it has taken itself."""
+        """End the round of a clique whose y-step it has taken itself. `w` is its own, and `y` all members'."""
         weight, prox = self.matrices.weights[row], self.proxes_of[row]
         give = prox.give(self.slots[row], self.counts[row]) if self._asks(row) else None
-        self.take(row, y, dual(weight.root.values, w, y), give)
+        own = y[prox.blocks[self.slots[row]]]
+        self.take(row, own, dual(weight.root.values, w, own), give)
 
     def take(self, row: int, y: Vector, u: Vector, give: Vector | None) -> None:
         take_slices(self.matrices.state, row, self.entries[row], self.x, y, u)

@@ -53,4 +53,4 @@ class Sliced(MatrixMember):
         return note.count >= self.counts[row]
 
     def move_clique(self, row: int, points: list[Vector]) -> None:
-        self.take_own(row, points[self.slots[row]], self.step_y(row, points)[self.slots[row]])
+        self.take_own(row, points[self.slots[row]], self.step_y(row, points))

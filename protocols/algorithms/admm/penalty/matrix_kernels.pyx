@@ -6,8 +6,8 @@ from libc.math cimport exp, fabs, log, sqrt
 from libc.string cimport memcpy
 
 from protocols.functions.dense cimport (
-    Matrix, Places, add_times, as_matrix, as_places, as_vector, in_place, inner, new_matrix, new_vector, product,
-    row_of, stacked, to_triangle,
+    Matrix, Places, add_times, array_of, as_matrix, as_places, as_vector, in_place, inner, new_matrix, new_vector,
+    product, row_of, spare, stacked, to_triangle,
 )
 
 
@@ -81,16 +81,16 @@ cpdef stretches(roots, entries, x, state):
     cdef double *y
     for root in checked:
         total += root.width
-    cdef Matrix out = new_vector(total), spare = new_vector(total)
+    cdef Matrix out = new_vector(total), work = spare(1, total)
     cdef double *stretch = out.at
     for row, root in enumerate(checked):
         named, y = as_places(entries[row], root.width, own.width), _part(parts, 0, row)
         for k in range(named.size):
             stretch[k] = own.at[named.at[k]] - y[named.at[k]]
         _times(root, stretch)
-        _pick(spare.at, _part(parts, 1, row), named)
-        _stretch(root, spare.at)
-        add_times(stretch, 1.0, spare.at, named.size)
+        _pick(work.at, _part(parts, 1, row), named)
+        _stretch(root, work.at)
+        add_times(stretch, 1.0, work.at, named.size)
         stretch += named.size
     return out.array
 
@@ -98,7 +98,7 @@ cpdef stretches(roots, entries, x, state):
 def pulls_on(x, roots, state, double gamma):
     cdef Matrix own = as_vector(x, -1), parts = as_matrix(state, -1, own.width)
     cdef Py_ssize_t size = own.width, count = parts.height // 4, row, k
-    cdef Matrix rows = as_matrix(roots, count * size, size), out = new_vector(count * size), gap = new_vector(size)
+    cdef Matrix rows = as_matrix(roots, count * size, size), out = new_vector(count * size), gap = spare(1, size)
     for row in range(count):
         for k in range(size):
             gap.at[k] = _part(parts, 0, row)[k] - own.at[k] - _part(parts, 1, row)[k] / gamma
@@ -156,7 +156,7 @@ cpdef take_slices(state, Py_ssize_t row, entries, x, y, u):
 
 
 cpdef list clique_squares(roots, entries, state):
-    cdef Matrix parts = as_matrix(state, 4 * len(roots), -1), root, spare
+    cdef Matrix parts = as_matrix(state, 4 * len(roots), -1), root, work
     cdef Places named
     cdef Py_ssize_t row
     cdef int part
@@ -164,14 +164,14 @@ cpdef list clique_squares(roots, entries, state):
     found = []
     for row in range(len(roots)):
         root = _root(roots[row])
-        named, spare = as_places(entries[row], root.width, parts.width), new_vector(root.width)
+        named, work = as_places(entries[row], root.width, parts.width), spare(1, root.width)
         for part in range(4):
-            _pick(spare.at, _part(parts, part, row), named)
+            _pick(work.at, _part(parts, part, row), named)
             if part == 1:
-                _stretch(root, spare.at)
+                _stretch(root, work.at)
             else:
-                _times(root, spare.at)
-            squares[part] = inner(spare.at, spare.at, named.size)
+                _times(root, work.at)
+            squares[part] = inner(work.at, work.at, named.size)
             sums[part] += squares[part]
         found.append(squares)
     found.append(sums)
@@ -207,7 +207,7 @@ cdef inline double _greater(double first, double second) noexcept:
 
 def reach_of_prices(roots, entries, state, units):
     cdef Matrix parts = as_matrix(state, 4 * len(roots), -1), scales = as_vector(units, parts.width), root, way
-    cdef Matrix prices = new_vector(parts.width)
+    cdef Matrix prices = spare(1, parts.width)
     cdef Places named
     cdef Py_ssize_t row, k
     cdef double most = 0.0
@@ -215,7 +215,7 @@ def reach_of_prices(roots, entries, state, units):
         add_times(prices.at, 1.0, _part(parts, 1, row), parts.width)
     for row in range(len(roots)):
         root = _root(roots[row])
-        named, way = as_places(entries[row], root.width, parts.width), new_vector(root.width)
+        named, way = as_places(entries[row], root.width, parts.width), spare(1, root.width)
         _pick(way.at, prices.at, named)
         _stretch(root, way.at)
         _length(root, way.at)
@@ -232,7 +232,7 @@ def force_of_moves(roots, entries, state, units):
     cdef double most = 0.0
     for row in range(len(roots)):
         root = _root(roots[row])
-        named, force = as_places(entries[row], root.width, parts.width), new_vector(root.width)
+        named, force = as_places(entries[row], root.width, parts.width), spare(1, root.width)
         _pick(force.at, _part(parts, 3, row), named)
         _times(root, force.at)
         _force(root, force.at)
@@ -267,23 +267,24 @@ def force_of_x(x, past, pulls, double slack, curvatures):
 
 
 def follow_trend(root, entries, state, Py_ssize_t row, trend, double share):
-    cdef Matrix R = _root(root), parts = as_matrix(state, -1, -1), spare = new_vector(R.width)
+    cdef Matrix R = _root(root), parts = as_matrix(state, -1, -1), work = spare(1, R.width)
     cdef Matrix rows = as_matrix(in_place(trend).array, 2, R.width)
     cdef Places named = as_places(entries, R.width, parts.width)
     cdef double[2] squares
     cdef Py_ssize_t k
     cdef int part
     for part in range(2):
-        _pick(spare.at, _part(parts, 2 + part, row), named)
+        _pick(work.at, _part(parts, 2 + part, row), named)
         for k in range(R.width):
-            spare.at[k] = row_of(rows, part)[k] = share * row_of(rows, part)[k] + spare.at[k]
-        _times(R, spare.at)
-        squares[part] = inner(spare.at, spare.at, R.width)
+            work.at[k] = row_of(rows, part)[k] = share * row_of(rows, part)[k] + work.at[k]
+        _times(R, work.at)
+        squares[part] = inner(work.at, work.at, R.width)
     return squares
 
 
 cpdef turned(root, double level, double gain, gives):
-    cdef Matrix R = _root(root), out = _like(R), G, step, once
+    cdef Matrix R = _root(root), G, step, once
+    cdef Matrix out = _like(R) if gives is None or R.height == 1 else spare(R.width, R.width)
     cdef Py_ssize_t size = R.width, k
     cdef double mean = 0.0
     add_times(out.at, exp(level), R.at, R.height * size)
@@ -296,7 +297,7 @@ cpdef turned(root, double level, double gain, gives):
         for k in range(size):
             out.at[k] *= exp(gain * (mean - _pivot(G, k)))
         return out.array
-    step = new_matrix(size, size)
+    step = spare(size, size)
     if G.height > 1:
         add_times(step.at, -gain, G.at, size * size)
     for k in range(size):
@@ -305,20 +306,20 @@ cpdef turned(root, double level, double gain, gives):
     add_times(out.at, 1.0, once.at, size * size)
     step = product(step, once)
     add_times(out.at, 0.5, step.at, size * size)
-    return to_triangle(out).array
+    return array_of(to_triangle(out))
 
 
 cpdef bounded(root, least, most, flattest):
     cdef Matrix R = _root(root), low = as_vector(least, R.width), high = as_vector(most, R.width)
     cdef Py_ssize_t size = R.width, row, k
-    cdef Matrix out = _like(R), ridge, lifted, shares
+    cdef Matrix out = _like(R) if R.height == 1 else spare(size, size), ridge, lifted, shares
     cdef double length, kept, level = 0.0
     cdef bint fits = True
     if R.height == 1:
         for k in range(size):
             out.at[k] = min(max(R.at[k], low.at[k]), high.at[k])
         return out.array
-    ridge, shares = new_matrix(size, size), as_vector(flattest, size)
+    ridge, shares = spare(size, size), as_vector(flattest, size)
     for k in range(size):
         length = 0.0
         for row in range(k + 1):
@@ -337,7 +338,7 @@ cpdef bounded(root, least, most, flattest):
     level = exp(level)
     for k in range(size * size):
         lifted.at[k] *= level
-    return lifted.array
+    return array_of(lifted)
 
 
 cpdef numbers_at(bytes data, Py_ssize_t start, Py_ssize_t size):

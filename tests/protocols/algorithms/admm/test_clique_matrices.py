@@ -228,6 +228,21 @@ def test_on_quadratics_the_shape_goes_to_their_geometric_mean_and_then_tuning_en
     assert weight.root.values is root and not weight.asks()
 
 
+def test_agents_that_turn_to_matrices_at_once_make_each_coupling_once():
+    made = []
+
+    def counted(rows):
+        made.append(rows)
+        return F.AffineSet(rows, np.zeros(2))
+
+    counts = []
+    for metric in ("auto", "matrix"):
+        made.clear()
+        assert run(program(coupling=counted), {"metric": metric}).status == "converged"
+        counts.append(len(made))
+    assert counts[0] == counts[1]
+
+
 def test_malformed_parcels_and_matrices_are_refused():
     payload = pack_parcels([(np.ones(2), Note(1, 0))])
     due = [(0, 0, 2)]
