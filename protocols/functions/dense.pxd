@@ -3,7 +3,7 @@ cimport cython
 
 @cython.final
 cdef class Matrix:
-    cdef object array
+    cdef object array, memory
     cdef double *at
     cdef Py_ssize_t height, width
 
@@ -23,6 +23,7 @@ cdef Matrix new_matrix(Py_ssize_t height, Py_ssize_t width)
 cdef Matrix new_vector(Py_ssize_t size)
 cdef Matrix spare(Py_ssize_t height, Py_ssize_t width)
 cdef array_of(Matrix matrix)
+cdef Matrix rows_in(Matrix matrix, slice block)
 cdef Matrix stacked(Matrix top, Matrix bottom)
 cdef Matrix product(Matrix left, Matrix right)
 cdef Matrix to_triangle(Matrix rows)
@@ -32,7 +33,6 @@ cpdef tuple block_rows(blocks, Py_ssize_t size)
 cpdef clipped(v, lower, higher)
 cpdef double largest(numbers) except? -1
 cpdef joined(vectors)
-cpdef block_of(square, slice block)
 
 
 cdef inline double inner(double *a, double *b, Py_ssize_t size) noexcept:

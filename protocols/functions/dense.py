@@ -56,11 +56,6 @@ def joined(vectors: Sequence[Vector]) -> Vector:
     return np.concatenate(vectors)
 
 
-def block_of(square: Vector, block: slice) -> Vector:
-    """On the diagonal. A vector stands for a diagonal."""
-    return square[block] if square.ndim == 1 else square[block, block]
-
-
 def block_rows(blocks: Sequence[tuple[Places, Vector]], size: int) -> tuple[Vector, Vector]:
     """The blocks one below the other, each in its own columns, and the squared length of each column.
 

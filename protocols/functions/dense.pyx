@@ -6,7 +6,7 @@ The loops of faces and roots are built on its `Matrix`, whose type, order and si
 
 cimport cython
 cimport numpy as cnp
-from cpython.mem cimport PyMem_Calloc, PyMem_Free
+from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, fabs, sqrt
 from libc.string cimport memcpy, memset
@@ -28,11 +28,7 @@ cdef enum:
 @cython.freelist(32)
 @cython.no_gc
 cdef class Matrix:
-    """A vector is one row. A `spare` one has no array, and owns its numbers."""
-
-    def __dealloc__(self):
-        if self.array is None:
-            PyMem_Free(self.at)
+    """A vector is one row. A `spare` one has no array, only `memory`."""
 
 
 @cython.final
@@ -48,7 +44,7 @@ cdef inline bint _is_plain(array, int kind) noexcept:
     return cnp.PyArray_TYPE(<cnp.ndarray> array) == kind and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray> array)
 
 
-cdef Matrix _wrapped(array):
+cdef inline Matrix _wrapped(array):
     """All axes but the last count as rows."""
     cdef Matrix matrix = Matrix.__new__(Matrix)
     if not _is_plain(array, cnp.NPY_FLOAT64):
@@ -94,10 +90,12 @@ cdef Places as_places(array, Py_ssize_t size, Py_ssize_t limit):
     return places
 
 
-cdef Matrix _zeros(int axes, Py_ssize_t height, Py_ssize_t width):
+cdef inline Matrix _zeros(int axes, Py_ssize_t height, Py_ssize_t width):
     cdef cnp.npy_intp shape[2]
     shape[0], shape[1] = height, width
-    cdef Matrix matrix = _wrapped(cnp.PyArray_SimpleNew(axes, shape + 2 - axes, cnp.NPY_FLOAT64))
+    cdef Matrix matrix = Matrix.__new__(Matrix)
+    matrix.array = cnp.PyArray_SimpleNew(axes, shape + 2 - axes, cnp.NPY_FLOAT64)
+    matrix.at, matrix.height, matrix.width = <double *> cnp.PyArray_DATA(<cnp.ndarray> matrix.array), height, width
     memset(matrix.at, 0, height * width * sizeof(double))
     return matrix
 
@@ -113,9 +111,9 @@ cdef Matrix new_vector(Py_ssize_t size):
 cdef Matrix spare(Py_ssize_t height, Py_ssize_t width):
     """Zeros that Python will not see, and which cost far less than an array. The operations below give such."""
     cdef Matrix matrix = Matrix.__new__(Matrix)
-    matrix.at, matrix.height, matrix.width = <double *> PyMem_Calloc(height * width, sizeof(double)), height, width
-    if matrix.at == NULL:
-        raise MemoryError
+    matrix.memory = PyBytes_FromStringAndSize(NULL, height * width * sizeof(double))
+    matrix.at, matrix.height, matrix.width = <double *> PyBytes_AS_STRING(matrix.memory), height, width
+    memset(matrix.at, 0, height * width * sizeof(double))
     return matrix
 
 
@@ -130,6 +128,15 @@ cdef array_of(Matrix matrix):
 cdef Matrix _copy(Matrix matrix):
     cdef Matrix out = spare(matrix.height, matrix.width)
     memcpy(out.at, matrix.at, matrix.height * matrix.width * sizeof(double))
+    return out
+
+
+cdef Matrix rows_in(Matrix matrix, slice block):
+    cdef Py_ssize_t start = block.start, stop = block.stop
+    if not 0 <= start <= stop <= matrix.height:
+        raise IndexError("the block is out of range")
+    cdef Matrix out = spare(stop - start, matrix.width)
+    memcpy(out.at, row_of(matrix, start), out.height * out.width * sizeof(double))
     return out
 
 
@@ -338,35 +345,26 @@ cpdef joined(vectors):
     return out.array
 
 
-cpdef block_of(square, slice block):
-    cdef Matrix whole = _wrapped(square)
-    cdef Py_ssize_t start = block.start, stop = block.stop, row
-    if cnp.PyArray_NDIM(whole.array) == 1:
-        return square[block]
-    if not 0 <= start <= stop <= min(whole.height, whole.width):
-        raise IndexError("the block is out of range")
-    cdef Matrix out = new_matrix(stop - start, stop - start)
-    for row in range(out.height):
-        memcpy(row_of(out, row), row_of(whole, start + row) + start, out.width * sizeof(double))
-    return out.array
-
-
 cpdef tuple block_rows(blocks, Py_ssize_t size):
     cdef Py_ssize_t height = 0, row, k
     cdef Matrix block, pulls = new_vector(size)
     cdef Places columns
-    cdef bint is_full
-    blocks = [(places, _wrapped(values)) for places, values in blocks]
-    for _, block in blocks:
-        height += block.width if cnp.PyArray_NDIM(block.array) == 1 else block.height
+    for _, values in blocks:
+        height += len(values)
     cdef Matrix rows = new_matrix(height, size)
     cdef double *out = rows.at
-    for places, block in blocks:
-        columns, is_full = as_places(places, block.width, size), cnp.PyArray_NDIM(block.array) != 1
-        for row in range(block.height if is_full else block.width):
+    cdef double value
+    cdef bint is_full
+    for places, values in blocks:
+        block = _wrapped(values)
+        columns, is_full = as_places(places, block.width, size), cnp.PyArray_NDIM(<cnp.ndarray> block.array) != 1
+        if is_full and block.height != len(values):
+            raise ValueError("a block must be a matrix, or a vector")
+        for row in range(len(values)):
             for k in range(0 if is_full else row, block.width if is_full else row + 1):
-                out[columns.at[k]] = block.at[is_full * row * block.width + k]
-                pulls.at[columns.at[k]] += out[columns.at[k]] * out[columns.at[k]]
+                if (value := row_of(block, row if is_full else 0)[k]) != 0.0:
+                    out[columns.at[k]] = value
+                    pulls.at[columns.at[k]] += value * value
             out += size
     return rows.array, pulls.array
 

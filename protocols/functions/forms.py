@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,7 +31,12 @@ class NoForm(Exception):
 
 def kind_of(f: Function) -> type:
     """The class that says what this function is: the nearest that defines its value, gradient or prox."""
-    return next(kind for kind in type(f).__mro__ if vars(kind).keys() & _DEFINING)
+    return _defining(type(f))
+
+
+@lru_cache(256)
+def _defining(own: type) -> type:
+    return next(kind for kind in own.__mro__ if vars(kind).keys() & _DEFINING)
 
 
 def has_writer(f: Function) -> bool:

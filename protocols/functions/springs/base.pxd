@@ -17,3 +17,4 @@ cdef class Sprung:
     cpdef attach(self, Springs springs)
     cpdef move(self, x, stretch)
     cpdef give(self, x, stretch, moved, turn)
+    cpdef gives(self, x, stretch, moved, turn)

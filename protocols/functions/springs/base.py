@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import IntEnum
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -85,6 +85,14 @@ class Sprung:
         if springs.is_diagonal:
             return ((answers * probes).sum(axis=0) / np.abs(probes).sum(axis=0)).clip(-0.5, 1.5)
         return as_give(answers)
+
+    def gives(self, x: Vector, stretch: Vector, moved: Vector, turn: int) -> Callable[[slice], Vector]:
+        """The same for any block of the springs' rows, until the next move."""
+        return partial(_block_of, self.give(x, stretch, moved, turn))
+
+
+def _block_of(give: Vector, block: slice) -> Vector:
+    return give[block] if give.ndim == 1 else give[block, block].copy()
 
 
 def as_give(estimate: Vector) -> Vector:

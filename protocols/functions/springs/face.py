@@ -122,5 +122,6 @@ class Face:
         prices[prices >= -EXACT * forces.dot(np.abs(self._back)) * self._loose] = 0.0
         return int(prices.argmin()) if prices.any() else -1
 
-    def give(self) -> Vector:
-        return outer_square(self._pulled, self._inverse)
+    def give(self, block: slice) -> Vector:
+        """Among these rows of the springs."""
+        return outer_square(self._pulled[block], self._inverse)

@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 
 from protocols.functions.dense cimport (
     Matrix, Places, add_rows, add_times, array_of, as_matrix, as_places, as_vector, inner, inverted, multiply,
-    new_matrix, new_vector, product, row_of, spare, square_of, stacked, to_triangle,
+    new_matrix, new_vector, product, row_of, rows_in, spare, square_of, stacked, to_triangle,
 )
 
 from protocols.functions.springs import polyhedron
@@ -109,7 +109,8 @@ cdef class Face:
         for row in range(size):
             add_times(row_of(self._along, row), lengths.at[row], row_of(ways, row), ways.width)
             for k in range(returns.width):
-                row_of(self._back, row)[k] = row_of(returns, row)[k] * lengths.at[row] / self._row_sizes.at[self._held.at[k]]
+                row_of(self._back, row)[k] = row_of(returns, row)[k] * lengths.at[row]
+                row_of(self._back, row)[k] /= self._row_sizes.at[self._held.at[k]]
         self._rates, self._loose = product(as_matrix(shape.scaled, count, size), ways), spare(1, returns.width)
         for row in range(count):
             self._kinds.at[row] = IMPLIED if equal.at[row] else OPEN
@@ -216,8 +217,9 @@ cdef class Face:
         memcpy(left, self._slope.at, size * sizeof(double))
         for row in range(self._root.height):
             add_times(left, -inner(row_of(self._bent, row), self._steps.at, ways), row_of(self._root, row), size)
-        for row in range(self._rows.height):
-            add_times(left, -inner(row_of(self._pulled, row), self._steps.at, ways), row_of(self._rows, row), self._rows.width)
+        cdef Matrix rows = self._rows
+        for row in range(rows.height):
+            add_times(left, -inner(row_of(self._pulled, row), self._steps.at, ways), row_of(rows, row), rows.width)
         add_rows(out.at, 1.0, left, self._back)
         return out
 
@@ -249,6 +251,6 @@ cdef class Face:
                 place, least = k, prices.at[k] * self._loose.at[k]
         return place
 
-    def give(self):
+    def give(self, slice block not None):
         self._must_have_aimed()
-        return square_of(product(self._pulled, self._inverse))
+        return square_of(product(rows_in(self._pulled, block), self._inverse))

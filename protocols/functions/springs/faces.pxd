@@ -15,6 +15,8 @@ cdef class Faces(Sprung):
     cpdef attach(self, Springs springs)
     cpdef move(self, x, stretch)
     cpdef give(self, x, stretch, moved, turn)
+    cpdef gives(self, x, stretch, moved, turn)
+    cdef _factored(self)
     cdef _aimed(self, z, x, stretch)
     @cython.locals(row=Py_ssize_t, place=Py_ssize_t)
     cdef bint _walk(self, x, stretch) except -1

@@ -6,6 +6,7 @@ next program, if only its vectors differ.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -74,13 +75,19 @@ class Faces(Sprung):
         return clipped(self.z, self._lower, self._upper)
 
     def give(self, x: Vector, stretch: Vector, moved: Vector, turn: int) -> Vector:
-        face = self._face
-        return face.give() if face and face.springs is self._rows else np.full(len(stretch), 0.5)
+        return face.give(slice(0, len(stretch))) if (face := self._factored()) else np.full(len(stretch), 0.5)
+
+    def gives(self, x: Vector, stretch: Vector, moved: Vector, turn: int) -> Callable[[slice], Vector]:
+        return face.give if (face := self._factored()) else Sprung.gives(self, x, stretch, moved, turn)
+
+    def _factored(self) -> Face | None:
+        """The face, if it has been factored with the present springs."""
+        return self._face if self._face is not None and self._face.springs is self._rows else None
 
     def multipliers(self) -> Vector:
         """Of every row, at the last move."""
-        found, face = np.zeros(len(self._equal)), self._face
-        if face and face.springs is self._rows:
+        found = np.zeros(len(self._equal))
+        if face := self._factored():
             found[face.held] = face.prices()
         return found
 

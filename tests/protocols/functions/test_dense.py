@@ -56,10 +56,8 @@ def test_steps(form, size):
     assert_allclose(form.column_norms(rows), np.linalg.norm(rows, axis=0))
 
 
-def test_vectors_are_joined_and_blocks_taken_out(form):
+def test_vectors_are_joined(form):
     assert form.joined([np.ones(1), np.zeros(0), np.arange(4.0)[::2]]).tolist() == [1, 0, 2]
-    assert form.block_of(np.arange(9.0).reshape(3, 3), slice(1, 3)).tolist() == [[4, 5], [7, 8]]
-    assert form.block_of(np.arange(3.0), slice(1, 2)).tolist() == [1]
 
 
 def test_blocks_keep_their_columns(form):
@@ -97,7 +95,6 @@ def test_the_root_of_a_semidefinite_matrix_has_its_rank_in_any_units(form, rank)
         lambda: dense.block_rows([(np.array([2]), np.ones(1))], 2),
         lambda: dense.block_rows([(np.array([0]), np.ones(2))], 2),
         lambda: dense.each_times(np.ones((2, 2, 2)), np.ones((3, 2))),
-        lambda: dense.block_of(np.ones((2, 2)), slice(1, 3)),
         lambda: dense.moved_by(np.ones(2), np.ones((2, 3)), np.ones(3), np.ones(2)),
     ],
 )

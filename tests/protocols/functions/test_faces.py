@@ -46,6 +46,19 @@ def test_moves_find_the_minimiser_as_vectors_and_springs_change(seed):
             np.testing.assert_allclose(x := sprung.move(x, stretch), wanted, atol=1e-5)
 
 
+def test_a_blocks_give_is_that_of_the_whole():
+    draw = np.random.default_rng(0).standard_normal
+    sprung, x, stretch = faces.Faces(limited([80, 0, 0], -1, 1), 3), np.zeros(3), np.zeros(5)
+    sprung.attach(Springs([(np.arange(3), np.triu(draw((3, 3))) + 3 * np.eye(3)), (np.arange(2), np.ones(2))], 3))
+    assert sprung.gives(x, stretch, x, 0)(slice(3, 5)).tolist() == [0.5, 0.5]
+    moved = sprung.move(x, stretch)
+    free = sprung.springs.rows[:, np.abs(moved) < 1.0]
+    wanted = free @ np.linalg.solve(free.T @ free + np.eye(free.shape[1]), free.T)
+    assert free.shape[1] == 2
+    for block in (slice(0, 3), slice(3, 5)):
+        np.testing.assert_allclose(sprung.gives(x, stretch, moved, 0)(block), wanted[block, block], atol=1e-12)
+
+
 def limited(centre, low, high):
     return program_of(F.LeastSquares(np.eye(3), centre) + F.Box(low, high), 3)
 

@@ -1,7 +1,7 @@
 cimport cython
 
 from protocols.algorithms.admm.penalty.root cimport Root
-from protocols.functions.dense cimport block_of, joined
+from protocols.functions.dense cimport joined
 from protocols.functions.springs.base cimport Springs, Sprung
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -12,7 +13,7 @@ from protocols.algorithms.admm.penalty.root import Root
 from protocols.errors import ProblemError
 from protocols.functions import Zero
 from protocols.functions.base import Vector
-from protocols.functions.dense import block_of, joined
+from protocols.functions.dense import joined
 from protocols.functions.forms import NoForm
 from protocols.functions.naming import Restricted
 from protocols.functions.springs import LARGEST, Examined
@@ -104,7 +105,7 @@ class CliqueProx:
             start, stretch = self.y, self._sprung.springs.stretch(self.y - w)
         self.y = y = self._sprung.move(start, stretch)
         self._last = start, stretch, y
-        self._give: Vector | None = None
+        self._give: Callable[[slice], Vector] | None = None
         if self._eliminated is not None:
             self.whole = self._eliminated.y_and_u()
         return y
@@ -114,7 +115,7 @@ class CliqueProx:
         if self._give is None:
             start, stretch, y = self._last
             try:
-                self._give = self._sprung.give(start, stretch, y, turn)
+                self._give = self._sprung.gives(start, stretch, y, turn)
             except Exception as error:
                 blame(self.terms.owner, "its cost's prox", error)
-        return block_of(self._give, self.blocks[slot])
+        return self._give(self.blocks[slot])

@@ -6,7 +6,7 @@ from protocols.algorithms.admm.penalty.number cimport Penalty
 from protocols.algorithms.admm.penalty.steering cimport Steering
 from protocols.algorithms.admm.penalty.weight cimport Weight, roots_of
 from protocols.algorithms.admm.residuals cimport Residuals
-from protocols.functions.dense cimport block_of, joined
+from protocols.functions.dense cimport joined
 from protocols.functions.springs.base cimport Springs, Sprung
 
 
@@ -26,7 +26,7 @@ cdef class MatrixStep(Penalty):
     @cython.locals(sprung=Sprung, weight=Weight, values=list)
     cdef _move(self, x)
     @cython.locals(sprung=Sprung)
-    cdef _give(self, turn)
+    cdef _gives(self, turn)
     cpdef list norms(self, Residuals residuals)
     @cython.locals(weight=Weight, row=Py_ssize_t)
     cdef learn(self, dict gives, turn, double most)

@@ -8,6 +8,7 @@ Other entries have no penalty. Every size is in the matrices' norms, and so has 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import cast
 
 import numpy as np
@@ -22,7 +23,7 @@ from protocols.algorithms.admm.penalty.steering import Steering
 from protocols.algorithms.admm.penalty.weight import Weight, roots_of
 from protocols.algorithms.admm.residuals import Residuals
 from protocols.functions.base import Vector
-from protocols.functions.dense import block_of, joined
+from protocols.functions.dense import joined
 from protocols.functions.program import Places
 from protocols.functions.springs import Examined
 from protocols.functions.springs.base import Form, Springs, Sprung
@@ -86,10 +87,10 @@ class MatrixStep(Penalty):
         self.gauge.take_step(moved, self._counted, self._springs.pulls)
         return moved
 
-    def _give(self, turn: int) -> Vector:
+    def _gives(self, turn: int) -> Callable[[slice], Vector]:
         sprung, x, stretch, moved = self._last
         try:
-            return sprung.give(x, stretch, moved, turn)
+            return sprung.gives(x, stretch, moved, turn)
         except Exception as error:
             blame(self._owner, "its cost's prox", error)
 
@@ -107,8 +108,8 @@ class MatrixStep(Penalty):
             if (residuals := self._steering.residuals(row, weight.root)) is None:
                 continue
             if give is not None:
-                own = self._give(turn) if own is None else own
-                block = block_of(own, self._blocks[row])
+                own = self._gives(turn) if own is None else own
+                block = own(self._blocks[row])
                 give = self._rough.shaping(give + block if give.ndim == block.ndim else _square(give) + _square(block))
             weight.learn(residuals[0], residuals[1], give, most)
 
