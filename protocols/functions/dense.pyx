@@ -310,6 +310,8 @@ def fitted(x, double factor, inverse, shares, pull):
 
 def moved_by(x, matrix, new, old):
     cdef Matrix start = as_vector(x, -1), rows = as_matrix(matrix, start.width, -1)
+    if rows.height * rows.width > TERMS:
+        return x + matrix.dot(new - old)
     cdef Matrix first = as_vector(new, rows.width), second = as_vector(old, rows.width)
     cdef Matrix out = new_vector(start.width), move = spare(1, rows.width)
     cdef Py_ssize_t k

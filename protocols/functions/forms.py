@@ -31,7 +31,8 @@ class NoForm(Exception):
 
 def kind_of(f: Function) -> type:
     """The class that says what this function is: the nearest that defines its value, gradient or prox."""
-    return _defining(type(f))
+    own: type = type(f)
+    return _defining(own)
 
 
 @lru_cache(256)

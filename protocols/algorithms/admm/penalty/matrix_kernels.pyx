@@ -10,6 +10,11 @@ from protocols.functions.dense cimport (
     product, row_of, spare, stacked, to_triangle,
 )
 
+from protocols.functions.dense import each_times
+
+cdef enum:
+    SIDE = 48  # columns, up to which a loop beats BLAS
+
 
 cdef Matrix _root(values):
     """With one row it is a diagonal, which for one entry is also the triangle."""
@@ -98,6 +103,8 @@ cpdef stretches(roots, entries, x, state):
 def pulls_on(x, roots, state, double gamma):
     cdef Matrix own = as_vector(x, -1), parts = as_matrix(state, -1, own.width)
     cdef Py_ssize_t size = own.width, count = parts.height // 4, row, k
+    if size > SIDE:
+        return each_times(roots, state[0] - x - state[1] / gamma).ravel()
     cdef Matrix rows = as_matrix(roots, count * size, size), out = new_vector(count * size), gap = spare(1, size)
     for row in range(count):
         for k in range(size):

@@ -58,8 +58,9 @@ def test_a_trend_fades_in_place(form):
     assert_allclose(squares, np.square(wanted @ ROOTS[0].T).sum(axis=1))
 
 
-def test_the_pulls_of_consensus(form):
-    x, roots, state = draw(3), draw((2, 3, 3)), draw((4, 2, 3))
+@pytest.mark.parametrize("size", [3, 50])
+def test_the_pulls_of_consensus(form, size):
+    x, roots, state = draw(size), draw((2, size, size)), draw((4, 2, size))
     wanted = [root @ (y - x - u / 2.0) for root, y, u in zip(roots, state[0], state[1], strict=True)]
     assert_allclose(form.pulls_on(x, roots, state, 2.0), np.ravel(wanted))
 
