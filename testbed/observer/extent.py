@@ -16,6 +16,7 @@ from protocols.functions.base import Vector
 from protocols.functions.probing import DIGITS
 from testbed.observer.aggregated import Aggregated, Half, Iterate
 
+REACHES = 3.0  # in a length. So a kind's length is its spread, as it would be from the nearest origin
 OUTLYING = 10.0  # times what its peers show: a reach counts for no more
 
 
@@ -44,8 +45,8 @@ def extent_of(form: Aggregated, state: Iterate, reach: Vector, free: Vector, nat
         return Extent(np.inf)
 
     def size(least_spread: Vector) -> float:
-        shown = np.maximum(near, np.where(spread > least_spread, spread, 0.0))
-        return float(np.where(shown, np.minimum(OUTLYING * shown, longest), longest).max())
+        shown = np.maximum(OUTLYING * near, np.where(spread > least_spread, spread / REACHES, 0.0))
+        return float(np.where(shown, np.minimum(shown, longest), longest).max())
 
     return Extent(size(noise), size(noise) <= OUTLYING * size(rounding))
 

@@ -18,10 +18,9 @@ from protocols.functions.base import Vector
 from protocols.functions.probing import DIGITS, LADDER, ROUNDING, travel
 from protocols.functions.program import Mask
 from testbed.observer.aggregated import Aggregated, Half, Iterate
-from testbed.observer.extent import OUTLYING, Extent, extent_of, spreads
+from testbed.observer.extent import OUTLYING, REACHES, Extent, extent_of, spreads
 
 FINER = 100.0  # than the allowed error, an established optimum is
-_REACHES = 3.0  # in a length
 _USUAL = 1e-6  # a tolerance. The observer is no less accurate where a run asks for less
 _ZERO = 1e-6  # of a natural size, or of the largest energy: less counts as none
 _PROBES = 1.0, -1.0, 1e-3, -1e-3
@@ -88,8 +87,8 @@ def lengths_of(x: Vector, reach: Vector, room: Vector, natural: Vector, floor: f
     most = np.fmin(sizes[0].max(), sizes[1].max() / units if sizes[1].any() else np.inf) + np.zeros(len(x))
     if np.abs(x).max() <= _ZERO * natural.max():
         return np.where(most, most, 1.0)
-    longest = max(_REACHES * reach.max(), floor * most.max())
-    own = np.maximum(np.maximum(_REACHES * reach, floor * np.abs(x)), np.fmin(longest, _REACHES * room))
+    longest = max(REACHES * reach.max(), floor * most.max())
+    own = np.maximum(np.maximum(REACHES * reach, floor * np.abs(x)), np.fmin(longest, REACHES * room))
     return np.minimum(own, most)
 
 
@@ -108,7 +107,7 @@ def measure(form: Aggregated, state: Iterate, floor: float, is_own: bool = False
     reach = np.minimum(reach, max(np.abs(x).max(), _ZERO * natural.max()))
     slope = np.maximum(own.slope, f.sizes_transposed @ g.forces_for(theirs.slope))
     price = np.abs(f.transposed @ state.u)
-    is_held = reach > _REACHES * np.abs(x - state.x) + 10 * DIGITS * np.abs(x).max()
+    is_held = reach > REACHES * np.abs(x - state.x) + 10 * DIGITS * np.abs(x).max()
     extent = Extent(math.inf)
     if is_own:
         free = np.maximum(_free_reach(f, own), f.spread(g.sizes @ _free_reach(g, theirs)))
@@ -133,7 +132,7 @@ def measure(form: Aggregated, state: Iterate, floor: float, is_own: bool = False
     energy = (
         energy or np.nan_to_num(np.abs(f.values(state.x + lengths) - f.values(state.x - lengths)), posinf=0.0).max()
     )
-    worth = float(np.maximum(slope, price) @ lengths) / _REACHES
+    worth = float(np.maximum(slope, price) @ lengths) / REACHES
     curvatures = np.where(own.reach > lengths / 100, own.slope / own.reach, 0.0)
     of_y, rows = np.where(of_y, of_y, 1.0), np.where(rows, rows, 1.0)
     return Ruler(lengths, of_y, rows, reach, curvatures, float(energy), worth, extent.is_sure)

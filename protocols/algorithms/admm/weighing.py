@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from protocols.algorithms.admm.member import CliqueMember
-from protocols.algorithms.admm.penalty.choice import can_gain, has_room, is_plain_at_once, shows_in_time
+from protocols.algorithms.admm.penalty.choice import can_gain, is_cheap_to_try, is_plain_at_once, shows_in_time
 from protocols.algorithms.admm.penalty.learning import Learner
 from protocols.algorithms.admm.penalty.matrix import MatrixPenalty
 from protocols.algorithms.admm.penalty.number import Penalty
@@ -52,9 +52,8 @@ class Weighing(CliqueMember):
         if at_once:
             return choice == "auto" and is_plain_at_once(self.name, share, self.terms)
         lateness, residual = self._detector.lateness(), self.progress.residual
-        return shows_in_time(lateness, residual, tolerance, choice == "auto" and has_room(self.terms)) and can_gain(
-            share, self.terms
-        )
+        is_slow = shows_in_time(lateness, residual, tolerance, choice == "auto")
+        return is_slow and is_cheap_to_try(self.terms) and can_gain(share, self.terms)
 
     def restart(self, epoch: int) -> None:
         learner = self._learner

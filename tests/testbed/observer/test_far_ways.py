@@ -58,6 +58,32 @@ def test_agents_that_stop_minutes_off_have_not_converged(stated, centralised):
     assert result.converged == all(abs(x[0] - NOW) < 1.0 for x in result.x.values())
 
 
+def test_a_long_first_job_does_not_excuse_the_short_ones():
+    gaps = [14400.0, 30.0, 30.0, 30.0, 30.0]
+    best = np.cumsum([0.0, *gaps])
+
+    def share(name, data):
+        return Share(early(0.0 if int(name) else NOW), 1)
+
+    def apart(members):
+        return functions.Difference(functions.Box(upper=-gaps[int(members[0].name)]))
+
+    def status(off):
+        class Fixed:
+            def __init__(self, context):
+                self.x = np.array([NOW + best[int(context.name)] - off * (context.name == "5")])
+
+            def send(self):
+                return self.x
+
+            def receive(self, inbox):
+                return 0.0
+
+        return testbed.run(graph=PATH, problem=Problem(share, apart, pairwise=True), algorithm=Fixed).status
+
+    assert (status(0.1), status(60.0)) == ("converged", "wrong")
+
+
 def test_nor_where_the_optimum_is_given():
     problem = problem_of(*CASES["one square"][:2], optimum={name: [NOW] for name in PATH})
     result = testbed.run({"algorithm": {"metric": "scalar"}}, graph=PATH, problem=problem)

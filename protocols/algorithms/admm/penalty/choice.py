@@ -24,9 +24,9 @@ def can_gain(share: Share, cliques: Sequence[CliqueTerms]) -> bool:
     return share.dimension <= LARGEST_MATRIX and any(len(terms.clique) > 1 for terms in cliques)
 
 
-def has_room(cliques: Sequence[CliqueTerms]) -> bool:
-    """Whether some coupling takes more than one number."""
-    return any(terms.weighted or terms.size <= LARGEST_ITERATED for terms in cliques if len(terms.clique) > 1)
+def is_cheap_to_try(cliques: Sequence[CliqueTerms]) -> bool:
+    """Whether some coupling takes a matrix with no search, which pays only on entries that are seen to differ."""
+    return any(terms.weighted for terms in cliques if len(terms.clique) > 1)
 
 
 def shows_in_time(lateness: float, residual: float, tolerance: float, for_any_cause: bool) -> bool:
@@ -47,7 +47,7 @@ def is_plain_at_once(name: str, share: Share, cliques: Sequence[CliqueTerms]) ->
         return True
     if not all(terms.l1 is not None or hasattr(terms.cost, "batch") for terms in shared):
         return True
-    if not has_room(shared):
+    if not any(terms.weighted or terms.size <= LARGEST_ITERATED for terms in shared):
         return False
     if curved := curved_parts(share, f"agent {name}"):
         return has_uneven_rows(curved[0], share.dimension)

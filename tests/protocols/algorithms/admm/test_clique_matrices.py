@@ -207,7 +207,12 @@ def test_a_number_is_kept_unless_it_proves_slow(origin, metric):
 
 @pytest.mark.parametrize(
     "keys",
-    [{"loss": "huber"}, {"loss": "hinge", "l2": 0.1}, {"kind": "network-lasso"}, {"kind": "multi-task"}],
+    [
+        {"loss": "huber"},
+        {"loss": "hinge", "l2": 0.1},
+        {"kind": "network-lasso"},
+        pytest.param({"kind": "multi-task"}, marks=pytest.mark.slow),
+    ],
     ids=str,
 )
 def test_a_raw_table_needs_no_scaling(keys):
