@@ -26,7 +26,7 @@ cdef class Agent(Participant):
     cdef Neighbourhood _links
     cdef Schedule _schedule
     cdef Timers _timers
-    cdef double _free_at
+    cdef double _free_at, _patience
     cdef bint _is_updated
 
     cpdef take(self, double now, str sender, bytes frame)

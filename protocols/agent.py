@@ -67,6 +67,9 @@ class Agent(Participant):
         if self._horizon is not None:
             near.discovery.kept = self._horizon.plans
         self._new_share: Share | None = None
+        self._patience = (
+            1.0  # the lateness that may call for a new start. It doubles with each, until it settles
+        )
         self._is_updated = False  # from new data until it has looked at it
         self._past_work, self._past_rejected, self._epoch = Work(), 0, 0
         self._make_solver()
@@ -203,6 +206,7 @@ class Agent(Participant):
             replaced = self._solver
             self._past_work += replaced.work
             self._past_rejected += replaced.malformed
+            self._patience *= 2.0 if self._taken else 1.0
             self._make_solver()
             self._solver.arrange_after(replaced, self._view)
         if self._ending or epoch // EPOCH > former // EPOCH:
@@ -217,6 +221,8 @@ class Agent(Participant):
         if ending is None or (not ending and not self._prepare(now)):
             return False
         self._ending = ending or (SPENT if self._taken >= self._last_round else GOING)
+        if ending == SETTLED:
+            self._patience = 1.0
         self._ready = [b""] * len(schedule.peers) if self._ending else self._payloads()
         if self.step_time and (self._taken > taken or not (was_open or self._ending)):
             self._free_at = now + self.step_time
@@ -341,7 +347,7 @@ class Agent(Participant):
             if (wait := self._watchdog.look(self._x, progress.residual)) < 0:
                 self._links.open_epoch(EPOCH)
                 return None
-            if solver.wants_new_start(False):
+            if detector.lateness() >= self._patience and solver.wants_new_start(False):
                 self._open_new_start()
                 return None
             self._look_at = detector.age + wait

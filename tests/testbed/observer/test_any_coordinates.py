@@ -150,7 +150,7 @@ def test_a_tiny_row_counts_as_much_as_any(centralised):
 
 
 def test_advice_names_the_entries_whose_units_differ_and_following_it_helps():
-    scenario = {"run": {"max_rounds": 300}}
+    scenario = {"algorithm": {"metric": "scalar"}, "run": {"max_rounds": 300}}
     result = testbed.run(scenario, graph=PATH, problem=agreeing(np.array([1e5, 1.0]), bare=True))
     assert (
         not result.converged

@@ -3,7 +3,6 @@ import importlib.util
 import socket
 import sys
 import threading
-from contextlib import closing
 from types import SimpleNamespace
 
 import networkx as nx
@@ -77,8 +76,8 @@ def test_a_standing_cluster_runs_edited_code_also_from_a_loop_like_that_of_windo
 
     monkeypatch.setattr(asyncio.SelectorEventLoop, "add_reader", missing)
     monkeypatch.chdir(tmp_path)
-    with closing(cluster.start_local(1, 1)) as standing:
-        run = {"runtime": "dask", "scheduler": asyncio.run(cluster.local_address(standing)), "max_rounds": 3}
+    with LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as standing:
+        run = {"runtime": "dask", "scheduler": standing.scheduler_address, "max_rounds": 3}
         for number in (1, 2):
             (tmp_path / "edited.py").write_text(CONSTANT.format(number))
             result = testbed.run(scenario(3, run=run, algorithm={"name": "edited:Constant"}))

@@ -80,10 +80,14 @@ class Gauge:
         return float(np.square(self._weights[row].root.sizes).dot(self._extent()[self._entries[row]]))
 
     def is_wound_up(self) -> bool:
-        """Whether its duals and gaps have outgrown those of its first rounds, or x itself. Bounds would hide that."""
+        """Whether its duals and gaps have outgrown those of its first rounds, or x itself. Bounds would hide that.
+
+        A total's duals are transfers, which may pass through an agent whose own x is zero.
+        """
         if not (self._first_strains and self.has_scale):
             return False
-        return not self._sizes()[-1] <= _WOUND * min(max(self._first_strains), self._gross)
+        own = self._gross if self._counted.all() else inf
+        return not self._sizes()[-1] <= _WOUND * min(max(self._first_strains), own)
 
     def is_frozen(self) -> bool:
         """Whether the matrices are so firm that the rounding of x hides the duals. Then x stays, wherever it is."""

@@ -6,6 +6,8 @@ import pytest
 
 import testbed
 from testbed import Problem, Share, functions
+from testbed.experiments.campaign.case import Case
+from testbed.experiments.campaign.draws import draw_trial
 
 
 def table(path, rows):
@@ -39,6 +41,17 @@ def test_free_wind_sets_a_price_of_zero(tmp_path, other):
     result = dispatch(tmp_path, f"wind,0,0,0,500, {other} city,,,,,400")
     assert result.converged and result.total_prices == pytest.approx([0], abs=1e-6) and result.notes == []
     assert sum(map(sum, result.x.values())) == pytest.approx(400, abs=1e-6)
+
+
+@pytest.mark.parametrize("load", [380, 410, 420])
+def test_transfers_through_an_idle_plant_call_for_no_new_start(tmp_path, load):
+    plants = "wind,0,0,0,500, solar,0,0,0,200, gas,30,0.01,0,300, coal,20,0.01,0,300,"
+    assert dispatch(tmp_path, f"{plants} city,,,,,{load}").converged
+
+
+def test_a_lone_vehicle_whose_every_start_is_slow_ends_all_the_same():
+    """It is cut off while faults are still to come, so that its rounds are renewed and take no time."""
+    assert testbed.run(draw_trial(3_000_142, Case({})).scenario()).converged
 
 
 def test_agents_recover_from_a_brief_overload(tmp_path):
