@@ -67,9 +67,7 @@ class Agent(Participant):
         if self._horizon is not None:
             near.discovery.kept = self._horizon.plans
         self._new_share: Share | None = None
-        self._patience = (
-            1.0  # the lateness that may call for a new start. It doubles with each, until it settles
-        )
+        self._patience = 1.0  # the lateness that may call for a new start. It doubles with each, until it settles
         self._is_updated = False  # from new data until it has looked at it
         self._past_work, self._past_rejected, self._epoch = Work(), 0, 0
         self._make_solver()

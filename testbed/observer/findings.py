@@ -210,7 +210,7 @@ class _General(_Case):
         moved = float((np.abs(search.state.x - start.x) / ruler.x).max())
         if not search.has_arrived:
             has_left = self._at.duals is not None and moved > accuracy.allowed / _MARGIN
-            if has_left or self._is_beaten(search.state):
+            if (has_left and not self._has_strayed(search)) or self._is_beaten(search.state):
                 return replace(self.found, optimal=False)
             return replace(self.found, feasible=None) if search.has_lasting_gap else self.found
         goal = Optimum.at(self._form, search.state, ruler)
@@ -222,6 +222,11 @@ class _General(_Case):
         return replace(
             found, optimal=None if is_close_call else moved <= accuracy.allowed, estimate=moved + search.doubt
         )
+
+    def _has_strayed(self, search: Search) -> bool:
+        """An iteration whose γ does not suit the units may leave an optimum, for a point with gaps and no gain."""
+        gain = self._excess_over(Optimum.at(self._form, search.state, self._ruler))
+        return search.has_lasting_gap and gain <= self._accuracy.allowed
 
     def _is_beaten(self, state: Iterate) -> bool:
         """Whether one long step, after which the quick entries settle again, leads to a better feasible point."""

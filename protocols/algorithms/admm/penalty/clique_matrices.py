@@ -10,7 +10,7 @@ import numpy as np
 
 from protocols.algorithms.admm.penalty.first_matrices import first_root, form_for
 from protocols.algorithms.admm.penalty.matrix_step import MatrixStep
-from protocols.algorithms.admm.penalty.priced import PriceWeight, examined
+from protocols.algorithms.admm.penalty.priced import AsyncPriceWeight, PriceWeight, examined
 from protocols.algorithms.admm.penalty.root import Root
 from protocols.algorithms.admm.penalty.steering import Steering
 from protocols.algorithms.admm.penalty.weight import Weight
@@ -96,7 +96,8 @@ class CliqueMatrices(MatrixStep):
     def _first_weight(self, hessian_root: Vector | None, entries: Places, form: Form) -> Weight:
         own = None if hessian_root is None else hessian_root[:, entries]
         root = first_root(self._curvatures[entries], own, form)
-        return (PriceWeight if self._is_priced else Weight)(root, form, self._is_known[entries])
+        of_prices = PriceWeight if self._in_order else AsyncPriceWeight
+        return (of_prices if self._is_priced else Weight)(root, form, self._is_known[entries])
 
     def level(self) -> float:
         """The geometric mean of the matrices' diagonals."""

@@ -24,6 +24,7 @@ from protocols.functions.springs.entrywise import Entrywise
 from protocols.problem.response import Lifted
 from protocols.problem.totals import Beside, Priced
 
+_HIGHEST = 30.0  # times its start: the most that a root rises to under async
 _RECENT = 4.0  # a level remembers one in so many of its rounds
 _FREE_ROUNDS = 20  # before it is drawn to the agent's other levels
 
@@ -51,6 +52,14 @@ class PriceWeight(Weight):
 
     def _rise(self) -> float:
         return super()._rise() + (self._rounds > _FREE_ROUNDS) * min(max(self._lag, -1.0), 1.0) / 2
+
+
+class AsyncPriceWeight(PriceWeight):
+    """A quick clique's gap waits for a slow clique of the same agent, and would raise both levels without end."""
+
+    def _rise(self) -> float:
+        rise = super()._rise()
+        return rise if self.root.sizes[-1] < _HIGHEST * self.first.sizes[-1] else min(rise, 0.0)
 
 
 class _ExaminedPriced(Examined):

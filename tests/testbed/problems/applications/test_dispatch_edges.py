@@ -54,6 +54,11 @@ def test_a_lone_vehicle_whose_every_start_is_slow_ends_all_the_same():
     assert testbed.run(draw_trial(3_000_142, Case({})).scenario()).converged
 
 
+def test_cliques_of_uneven_pace_do_not_drive_the_prices_matrices_up():
+    trial = draw_trial(4_000_616, Case({})).changed(run={"max_rounds": 1500})
+    assert trial.tables["algorithm"]["schedule"] == "async" and testbed.run(trial.scenario()).converged
+
+
 def test_agents_recover_from_a_brief_overload(tmp_path):
     overload = {"at": "1s", "kind": "data", "data": table(tmp_path / "peak.csv", "city,,,,,900"), "duration": "300ms"}
     result = dispatch(tmp_path, "a,20,0.1,0,200, b,30,0.1,0,200, city,,,,,300", [overload])
