@@ -26,6 +26,8 @@ class Solved(NamedTuple):
 
 def solve(model: Model, near: Point) -> Solved:
     """`near` has a guess for any of the agents."""
+    if any(len(guess) != model.shares[name].dimension for name, guess in near.items() if name in model.graph):
+        return Solved()  # the agent refuses such data, but from another process its word comes later
     try:
         with np.errstate(all="ignore"):
             if not model.obstacle and (x := _as_small_program(model, near)):

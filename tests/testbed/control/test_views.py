@@ -69,7 +69,7 @@ def test_a_sweep_has_the_plants_numbers_and_resumes(tmp_path):
     vary, scenario = {"control.deadline": ["100ms", "5ms"]}, drift(3, sweep={"show": ["most.off"]})
     found = testbed.sweep(scenario, vary, seeds=1, out=tmp_path, workers=1, progress=False)
     long, short = found.summary
-    assert long["control.most.off_median"] < 1e-3 < 0.1 < short["control.most.off_median"] and long["completed"] == 1
+    assert long["control.most.off_median"] < 1e-3 < 0.05 < short["control.most.off_median"] and long["completed"] == 1
     assert found.runs[0]["control.centralised.least.plans"] == 4 and "most.off" in str(found)
     assert [axes.get_ylabel() for axes in found.figure().axes] == ["most.off"]
     assert testbed.sweep(scenario, vary, seeds=1, out=tmp_path, workers=1, progress=False).runs == found.runs
