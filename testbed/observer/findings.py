@@ -225,8 +225,8 @@ class _General(_Case):
 
     def _has_strayed(self, search: Search) -> bool:
         """An iteration whose γ does not suit the units may leave an optimum, for a point with gaps and no gain."""
-        gain = self._excess_over(Optimum.at(self._form, search.state, self._ruler))
-        return search.has_lasting_gap and gain <= self._accuracy.allowed
+        end = Optimum.at(self._form, search.state, self._ruler)
+        return search.has_lasting_gap and self._excess_over(end) <= self._accuracy.allowed
 
     def _is_beaten(self, state: Iterate) -> bool:
         """Whether one long step, after which the quick entries settle again, leads to a better feasible point."""

@@ -13,6 +13,7 @@ import numpy as np
 from protocols.functions.base import Vector
 from protocols.functions.probing import DIGITS
 from protocols.functions.program import Mask
+from protocols.problem.terms import owner_of
 from testbed.observer.aggregated import Aggregated, Half, Iterate
 from testbed.observer.ruler import Ruler
 
@@ -28,7 +29,7 @@ def stalled_owner(form: Aggregated, state: Iterate, ruler: Ruler, allowed: float
     if (found := _falls(form.f, state.x, ruler.x, state.u, least)).any():
         return f"agent {form.names[found.argmax()]}"
     if (found := _falls(form.g, state.y, ruler.y, state.u, least)).any():
-        return f"clique {{{', '.join(form.cliques[found.argmax()])}}}"
+        return owner_of(form.cliques[found.argmax()])
     return None
 
 
