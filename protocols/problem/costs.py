@@ -57,13 +57,18 @@ def _own_best(share: Share) -> Vector:
     return x
 
 
+def check_dimension(name: str, share: Share, x: Vector) -> None:
+    """x is from before the data that made this share."""
+    if share.dimension != len(x):
+        raise ProblemError(f"agent {name}: new data would change its dimension from {len(x)} to {share.dimension}.")
+
+
 def tried_out(name: str, share: Share, x: Vector) -> Share:
     """The same share, once its cost has borne a step from x."""
     owner = f"agent {name}"
     if not isinstance(share, Share):
         raise ProblemError(f"{owner}: the problem must give a Share, not {type(share).__name__}.")
-    if share.dimension != len(x):
-        raise ProblemError(f"{owner}: new data would change its dimension from {len(x)} to {share.dimension}.")
+    check_dimension(name, share, x)
     rough, smooth = unguarded_parts(share.cost, len(x), True, owner)  # apart: their joint prox is costly to set up
     with np.errstate(all="ignore"):
         if type(rough) is not Inequalities:  # which found a point when it was made

@@ -10,6 +10,7 @@ from protocols.errors import ProblemError
 from protocols.functions.dual_steps import DualSteps
 from protocols.functions.forms import NoForm, write
 from protocols.functions.program import Program, has_no_solution
+from protocols.problem.costs import check_dimension
 from testbed.observer.verdict import Judge
 from testbed.problems.component import Point
 from testbed.problems.whole import Model
@@ -26,9 +27,9 @@ class Solved(NamedTuple):
 
 def solve(model: Model, near: Point) -> Solved:
     """`near` has a guess for any of the agents."""
-    if any(len(guess) != model.shares[name].dimension for name, guess in near.items() if name in model.graph):
-        return Solved()  # the agent refuses such data, but from another process its word comes later
     try:
+        for name, guess in near.items():
+            check_dimension(name, model.shares[name], guess)
         with np.errstate(all="ignore"):
             if not model.obstacle and (x := _as_small_program(model, near)):
                 return Solved(x)

@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 import zipfile
 from collections.abc import Collection, Iterable
 from datetime import timedelta
@@ -34,11 +35,13 @@ def read_sheet(data: bytes, source: str, known_columns: Collection[str]) -> Deco
         if archive:
             _check_unpacked(archive, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        sheets = [
-            book.get_sheet_by_name(about.name)
-            for about in book.sheets_metadata
-            if about.visible == SheetVisibleEnum.Visible and about.typ == SheetTypeEnum.WorkSheet
-        ]
+        with warnings.catch_warnings():  # merged cells are not read, and older versions have no argument to say so
+            warnings.filterwarnings("ignore", ".*load_merged_cells", DeprecationWarning)
+            sheets = [
+                book.get_sheet_by_name(about.name)
+                for about in book.sheets_metadata
+                if about.visible == SheetVisibleEnum.Visible and about.typ == SheetTypeEnum.WorkSheet
+            ]
         sheets = [sheet for sheet in sheets if sheet.height]
         for sheet in sheets:  # an .xls file's size shows only once it is open
             check_dense(sheet.height, sheet.width, source, _CELL_BYTES)
