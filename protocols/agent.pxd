@@ -27,7 +27,7 @@ cdef class Agent(Participant):
     cdef Schedule _schedule
     cdef Timers _timers
     cdef double _free_at, _patience
-    cdef bint _is_updated
+    cdef bint _is_updated, _is_rewritten
 
     cpdef take(self, double now, str sender, bytes frame)
     cpdef double deadline(self) except? -1

@@ -76,6 +76,7 @@ class Agent(Participant):
         self._view: View | None = None
         self._ready: Sequence[bytes] | None = None  # the payloads of a step that has yet to take its time
         self._taken, self._last_round, self._free_at = 0, settings.max_rounds, 0.0  # `_taken` counts that step too
+        self._is_rewritten = self._stated.is_rewritten
         self.x, self.events = self._stated.x(self._x), near.events
         is_plain = settings.bits >= FULL_BITS and self._horizon is None
         self._envelope = None if is_plain else Envelope(settings.bits, self._schedule.in_order, self._horizon)
@@ -182,7 +183,7 @@ class Agent(Participant):
             return 0
         solver, number, ending = self._solver, schedule.number + 1, self._ending
         payloads, self._ready, self.x, self.rounds = self._ready, None, self._x, self._taken
-        if self._stated.is_rewritten:
+        if self._is_rewritten:
             self.x = self._stated.x(self._x)
         assert payloads is not None
         if self._horizon is not None:
@@ -267,7 +268,7 @@ class Agent(Participant):
         if self._solver.progress.diverged or self._watchdog.has_run_away(self._size()):
             self._links.open_epoch(GENERATION)
             self._follow_epoch()
-        if self._solver.wants_new_start(True):
+        if self._solver.wants_new_start(0.0):
             self._open_new_start()
             self._follow_epoch()
         if now < self._allowed_until:
@@ -298,7 +299,7 @@ class Agent(Participant):
         payloads: list[bytes | None] = []
         missing_neighbour, ending, is_attached = self._lifecycle.in_handshake, GOING, False
         for peer in self._schedule.peers:
-            frame = peer.current or _UNHEARD
+            frame = _UNHEARD if peer.current is None else peer.current
             heard.append(frame)
             if frame.layout == peer.layout:
                 payloads.append(frame.payload)
@@ -345,7 +346,7 @@ class Agent(Participant):
             if (wait := self._watchdog.look(self._x, progress.residual)) < 0:
                 self._links.open_epoch(EPOCH)
                 return None
-            if detector.lateness() >= self._patience and solver.wants_new_start(False):
+            if (lateness := detector.lateness()) >= self._patience and solver.wants_new_start(lateness):
                 self._open_new_start()
                 return None
             self._look_at = detector.age + wait

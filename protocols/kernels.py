@@ -63,8 +63,21 @@ def fill(out: Array, value: float) -> None:
     out.fill(value)
 
 
-def squared_norms(rows: Array) -> list[float]:
-    return rows.dot(rows.T).diagonal().tolist()
+def squared_norms(state: Array) -> tuple[float, ...]:
+    """Of its four parts."""
+    parts = state.reshape(4, -1)
+    return tuple(parts.dot(parts.T).diagonal().tolist())
+
+
+def mean_move(new: Array, old: Array, rounds: float) -> Array:
+    return (new - old) / rounds
+
+
+def distance(point: Array, origin: Array | None, units: Array | None) -> float:
+    """With each entry times its unit. None stands for zero, and for units of one."""
+    way = point if origin is None else point - origin
+    way = way if units is None else way * units
+    return sqrt(np.vdot(way, way))
 
 
 def ridge_step(v: Array, rows: Array, target: Array, squares: Array, shift: float) -> Array:
@@ -94,14 +107,19 @@ def clique_points(table: Array, shape: tuple[int, int, int], weighted: bool) -> 
     return moves if weighted else vectors[0] + moves, steps, np.flatnonzero(~heard).tolist()
 
 
-def gather(numbers: Array, places: Places, sizes: list[int]) -> list[bytes]:
-    """The numbers at these places, cut into pieces of so many bytes."""
-    packed = numbers[places].tobytes()
-    return [packed[end - size : end] for size, end in zip(sizes, accumulate(sizes), strict=True)]
+class Pieces:
+    """Payloads of so many bytes, whose numbers belong at these places of an array of `count`."""
 
+    def __init__(self, places: Places, sizes: Sequence[int], count: int) -> None:
+        self._places, self.sizes, self._count = places, tuple(sizes), count
 
-def add_up(start: Array, places: Places, sizes: list[int], pieces: Sequence[Any]) -> Array | None:
-    """`start`, with each number of the pieces added at its place. None unless all are bytes of the right sizes."""
-    if None in pieces or [*map(len, pieces)] != sizes:
-        return None
-    return start + np.bincount(places, np.frombuffer(b"".join(pieces)), len(start))
+    def gather(self, numbers: Array) -> list[bytes]:
+        packed = numbers[self._places].tobytes()
+        return [packed[end - size : end] for size, end in zip(self.sizes, accumulate(self.sizes), strict=True)]
+
+    def add_up(self, out: Array, start: Array, pieces: Sequence[Any]) -> bool:
+        """out ← start, with each number of the pieces added at its place. False unless all are bytes of their sizes."""
+        if None in pieces or tuple(map(len, pieces)) != self.sizes:
+            return False
+        np.add(start, np.bincount(self._places, np.frombuffer(b"".join(pieces)), self._count), out)
+        return True

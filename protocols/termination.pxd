@@ -1,6 +1,6 @@
 cimport cython
 
-from protocols.kernels cimport sqrt
+from protocols.kernels cimport distance, mean_move, sqrt
 from protocols.wire.frames cimport Frame
 
 cdef unsigned long long _LOW
@@ -23,6 +23,7 @@ cdef class Drift:
     cpdef clear(self)
     @cython.locals(window=cython.longlong)
     cpdef bint watch(self, x, long long number) except -1
+    cpdef double speed(self) except? -1
     @cython.locals(speed=double, slowing=double)
     cpdef double left(self, units) except -1
 
@@ -42,6 +43,8 @@ cdef class TerminationDetector:
     cpdef grow_older(self)
     @cython.locals(tolerance=double)
     cpdef bint has_converged(self, Progress progress, x, algorithm) except -1
+    @cython.locals(size=double, allowed=double, unrest=double)
+    cdef bint _is_near_wherever_zero_is(self, Progress progress, x, algorithm) except -1
     @cython.locals(frame=Frame, around=double, span=double, height=cython.longlong, least=cython.longlong, nearest=cython.ulonglong)
     cpdef bint update(self, bint converged, double size, list heard, bint missing_neighbour) except -1
     @cython.locals(height=cython.longlong)

@@ -21,8 +21,8 @@ from typing import Protocol
 from zlib import crc32
 
 from protocols.functions.base import Vector
-from protocols.functions.probing import DIGITS, ROUNDING
-from protocols.kernels import sqrt
+from protocols.functions.probing import BLUR, DIGITS
+from protocols.kernels import distance, mean_move, sqrt
 from protocols.wire.frames import Frame
 
 FLOOR = 1e-6  # of the largest squared size so far: what residuals are relative to when the answer is zero
@@ -97,24 +97,21 @@ class Drift:
         if self._x is not None:
             if window < 2 or window < number >> 4:
                 return False
-            self._former, self._velocity = self._velocity, (x - self._x) / window
+            self._former, self._velocity = self._velocity, mean_move(x, self._x, window)
             self._apart, self._window = self._window + window, window
         self._x, self._at = x, number
         return True
 
     def speed(self) -> float:
         """The distance a round."""
-        return inf if self._velocity is None else sqrt(self._velocity.dot(self._velocity))
+        return inf if self._velocity is None else distance(self._velocity, None, None)
 
     def left(self, units: Vector | None) -> float:
         """The distance still to go, with each coordinate times its unit."""
         velocity, former = self._velocity, self._former
         if velocity is None or former is None:
             return inf
-        change = velocity - former
-        if units is not None:
-            velocity, change = velocity * units, change * units
-        speed, slowing = sqrt(velocity.dot(velocity)), 2.0 * sqrt(change.dot(change)) / self._apart
+        speed, slowing = distance(velocity, None, units), 2.0 * distance(velocity, former, units) / self._apart
         return speed * (speed / slowing if speed < _HORIZON * slowing else _HORIZON)
 
 
@@ -164,10 +161,10 @@ class TerminationDetector:
 
     def _is_near_wherever_zero_is(self, progress: Progress, x: Vector, algorithm: Estimates) -> bool:
         """Where nothing holds any x from its own optimum, there is no span, and x must have all but its last digits."""
-        size, allowed, unrest = sqrt(x.dot(x)), sqrt(self._tolerance), algorithm.unrest()
+        size, allowed, unrest = distance(x, None, None), sqrt(self._tolerance), algorithm.unrest()
         self._own_span = min(max(_SPANS * algorithm.way_to_own_optimum(), _SPARE * size / allowed), _LONGEST)
         is_zero = progress.size + progress.scale <= FLOOR * FLOOR * progress.peak
-        if is_zero or max(self.drift.speed(), unrest) <= ROUNDING * size:
+        if is_zero or max(self.drift.speed(), unrest) <= BLUR * size:
             return True
         return max(self.drift.left(None), unrest) <= _LEFT * allowed * max(self._own_span, self._span_around)
 

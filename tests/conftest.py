@@ -1,5 +1,4 @@
 import importlib
-import importlib.util
 import os
 import sys
 
@@ -16,6 +15,7 @@ import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
 
 from protocols import compiled  # noqa: E402
+from tests.sources import source_of  # noqa: E402
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=25, suppress_health_check=list(HealthCheck)
@@ -31,7 +31,4 @@ def form(request):
         if not compiled.is_active():
             pytest.skip("this install is not compiled")
         return importlib.import_module(name)
-    spec = importlib.util.spec_from_file_location(name, os.path.join(compiled.ROOT, *name.split(".")) + ".py")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+    return source_of(name)

@@ -29,7 +29,7 @@ def make_layout(
     if settings.clique_matrices == "always" or (settings.clique_matrices != "never" and epoch >= wire.MATRICES):
         from protocols.algorithms.admm.matrices import layouts  # loads scipy
 
-        return layouts.LAYOUTS[settings.state](name, share, rule, settings, detector)
+        return layouts.LAYOUTS[settings.state](name, share, rule, settings)
     return LAYOUTS[settings.state][settings.lockstep](name, share, rule, settings, detector)
 
 

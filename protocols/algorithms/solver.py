@@ -59,8 +59,11 @@ class Solver:
         """Whether new data has left it with so little that it had better begin an epoch."""
         raise NotImplementedError
 
-    def wants_new_start(self, at_once: bool) -> bool:
-        """Whether all had better start afresh, with a matrix in each clique. It is asked now and then."""
+    def wants_new_start(self, lateness: float) -> bool:
+        """Whether all had better start afresh, with a matrix in each clique.
+
+        It is asked with 0 as an epoch begins, and then now and again while the lateness is 1 or more.
+        """
         return False
 
     def arrange(self, view: View) -> None:

@@ -1,15 +1,18 @@
 # cython: cdivision=True
 """`dense.py` as loops, which pass over zeros. That file says what each function does. Large ones go to LAPACK.
 
-The loops of faces and roots are built on its `Matrix`, whose type, order and sizes have been checked.
+The operations on a `Matrix` give spare ones.
 """
 
-cimport cython
 cimport numpy as cnp
-from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, fabs, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
+
+from protocols.arrays cimport (
+    Matrix, Places, add_rows, add_times, array_of, as_matrix, as_places, as_vector, empty, inner, new_matrix,
+    new_vector, plain, read, row_of, size_of, spare, write,
+)
 
 import numpy as np
 
@@ -24,105 +27,8 @@ cdef enum:
     TERMS = 4096  # of a product, up to which it beats BLAS
 
 
-@cython.final
-@cython.freelist(32)
-@cython.no_gc
-cdef class Matrix:
-    """A vector is one row. A `spare` one has no array, only `memory`."""
-
-
-@cython.final
-@cython.freelist(8)
-@cython.no_gc
-cdef class Places:
-    pass
-
-
-cdef inline bint _is_plain(array, int kind) noexcept:
-    if not cnp.PyArray_Check(array):
-        return False
-    return cnp.PyArray_TYPE(<cnp.ndarray> array) == kind and cnp.PyArray_ISCARRAY_RO(<cnp.ndarray> array)
-
-
 cdef inline Matrix _wrapped(array):
-    """All axes but the last count as rows."""
-    cdef Matrix matrix = Matrix.__new__(Matrix)
-    if not _is_plain(array, cnp.NPY_FLOAT64):
-        array = cnp.PyArray_FROM_OTF(array, cnp.NPY_FLOAT64, cnp.NPY_ARRAY_IN_ARRAY)
-    cdef cnp.ndarray plain = <cnp.ndarray> array
-    cdef int axis
-    matrix.array, matrix.at, matrix.height, matrix.width = array, <double *> cnp.PyArray_DATA(plain), 1, 1
-    for axis in range(cnp.PyArray_NDIM(plain)):
-        matrix.height, matrix.width = matrix.height * matrix.width, cnp.PyArray_DIM(plain, axis)
-    return matrix
-
-
-cdef Matrix as_matrix(array, Py_ssize_t height, Py_ssize_t width):
-    """To be read. A size of −1 allows any."""
-    cdef Matrix matrix = _wrapped(array)
-    if 0 <= height != matrix.height or 0 <= width != matrix.width:
-        raise ValueError(f"an array of shape {matrix.array.shape} does not fit the others")
-    return matrix
-
-
-cdef Matrix as_vector(array, Py_ssize_t size):
-    return as_matrix(array, 1, size)
-
-
-cdef Matrix in_place(array):
-    """To be written."""
-    if not (_is_plain(array, cnp.NPY_FLOAT64) and cnp.PyArray_ISWRITEABLE(array)):
-        raise ValueError("a writable, C-ordered array of float64 is needed")
-    return _wrapped(array)
-
-
-cdef Places as_places(array, Py_ssize_t size, Py_ssize_t limit):
-    cdef Places places = Places.__new__(Places)
-    cdef Py_ssize_t k
-    if not _is_plain(array, cnp.NPY_INTP):
-        array = cnp.PyArray_FROM_OTF(array, cnp.NPY_INTP, cnp.NPY_ARRAY_IN_ARRAY)
-    if cnp.PyArray_NDIM(array) != 1 or 0 <= size != cnp.PyArray_DIM(array, 0):
-        raise ValueError(f"places of shape {array.shape} do not fit the numbers")
-    places.array, places.at, places.size = array, <Py_ssize_t *> cnp.PyArray_DATA(array), cnp.PyArray_DIM(array, 0)
-    for k in range(places.size):
-        if not 0 <= places.at[k] < limit:
-            raise IndexError("a place is out of range")
-    return places
-
-
-cdef inline Matrix _zeros(int axes, Py_ssize_t height, Py_ssize_t width):
-    cdef cnp.npy_intp shape[2]
-    shape[0], shape[1] = height, width
-    cdef Matrix matrix = Matrix.__new__(Matrix)
-    matrix.array = cnp.PyArray_SimpleNew(axes, shape + 2 - axes, cnp.NPY_FLOAT64)
-    matrix.at, matrix.height, matrix.width = <double *> cnp.PyArray_DATA(<cnp.ndarray> matrix.array), height, width
-    memset(matrix.at, 0, height * width * sizeof(double))
-    return matrix
-
-
-cdef Matrix new_matrix(Py_ssize_t height, Py_ssize_t width):
-    return _zeros(2, height, width)
-
-
-cdef Matrix new_vector(Py_ssize_t size):
-    return _zeros(1, 1, size)
-
-
-cdef Matrix spare(Py_ssize_t height, Py_ssize_t width):
-    """Zeros that Python will not see, and which cost far less than an array. The operations below give such."""
-    cdef Matrix matrix = Matrix.__new__(Matrix)
-    matrix.memory = PyBytes_FromStringAndSize(NULL, height * width * sizeof(double))
-    matrix.at, matrix.height, matrix.width = <double *> PyBytes_AS_STRING(matrix.memory), height, width
-    memset(matrix.at, 0, height * width * sizeof(double))
-    return matrix
-
-
-cdef array_of(Matrix matrix):
-    if matrix.array is not None:
-        return matrix.array
-    cdef Matrix out = new_matrix(matrix.height, matrix.width)
-    memcpy(out.at, matrix.at, matrix.height * matrix.width * sizeof(double))
-    return out.array
+    return as_matrix(array, -1, -1)
 
 
 cdef Matrix _copy(Matrix matrix):
@@ -334,17 +240,16 @@ def column_norms(rows):
 
 
 cpdef joined(vectors):
-    cdef list parts = [as_vector(vector, -1) for vector in vectors]
+    cdef list parts = [plain(vector) for vector in vectors]
     cdef Py_ssize_t end = 0
-    cdef Matrix part
     for part in parts:
-        end += part.width
-    cdef Matrix out = new_vector(end)
-    cdef double *at = out.at
+        end += size_of(part)
+    out = empty(end)
+    cdef double *at = write(out, end)
     for part in parts:
-        memcpy(at, part.at, part.width * sizeof(double))
-        at += part.width
-    return out.array
+        memcpy(at, read(part, size_of(part)), size_of(part) * sizeof(double))
+        at += size_of(part)
+    return out
 
 
 cpdef tuple block_rows(blocks, Py_ssize_t size):
@@ -372,22 +277,27 @@ cpdef tuple block_rows(blocks, Py_ssize_t size):
 
 
 cpdef clipped(v, lower, higher):
-    cdef Matrix low = as_vector(lower, -1), high = as_vector(higher, low.width), given = as_vector(v, -1)
-    cdef Matrix out = new_vector(min(low.width, given.width))
-    cdef Py_ssize_t k
-    for k in range(out.width):
-        out.at[k] = low.at[k] if given.at[k] < low.at[k] else given.at[k]
-        out.at[k] = high.at[k] if out.at[k] > high.at[k] else out.at[k]
-    return out.array
+    v, lower, higher = plain(v), plain(lower), plain(higher)
+    cdef Py_ssize_t size = min(size_of(lower), size_of(v)), k
+    cdef double *given = read(v, size_of(v))
+    cdef double *low = read(lower, size_of(higher))
+    cdef double *high = read(higher, size_of(lower))
+    out = empty(size)
+    cdef double *x = write(out, size)
+    for k in range(size):
+        x[k] = low[k] if given[k] < low[k] else given[k]
+        x[k] = high[k] if x[k] > high[k] else x[k]
+    return out
 
 
 cpdef double largest(numbers) except? -1:
-    cdef Matrix given = _wrapped(numbers)
+    numbers = plain(numbers)
+    cdef Py_ssize_t size = size_of(numbers), k
+    cdef double *given = read(numbers, size)
     cdef double peak = 0.0
-    cdef Py_ssize_t k
-    for k in range(given.height * given.width):
-        if fabs(given.at[k]) > peak or given.at[k] != given.at[k]:
-            peak = fabs(given.at[k])
+    for k in range(size):
+        if fabs(given[k]) > peak or given[k] != given[k]:
+            peak = fabs(given[k])
     return peak
 
 

@@ -1,12 +1,13 @@
 # cython: cdivision=True
 """`formulas.py` as loops. That file says what each function does."""
 
+cimport cython
 cimport numpy as cnp
 from libc.float cimport DBL_EPSILON
 from libc.math cimport copysign, exp, fabs, sqrt
 from libc.string cimport memset
 
-from protocols.kernels cimport dot
+from protocols.arrays cimport dot, plain, read
 
 from protocols.functions import formulas
 
@@ -18,8 +19,11 @@ cdef enum:
     STEPS = 60  # towards one eigenvalue, which takes about three
 
 
+@cython.final
+@cython.freelist(8)
+@cython.no_gc
 cdef class _Numbers:
-    """An array as C-ordered float64, with its sizes. Axes that it lacks have the size 1."""
+    """A checked array with up to three axes. Those that it lacks have the size 1."""
 
     cdef object array
     cdef double *at
@@ -28,15 +32,14 @@ cdef class _Numbers:
 
 cdef _Numbers _read(array, Py_ssize_t size=-1):
     cdef _Numbers numbers = _Numbers.__new__(_Numbers)
-    if not (cnp.PyArray_Check(array) and cnp.PyArray_TYPE(array) == cnp.NPY_FLOAT64 and cnp.PyArray_ISCARRAY_RO(array)):
-        array = cnp.PyArray_FROM_OTF(array, cnp.NPY_FLOAT64, cnp.NPY_ARRAY_IN_ARRAY)
+    numbers.array = array = plain(array)
     cdef int axes = cnp.PyArray_NDIM(array)
-    numbers.array, numbers.at = array, <double *> cnp.PyArray_DATA(array)
     numbers.first = cnp.PyArray_DIM(array, 0) if axes > 0 else 1
     numbers.second = cnp.PyArray_DIM(array, 1) if axes > 1 else 1
     numbers.third = cnp.PyArray_DIM(array, 2) if axes > 2 else 1
     numbers.size = numbers.first * numbers.second * numbers.third
-    if axes > 3 or 0 <= size != numbers.size:
+    numbers.at = read(array, numbers.size)
+    if 0 <= size != numbers.size:
         raise ValueError(f"an array of shape {array.shape} does not fit the others")
     return numbers
 

@@ -16,7 +16,7 @@ from protocols.functions.base import Function, Vector
 from protocols.functions.composite import split
 from protocols.functions.program import NoSolution
 
-ROUNDING = 1e-14  # of a number: what a few operations leave of it
+BLUR = 1e-14  # of a number: what a few operations leave of it
 DIGITS = 1e-10  # of a number: no answer need be closer
 LADDER = tuple(1e3**rung for rung in range(9))  # times an ordinary step. Units 10¹² apart have curvatures 10²⁴ apart
 LARGEST_ITERATED = 64  # entries, up to which a prox alone is taken under a matrix. Its Jacobian costs a prox for each
@@ -37,10 +37,10 @@ def travel(prox: Callable[[float], Vector], x: Vector, thorough: bool = False) -
     """
     ways, before, going = np.zeros(len(x)), np.zeros(len(x)), np.ones(len(x), bool)
     if thorough:
-        going = ~(np.abs(prox(LADDER[-1]) - x) <= ROUNDING * np.abs(x))
+        going = ~(np.abs(prox(LADDER[-1]) - x) <= BLUR * np.abs(x))
     for multiple in LADDER if going.any() else ():
         now = np.abs(prox(multiple) - x)
-        now[now <= ROUNDING * np.abs(x)] = 0.0
+        now[now <= BLUR * np.abs(x)] = 0.0
         stopped = going & (now < 2.0 * before)
         ways[stopped] = np.maximum(now, before)[stopped]
         going &= ~stopped & np.isfinite(now)

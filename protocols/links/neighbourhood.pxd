@@ -5,7 +5,7 @@ from protocols.links.discovery cimport Discovery
 from protocols.links.outbox cimport Outbox
 from protocols.links.peer cimport Peer
 from protocols.links.schedules cimport Schedule
-from protocols.links.timers cimport Timers
+from protocols.links.timers cimport Chaser, Timers
 from protocols.states cimport Lifecycle
 from protocols.wire.frames cimport Frame, read_frame
 
@@ -13,8 +13,7 @@ cdef long long CARD, EPOCH, MAX_EPOCH, ONCE, STARTED, URGENT, VALUES, _USUAL, _L
 cdef str DOWN, EXPECTED, UP
 
 
-@cython.final
-cdef class Neighbourhood:
+cdef class Neighbourhood(Chaser):
     cdef readonly dict peers, owed
     cdef readonly Discovery discovery
     cdef readonly Attachments attachments
@@ -59,4 +58,6 @@ cdef class Neighbourhood:
     cdef _ping(self, Peer peer, double now, Outbox out)
     @cython.locals(count=Py_ssize_t, since=double)
     cpdef chase(self, Peer peer, double wait, double now, Outbox out)
+    @cython.locals(is_lone=bint)
+    cpdef double lone_pause(self) except? -1
     cdef _send_card(self, Peer peer, long long flags, double now, Outbox out)

@@ -10,7 +10,7 @@ from protocols.links.discovery import Discovery
 from protocols.links.outbox import Outbox
 from protocols.links.peer import BRIEF_ALARM, DOWN, EXPECTED, UP, Peer
 from protocols.links.schedules import Sent, schedule_for
-from protocols.links.timers import Timers
+from protocols.links.timers import Chaser, Timers
 from protocols.problem.view import View, whole_of
 from protocols.report import Event, LinkReport
 from protocols.settings import Settings
@@ -23,7 +23,7 @@ LONE_STEPS = 1000  # then a lone agent slows down more and more, or it would use
 _USUAL, _LAST = VALUES | STARTED, VALUES | STARTED | URGENT
 
 
-class Neighbourhood:
+class Neighbourhood(Chaser):
     def __init__(
         self,
         name: str,
@@ -236,7 +236,7 @@ class Neighbourhood:
 
     def lone_pause(self) -> float:
         """Seconds to wait after the last step, if it has links and nobody on them."""
-        is_lone = self.schedule.number > LONE_STEPS and not self.schedule.peers and self.peers
+        is_lone = self.schedule.number > LONE_STEPS and not self.schedule.peers and bool(self.peers)
         return self._settings.heartbeat * self.schedule.number / LONE_STEPS**2 if is_lone else 0.0
 
     def _send_values(self, peer: Peer, flags: int, sent: Sent, now: float, out: Outbox) -> None:

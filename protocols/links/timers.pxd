@@ -9,6 +9,10 @@ cdef long long HEAVY_LOSS, MANY_LINKS
 cdef str UP
 
 
+cdef class Chaser:
+    cpdef chase(self, Peer peer, double wait, double now, Outbox out)
+
+
 @cython.final
 cdef class Timers:
     cdef public double due_at
@@ -30,7 +34,7 @@ cdef class Timers:
     cpdef list reminders(self, double now)
     @cython.locals(peer=Peer, soonest=double, handshake=double, shortest=double, wait=double, slack=double)
     @cython.locals(timeout=double, due=double, riding=double, count=Py_ssize_t)
-    cpdef scan(self, double now, bint idle, chaser, Outbox out)
+    cpdef scan(self, double now, bint idle, Chaser chaser, Outbox out)
     cdef double _ack_delay(self, Peer peer) except? -1
     @cython.locals(quiet=double, due=double, rested=double, heartbeat=double, again=double)
     cdef double _due(self, Peer peer, double timeout, double wait, bint idle) except? -1

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from math import inf
-from typing import Protocol
 
 from protocols.links.outbox import Outbox
 from protocols.links.peer import UP, Peer
@@ -16,9 +15,10 @@ HEAVY_LOSS = 180  # 255ths. Past this, answers are rare, and it is our own pings
 MANY_LINKS = 16  # past this, scans are also an eighth of a timeout apart
 
 
-class Chaser(Protocol):
+class Chaser:
     def chase(self, peer: Peer, wait: float, now: float, out: Outbox) -> None:
         """`wait` is how long an ack of this peer's may take."""
+        raise NotImplementedError
 
 
 class Timers:

@@ -47,48 +47,53 @@ for zeros in range(8):
         EFFECTS[zeros][byte] = zlib.crc32(bytes([byte]) + bytes(zeros)) ^ zlib.crc32(bytes(zeros + 1))
 
 
+# The CRC-32 of two blocks or more. Carry-less products turn all blocks into one that leaves the same remainder, and
+# then that into 64 bits, of which Barrett's division takes the remainder. The constants are powers of x modulo the
+# polynomial, the polynomial itself, and its reciprocal.
 cdef extern from *:
     """
     #if defined(__x86_64__) && defined(__GNUC__)
-    #include <wmmintrin.h>
-    #define can_fold() __builtin_cpu_supports("pclmul")
-    #define SHIFTED(sum) (_mm_clmulepi64_si128(sum, shifts, 0x00) ^ _mm_clmulepi64_si128(sum, shifts, 0x11))
-    __attribute__((target("pclmul"))) static void fold(const uint8_t *start, Py_ssize_t size, uint8_t *out) {
-        const __m128i shifts = _mm_set_epi64x(0x0CCAA009E, 0x1751997D0);  /* x^96 and x^160 modulo the polynomial */
-        const __m128i *from = (const __m128i *) start, *end = (const __m128i *) (start + size);
-        __m128i front[3] = {{0}, _mm_loadu_si128(from) ^ _mm_cvtsi32_si128(-1), _mm_loadu_si128(from + 1)};
-        __m128i *padded = (__m128i *) ((uint8_t *) front + size % 16);  /* zeros in front leave the remainder */
-        __m128i sum = SHIFTED(_mm_loadu_si128(padded)) ^ _mm_loadu_si128(padded + 1);
-        for (from = (const __m128i *) (start + 16 + size % 16); from < end; from++)
-            sum = SHIFTED(sum) ^ _mm_loadu_si128(from);
-        _mm_storeu_si128((__m128i *) out, sum);
+    #include <immintrin.h>
+    #define can_fold() (__builtin_cpu_supports("pclmul") && __builtin_cpu_supports("ssse3"))
+    #define AT(place) _mm_loadu_si128((const __m128i *) (place))
+    #define TIMES _mm_clmulepi64_si128
+    __attribute__((target("pclmul,ssse3"))) static uint32_t fold(const uint8_t *start, Py_ssize_t size) {
+        static const int8_t slide[48] = {
+            [0 ... 15] = -1, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, [32 ... 47] = -1};
+        const __m128i shifts = _mm_set_epi64x(0x0CCAA009E, 0x1751997D0), half = _mm_set_epi64x(0, 0x163CD6124);
+        const __m128i divisor = _mm_set_epi64x(0x1F7011641, 0x1DB710641), word = _mm_cvtsi32_si128(-1);
+        const Py_ssize_t odd = size % 16;  /* zeros in front of these bytes leave the remainder as it is */
+        __m128i sum = _mm_shuffle_epi8(AT(start) ^ word, AT(slide + odd));
+        __m128i spilt = _mm_shuffle_epi8(word, AT(slide + 16 + odd));
+        for (Py_ssize_t place = odd; place < size; place += 16, spilt = _mm_setzero_si128())
+            sum = TIMES(sum, shifts, 0x00) ^ TIMES(sum, shifts, 0x11) ^ AT(start + place) ^ spilt;
+        sum = _mm_srli_si128(sum, 8) ^ TIMES(sum, shifts, 0x10);
+        sum = _mm_srli_si128(sum, 4) ^ TIMES(sum & word, half, 0x00);
+        sum ^= TIMES(TIMES(sum & word, divisor, 0x10) & word, divisor, 0x00);
+        return ~_mm_cvtsi128_si32(_mm_srli_si128(sum, 4));
     }
     #else
     #define can_fold() 0
-    #define fold(start, size, out)
+    #define fold(start, size) 0
     #endif
     """
     bint can_fold()
-    void fold(const uint8_t *start, Py_ssize_t size, uint8_t *out)
+    uint32_t fold(const uint8_t *start, Py_ssize_t size)
 
 
 cdef bint FOLDS = can_fold()
 
 
-cdef uint32_t _checksum(bytes data, Py_ssize_t size) except? 0:
+cdef inline uint32_t _checksum(bytes data, Py_ssize_t size) except? 0:
     """The CRC-32 of the first so many bytes."""
     if size > SHORT:
         return zlib.crc32(memoryview(data)[:size])
     cdef uint8_t *start = <uint8_t *> PyBytes_AS_STRING(data)
-    cdef uint8_t folded[BLOCK]
-    if not FOLDS or size < 2 * BLOCK:
-        return ~_go_on(0xFFFFFFFFU, start, size)
-    # Carry-less products turn all blocks into one that leaves the same remainder.
-    fold(start, size, folded)
-    return ~_go_on(0, folded, BLOCK)
+    return fold(start, size) if FOLDS and size >= 2 * BLOCK else _by_tables(start, size)
 
 
-cdef inline uint32_t _go_on(uint32_t total, uint8_t *start, Py_ssize_t size) noexcept:
+cdef uint32_t _by_tables(uint8_t *start, Py_ssize_t size) noexcept:
+    cdef uint32_t total = 0xFFFFFFFFU
     cdef uint64_t eight
     cdef Py_ssize_t place
     for place in range(size // 8):
@@ -101,7 +106,7 @@ cdef inline uint32_t _go_on(uint32_t total, uint8_t *start, Py_ssize_t size) noe
         )
     for place in range(size - size % 8, size):
         total = EFFECTS[0][(total ^ start[place]) & 255] ^ total >> 8
-    return total
+    return ~total
 
 
 @cython.final

@@ -188,9 +188,7 @@ class Link:
         fates = self._delays(_BLOCK)
         if self.conditions.loss:
             fates[self._drops(_BLOCK)] = _DROP
-        self._fates = array(
-            "d", fates.tobytes()
-        )  # as lists of floats, the blocks of a few hundred links fill the cache
+        self._fates = array("d", fates.tobytes())  # as lists, the blocks of a few hundred links would fill the cache
         self._next = 0
 
     def _delays(self, count: int) -> np.ndarray:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from protocols.functions.base import Vector
-from protocols.functions.probing import DIGITS, LADDER, ROUNDING
+from protocols.functions.probing import BLUR, DIGITS, LADDER
 from protocols.problem import Clique
 from testbed.observer import optimality, pooled
 from testbed.observer.aggregated import Aggregated, Iterate
@@ -77,7 +77,7 @@ def rounding_of(part: Component, optimum: Optimum, values: list[float], allowed:
         x = {name: own + sign * nudges[name] for name, own in optimum.x.items()}
         return abs(sum(part.values(x, optimum.y) or values) - sum(values))
 
-    return 4.0 * (change(1.0) + change(-1.0)) + optimality.NOISES * ROUNDING * sum(map(abs, values))
+    return 4.0 * (change(1.0) + change(-1.0)) + optimality.NOISES * BLUR * sum(map(abs, values))
 
 
 class _Case:

@@ -14,9 +14,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from protocols.functions.base import ROUNDING as LAST_DIGIT
-from protocols.functions.base import Vector
-from protocols.functions.probing import LADDER, ROUNDING
+from protocols.functions.base import ROUNDING, Vector
+from protocols.functions.probing import BLUR, LADDER
 from testbed.observer.aggregated import Aggregated, Half, Iterate, Stretch
 from testbed.observer.ruler import Ruler
 
@@ -92,7 +91,7 @@ class _HalfSteps:
         self._half, self._point, self._lengths, self._force = half, point, lengths, half.transposed @ u
         # Duals that cancel may be of any size, and explain no more than the costs make plausible.
         self._gross = np.minimum(half.sizes_transposed @ np.abs(u), _PLAUSIBLE * energy / lengths)
-        self._rounding = ROUNDING * np.abs(point), ROUNDING * half.largest(self._gross)[half.numbers] / half.loads
+        self._rounding = BLUR * np.abs(point), BLUR * half.largest(self._gross)[half.numbers] / half.loads
 
     def unrest(self, gamma: float, weight: float, slight: float, must_work: bool) -> float:
         half, point, lengths = self._half, self._point, self._lengths
@@ -118,7 +117,7 @@ class _HalfSteps:
         nudge = np.where(way / lengths == far[half.numbers], _NUDGE * lengths, 0.0)
         above, here, below = (half.values(point + sign * nudge) for sign in (1.0, 0.0, -1.0))
         slope, bend = np.abs(above - below) / (2.0 * _NUDGE), np.abs(above + below - 2.0 * here) / _NUDGE**2
-        rounding = ROUNDING * bend * (1.0 + half.largest(np.abs(point) / lengths))
+        rounding = BLUR * bend * (1.0 + half.largest(np.abs(point) / lengths))
         return np.nan_to_num(slope, posinf=0.0), np.nan_to_num(rounding, posinf=0.0)
 
 
@@ -126,7 +125,7 @@ def noise_of(form: Aggregated, state: Iterate, ruler: Ruler) -> Vector:
     """What rounding makes of each entry of a motion."""
     f, g, x, y, pull = form.f, form.g, np.abs(state.x), np.abs(state.y), np.abs(state.u) / state.gamma
     sizes = x + f.spread(pull), y + g.spread(pull), f.sizes @ x + g.sizes @ y + np.abs(form.c) + pull
-    return LAST_DIGIT * (np.concatenate(sizes) + ruler.motion())
+    return ROUNDING * (np.concatenate(sizes) + ruler.motion())
 
 
 @np.errstate(divide="ignore", invalid="ignore")

@@ -11,7 +11,7 @@ from protocols.functions.base import Vector
 from protocols.functions.curvature import SOFTEST, column_lengths
 from protocols.functions.newton import RIDGE, sparse_step
 from protocols.functions.operators import Operator
-from protocols.functions.probing import ROUNDING
+from protocols.functions.probing import BLUR
 from testbed.observer import wide
 from testbed.observer.ruler import Accuracy, lengths_of
 from testbed.problems.component import Component
@@ -61,7 +61,7 @@ def _look_at_wide(part: Component, x: Vector, floor: float) -> Look:
     hessian = Operator(lambda v: np.sum(part.ask(Piece.hessian_times, v), axis=0), diagonal)
     scales, units = hessian.scales(), np.sqrt(diagonal)
     slopes, reaches, largest, sums = zip(*part.ask(Piece.diagonal_pulls, x, scales), strict=True)
-    noise = 10 * ROUNDING * (math.sqrt(sum(sums)) + float(np.linalg.norm(x * units)))
+    noise = 10 * BLUR * (math.sqrt(sum(sums)) + float(np.linalg.norm(x * units)))
     step, is_sure = wide.newton_step(hessian, np.sum(slopes, axis=0), x, _l1_of(part), noise)
     reach = count * np.max(reaches, axis=0)
     strain = max(count * math.sqrt(max(largest)), floor * np.abs(x * units).max())
@@ -85,7 +85,7 @@ def newton(part: Component, x: Vector, accuracy: Accuracy) -> tuple[Vector, Look
         if length < accuracy.residual or 0.5 * last < length < 10 * fine:  # what is left is rounding
             return x + step, look
         ceiling, last = objective(x), length
-        while length > fine and not objective(x + step) <= ceiling + 10 * ROUNDING * abs(ceiling):
+        while length > fine and not objective(x + step) <= ceiling + 10 * BLUR * abs(ceiling):
             step, length = 0.5 * step, 0.5 * length
         x = x + step
     return None

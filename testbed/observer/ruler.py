@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from protocols.functions.base import Vector
-from protocols.functions.probing import DIGITS, LADDER, ROUNDING, travel
+from protocols.functions.probing import BLUR, DIGITS, LADDER, travel
 from protocols.functions.program import Mask
 from testbed.observer.aggregated import Aggregated, Half, Iterate
 from testbed.observer.extent import OUTLYING, REACHES, Extent, extent_of, spreads
@@ -182,7 +182,7 @@ def _paths(half: Half, point: Vector, gamma: float) -> _Paths:
 
     def move(multiple: float) -> Vector:
         way = np.abs(prox(multiple) - start)
-        return np.where(way > ROUNDING * np.abs(start), way, 0.0)
+        return np.where(way > BLUR * np.abs(start), way, 0.0)
 
     if np.isfinite(prox(LADDER[-1])).all() and not move(LADDER[-1]).any():
         return _Paths(*np.zeros((4, len(point))))

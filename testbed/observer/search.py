@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from protocols.functions.probing import DIGITS, ROUNDING
+from protocols.functions.probing import BLUR, DIGITS
 from testbed.observer import optimality
 from testbed.observer.aggregated import Aggregated, Iterate, Stretch
 from testbed.observer.ruler import Accuracy, Ruler, measure
@@ -97,7 +97,7 @@ class Search:
         state, ruler = self.state, self.ruler
         inexact = optimality.Steps(self.form, state, state.u, ruler).unrest(_MOST_CHANGE, math.inf)
         residual = self._residual(ruler) * max(self._firmness(ruler), 1.0)
-        unsure = max(residual, inexact, ROUNDING * float((np.abs(state.x) / ruler.x).max()))
+        unsure = max(residual, inexact, BLUR * float((np.abs(state.x) / ruler.x).max()))
         self.doubt = self._estimate(ruler, max(_EXCUSED * unsure, DIGITS), _HORIZON)
 
     def _tune(self, balance: float) -> None:

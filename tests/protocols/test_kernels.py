@@ -32,10 +32,17 @@ def test_the_lines_of_a_step_row_by_row(form, shape, relaxation, waiting):
 
 @SHAPES
 def test_filling_and_norms(form, shape):
-    rows = draw(shape)
-    assert_allclose(form.squared_norms(rows), (rows**2).sum(axis=1))
+    rows, state = draw(shape), draw((4, *shape))
+    assert_allclose(form.squared_norms(state), (state**2).sum(axis=(1, 2)))
     form.fill(rows, 2.0)
     assert_array_equal(rows, np.full(shape, 2.0))
+
+
+def test_moves_and_distances(form):
+    new, old, units = np.array([4.0, 9.0, 3.0])[::2], np.array([1.0, -1.0]), np.array([4.0, 1.25])
+    assert form.mean_move(new, old, 2).tolist() == [1.5, 2.0]
+    assert [form.distance(new, *rest) for rest in ((None, None), (old, None), (old, units))] == [5.0, 5.0, 13.0]
+    assert form.distance(old, None, np.array([3.0, 4.0])) == 5.0 and np.isnan(form.distance(new * np.nan, old, None))
 
 
 @pytest.mark.parametrize("shape", [(0, 3), (4, 10), (3, 400)], ids=str)
@@ -64,12 +71,12 @@ def test_a_cliques_points_take_each_members_step_or_else_the_smallest(form):
 
 
 def test_pieces_go_out_and_are_added_back(form):
-    numbers, places, sizes = np.array([1.0, 2.0, 4.0]), np.array([2, 0, 2], np.intp), [16, 0, 8]
-    pieces = form.gather(numbers, places, sizes)
+    numbers, sums, way = np.array([1.0, 2.0, 4.0]), np.ones(3), form.Pieces(np.array([2, 0, 2]), [16, 0, 8], 3)
+    pieces = way.gather(numbers)
     assert [np.frombuffer(piece).tolist() for piece in pieces] == [[4.0, 1.0], [], [4.0]]
-    assert form.add_up(numbers, places, sizes, pieces).tolist() == [2.0, 2.0, 12.0]
+    assert way.add_up(sums, numbers, pieces) and sums.tolist() == [2.0, 2.0, 12.0]
     for wrong in (pieces[:2], pieces[::-1], [pieces[0], None, pieces[2]]):
-        assert form.add_up(numbers, places, sizes, wrong) is None
+        assert not way.add_up(sums, numbers, wrong)
 
 
 def test_shrinking_keeps_a_nan(form):
@@ -87,8 +94,12 @@ def test_shrinking_keeps_a_nan(form):
         lambda: kernels.fill(np.frombuffer(bytes(8)), 1.0),
         lambda: kernels.weighted_slices(np.zeros((2, 3)), np.zeros(2), *np.zeros((2, 2, 3)), 1.0, 1.0),
         lambda: kernels.coupling_step(np.zeros(3), *np.zeros((2, 2, 3)), np.zeros(1), 1.0),
-        lambda: kernels.gather(np.zeros(3), np.array([3], np.intp), [8]),
-        lambda: kernels.add_up(np.zeros(3), np.array([0], np.intp), [16], [bytes(16)]),
+        lambda: kernels.distance(np.zeros(3), np.zeros(2), None),
+        lambda: kernels.squared_norms(np.zeros(6)),
+        lambda: kernels.Pieces(np.array([3]), [8], 3),
+        lambda: kernels.Pieces(np.array([0]), [16], 3),
+        lambda: kernels.Pieces(np.array([2]), [8], 3).gather(np.zeros(2)),
+        lambda: kernels.Pieces(np.array([2]), [8], 3).add_up(np.zeros(2), np.zeros(3), [bytes(8)]),
     ],
 )
 def test_the_loops_never_leave_their_arrays(call):

@@ -1,14 +1,13 @@
-cimport cython
-
 from protocols.algorithms.admm.member cimport CliqueMember
-from protocols.kernels cimport add_up, clique_points, fill, gather, weighted_slices
+from protocols.algorithms.admm.y_step cimport YStep
+from protocols.kernels cimport Pieces, clique_points, fill, weighted_slices
 
 
-@cython.final
-cdef class Batched:
-    cdef object _prox, _owner, _rows, _runs, _sent, _weight, _out, _in, _own, _start, _own_payload
+cdef class Batched(YStep):
+    cdef object _prox, _owner, _rows, _runs, _sent, _weight, _own, _start, _table, _own_payload
+    cdef Pieces _out, _in
     cdef tuple _shape
-    cdef list _sizes, _vectors
+    cdef list _vectors
     cdef bint _weighted
 
     cpdef list slices(self, CliqueMember member)

@@ -12,10 +12,10 @@ from collections.abc import Sequence, Set
 import numpy as np
 
 from protocols.algorithms.admm.member import CliqueMember
-from protocols.algorithms.admm.stacked import fill_gaps
+from protocols.algorithms.admm.y_step import YStep, fill_gaps
 from protocols.functions.base import Vector
 from protocols.functions.batches import Batch, batch_of
-from protocols.kernels import add_up, clique_points, fill, gather, weighted_slices
+from protocols.kernels import Pieces, clique_points, fill, weighted_slices
 from protocols.problem.guards import attempt
 from protocols.problem.terms import CliqueTerms
 from protocols.problem.view import View
@@ -31,7 +31,7 @@ def batch_for(cliques: list[CliqueTerms]) -> Batch | None:
     return attempt(first.owner, "its cost's batch", batch_of, [terms.cost for terms in cliques]) if alike else None
 
 
-class Batched:
+class Batched(YStep):
     def __init__(self, member: CliqueMember, view: View, prox: Batch) -> None:
         cliques, size = view.cliques, len(member.x)
         count, most = len(cliques), max(map(len, cliques))
@@ -53,11 +53,11 @@ class Batched:
         own = [(row, clique.index(member.name)) for row, clique in enumerate(cliques)]
         pairs = zip(view.neighbours, self._rows, strict=True)
         theirs = [(row, cliques[row].index(name)) for name, rows in pairs for row in rows]
-        self._out = places(1, [(row, 0) for row, _ in (*theirs, *own)])
-        self._in = places(most, theirs + own)
         self._own = np.array([row * most + slot for row, slot in own])
-        self._sizes = [8 * (vectors * size + 1) * len(rows) for rows in (*self._rows, own)]
-        self._start = np.zeros(count * most * (vectors * size + 1))
+        self._start, self._table = np.zeros((2, count * most * (vectors * size + 1)))
+        sizes = [8 * (vectors * size + 1) * len(rows) for rows in (*self._rows, own)]
+        self._out = Pieces(places(1, [(row, 0) for row, _ in (*theirs, *own)]), sizes, len(self._sent))
+        self._in = Pieces(places(most, theirs + own), sizes, len(self._start))
         fillers = np.arange(most) >= np.array([len(clique) for clique in cliques])[:, None]
         self._start[-count * most :][fillers.ravel()] = math.inf if self._weighted else 1e-300
 
@@ -69,20 +69,17 @@ class Batched:
             self._vectors[0][...] = member.y
             weighted_slices(self._vectors[1], member.x, member.y, member.u, pull, math.inf)
         fill(self._weight, 1.0 / member.beta)
-        payloads = gather(self._sent, self._out, self._sizes)
+        payloads = self._out.gather(self._sent)
         self._own_payload = payloads.pop()
         return payloads
 
     def step_y(
         self, member: CliqueMember, payloads: Sequence[bytes | None], behind: Set[int], new_y: Vector
     ) -> Set[int]:
-        """Fill in `new_y`. It is void in the rows that are returned: their cliques wait."""
-        table = add_up(self._start, self._in, self._sizes, [*payloads, self._own_payload])
-        if table is None:
-            filled = fill_gaps(member, payloads, self._sizes[:-1], self._rows)[0]
-            table = add_up(self._start, self._in, self._sizes, [*filled, self._own_payload])
-            assert table is not None
-        points, steps, unheard = clique_points(table, self._shape, self._weighted)
+        if not self._in.add_up(self._table, self._start, [*payloads, self._own_payload]):
+            filled = fill_gaps(member, payloads, self._in.sizes[:-1], self._rows)[0]
+            self._in.add_up(self._table, self._start, [*filled, self._own_payload])
+        points, steps, unheard = clique_points(self._table, self._shape, self._weighted)
         if unheard:
             behind = behind | set(unheard)
         if len(behind) < len(new_y):

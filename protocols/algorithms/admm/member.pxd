@@ -5,7 +5,7 @@ from protocols.algorithms.admm.residuals cimport Residuals
 from protocols.algorithms.admm.step_sizes cimport largest_alpha, largest_beta
 from protocols.algorithms.admm.penalty.tuning cimport Tuner
 from protocols.algorithms.solver cimport Solver
-from protocols.kernels cimport fill
+from protocols.kernels cimport distance, fill
 
 
 cdef class CliqueMember(Solver):

@@ -29,7 +29,7 @@ from protocols.algorithms.admm.step_sizes import (
 from protocols.algorithms.solver import Solver
 from protocols.errors import ProblemError
 from protocols.functions.base import Vector
-from protocols.kernels import fill
+from protocols.kernels import distance, fill
 from protocols.problem import Clique, CouplingRule, Share
 from protocols.problem.costs import first_x
 from protocols.problem.shift import Shift
@@ -237,7 +237,7 @@ class CliqueMember(Solver):
         return self.penalty.error_left(self.x, self.gamma, self._residuals, drift, precise)
 
     def unrest(self) -> float:
-        return math.sqrt(np.vdot(self.gap, self.gap) / self._count)
+        return distance(self.gap, None, None) / math.sqrt(self._count)
 
     def way_to_own_optimum(self) -> float:
         return self.penalty.way_to_own_optimum(self.x, self.alpha)

@@ -12,13 +12,14 @@ from collections.abc import Mapping, Sequence, Set
 import numpy as np
 
 from protocols.algorithms.admm.member import CliqueMember
+from protocols.algorithms.admm.y_step import YStep
 from protocols.functions.base import Vector
 from protocols.problem import Clique
 from protocols.problem.view import View
 from protocols.wire.variables import Runs
 
 
-class OneByOne:
+class OneByOne(YStep):
     def __init__(self, member: CliqueMember, view: View, known: Mapping[Clique, Vector]) -> None:
         self._rows, self._terms = view.shared_rows(), member.terms
         self.whole_y: dict[Clique, Vector] = {}
@@ -55,7 +56,6 @@ class OneByOne:
     def step_y(
         self, member: CliqueMember, payloads: Sequence[bytes | None], behind: Set[int], new_y: Vector
     ) -> Set[int]:
-        """Fill in `new_y`, except for the rows that are returned: their cliques wait."""
         heard = member.numbers(payloads, self._sizes)
         waiting = set(behind)
         for row, terms in enumerate(member.terms):

@@ -12,7 +12,6 @@ clique waits until each member has answered its last move. With over-relaxation,
 from __future__ import annotations
 
 from collections.abc import Sequence, Set
-from typing import Any
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from protocols.algorithms.admm.clique_rounds import CliqueRounds
 from protocols.algorithms.admm.one_by_one import OneByOne
 from protocols.algorithms.admm.stacked import Stacked
 from protocols.algorithms.admm.weighing import Weighing
+from protocols.algorithms.admm.y_step import YStep
 from protocols.functions import Consensus
 from protocols.kernels import dual_step, replace_y
 from protocols.problem.view import View
@@ -32,6 +32,8 @@ _NONE: Set[int] = frozenset()
 
 
 class Sliced(Weighing):
+    _cliques: YStep
+
     def write(self) -> Sequence[bytes]:
         self.step_x()
         payloads = self._cliques.slices(self)
@@ -52,24 +54,22 @@ class Sliced(Weighing):
         return self.end_round(heard, waiting, 0.0)
 
     def arrange(self, view: View) -> None:
-        self._cliques: Any = self._cliques if self.cliques else None
+        former = self._cliques if self.cliques else None
         Weighing.arrange(self, view)
         self._new_y, self._rows = np.zeros_like(self.y), view.shared_rows()
-        self._choose_y_step(view)
+        self._cliques = self._y_step_for(view, former)
 
     def recouple(self, view: View) -> bool:
         if fits := Weighing.recouple(self, view):
-            self._choose_y_step(view)
+            self._cliques = self._y_step_for(view, self._cliques)
         return fits
 
-    def _choose_y_step(self, view: View) -> None:
-        former = self._cliques
+    def _y_step_for(self, view: View, former: YStep | None) -> YStep:
         if all(type(t.rough) is Consensus and not t.smooth and len(set(t.dimensions)) == 1 for t in self.terms):
-            self._cliques = Stacked(self.terms, len(self.x), self._rows)
-        elif batch := batch_for(self.terms):
-            self._cliques = Batched(self, view, batch)
-        else:
-            self._cliques = OneByOne(self, view, former.whole_y if isinstance(former, OneByOne) else {})
+            return Stacked(self.terms, len(self.x), self._rows)
+        if batch := batch_for(self.terms):
+            return Batched(self, view, batch)
+        return OneByOne(self, view, former.whole_y if isinstance(former, OneByOne) else {})
 
     def begin_epoch(self, epoch: int) -> None:
         if self.settings.bits < FULL_BITS:

@@ -1,14 +1,12 @@
-cimport cython
-
 from protocols.algorithms.admm.member cimport CliqueMember
-from protocols.kernels cimport add_up, consensus_prox, fill, gather, weighted_slices
+from protocols.algorithms.admm.y_step cimport YStep
+from protocols.kernels cimport Pieces, consensus_prox, fill, weighted_slices
 
 
-@cython.final
-cdef class Stacked:
-    cdef object _l1, _places, _sent, _w, _weight, _dimension
+cdef class Stacked(YStep):
+    cdef object _l1, _sent, _sums, _w, _weight, _dimension
     cdef tuple _rows
-    cdef list _sizes
+    cdef Pieces _pieces
 
     cpdef list slices(self, CliqueMember member)
     cpdef step_y(self, CliqueMember member, payloads, behind, new_y)

@@ -17,7 +17,7 @@ from protocols.problem import Share
 from protocols.settings import Settings
 
 GOLDEN_RATIO = 1.618033988749895
-ROUNDING = 1e-9  # a pinned value that is the bound, up to its last digits, meets it
+_LAST_DIGITS = 1e-9  # a pinned value that is the bound, up to its last digits, meets it
 RELAXATION = 1.6  # in φ's place. With more, the modes that shrink by r − 1 a round hold easy problems up
 FLAT_RELAXATION = 1.25  # worth as much as φ = 1.6
 NO_STIFFNESS = 1e-9  # so small that the duals of a cost with no units are nothing beside those of its neighbours
@@ -81,7 +81,7 @@ def pinned_beta(beta: float, stiffness: float, phi: float, smoothness: float, un
 def alpha_violation(alpha: float, load: float, smoothness: float) -> tuple[str, str] | None:
     """The parameter that breaks the theorem and what the theorem needs, or None."""
     bound = largest_alpha(load, smoothness)
-    return ("alpha", f"alpha <= {bound:.6g} with its gamma and cliques") if alpha > bound * (1 + ROUNDING) else None
+    return ("alpha", f"alpha <= {bound:.6g} with its gamma and cliques") if alpha > bound * (1 + _LAST_DIGITS) else None
 
 
 def beta_violation(beta: float, stiffness: float, phi: float, smoothness: float) -> tuple[str, str] | None:
@@ -89,10 +89,10 @@ def beta_violation(beta: float, stiffness: float, phi: float, smoothness: float)
     if phi >= 2:
         return "phi", "phi < 2"
     slack = 1 / beta - 3 * smoothness - _rho(phi) * stiffness
-    met = slack > 0 or (phi == 1 and slack >= -ROUNDING / beta)
+    met = slack > 0 or (phi == 1 and slack >= -_LAST_DIGITS / beta)
     if not met and phi >= GOLDEN_RATIO:
         return "phi", "phi < 1.618 when beta = 1/gamma"
-    if not met or beta * stiffness > 1 + ROUNDING:
+    if not met or beta * stiffness > 1 + _LAST_DIGITS:
         return "beta", f"beta <= {largest_beta(stiffness, phi, smoothness):.6g} with its gamma and phi"
     return None
 

@@ -45,14 +45,13 @@ class Weighing(CliqueMember):
     def is_stale(self) -> bool:
         return self._learner.is_stale() or CliqueMember.is_stale(self)
 
-    def wants_new_start(self, at_once: bool) -> bool:
+    def wants_new_start(self, lateness: float) -> bool:
         choice, share, tolerance = self.settings.clique_matrices, self.penalty.share, self.settings.tolerance
         if choice == "never" or self._learner.on:
             return False
-        if at_once:
+        if not lateness:
             return choice == "auto" and is_plain_at_once(self.name, share, self.terms)
-        lateness, residual = self._detector.lateness(), self.progress.residual
-        is_slow = shows_in_time(lateness, residual, tolerance, choice == "auto")
+        is_slow = shows_in_time(lateness, self.progress.residual, tolerance, choice == "auto")
         return is_slow and is_cheap_to_try(self.terms) and can_gain(share, self.terms)
 
     def restart(self, epoch: int) -> None:

@@ -2,15 +2,19 @@
 """`face.py` as loops. That file says what each function does."""
 
 cimport cython
+cimport numpy as cnp
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy, memset
 
-from protocols.functions.dense cimport (
-    Matrix, Places, add_rows, add_times, array_of, as_matrix, as_places, as_vector, inner, inverted, multiply,
-    new_matrix, new_vector, product, row_of, rows_in, spare, square_of, stacked, to_triangle,
+from protocols.arrays cimport (
+    Matrix, Places, add_rows, add_times, array_of, as_matrix, as_places, as_vector, empty, inner, multiply, new_matrix,
+    plain, read, row_of, spare, write,
 )
+from protocols.functions.dense cimport inverted, product, rows_in, square_of, stacked, to_triangle
 
 from protocols.functions.springs import polyhedron
+
+cnp.import_array()
 
 cdef double EXACT = polyhedron.EXACT, FIRM = polyhedron.FIRM, NIL = polyhedron.NIL
 
@@ -61,7 +65,7 @@ cpdef tuple ways_of(scaled, held):
     return along.array, back.array
 
 
-def drift(before, now, bends):
+cpdef double drift(before, now, bends) except? -1:
     cdef Matrix old = as_vector(before, -1), new = as_vector(now, old.width), own = as_vector(bends, -1)
     cdef double least = INFINITY, most = 0.0, first, second
     cdef Py_ssize_t k
@@ -91,13 +95,6 @@ cdef inline void _add_sizes(double *out, double factor, double *v, Py_ssize_t si
 
 @cython.final
 cdef class Face:
-    cdef readonly object held, springs
-    cdef Places _held
-    cdef Matrix _M, _root, _row_sizes, _kinds, _loose, _along, _back, _rates, _bent
-    cdef Matrix _rows, _pulled, _inverse
-    cdef Matrix _c, _t, _q, _z, _pull, _slope, _steps, _way, _work
-    cdef bint _can_leave
-
     def __init__(self, shape, held, along, back):
         self._M = as_matrix(shape.M, -1, -1)
         cdef Py_ssize_t count = self._M.height, size = self._M.width, row, k
@@ -124,15 +121,18 @@ cdef class Face:
         self._z, self._slope, self._way = spare(1, size), spare(1, size), spare(1, size)
         self._work = spare(1, max(size, returns.width, ways.width))
 
-    def aim(self, springs, z, x, stretch, c, t, q):
+    cpdef aim(self, springs, z, x, stretch, c, t, q):
         cdef Py_ssize_t size = self._M.width, row, k
         if springs is not self.springs:
             self.springs, self._rows = None, as_matrix(springs, -1, -1)
             self._pulled, self._pull = product(self._rows, self._along), spare(1, self._rows.height)
             self._inverse = inverted(to_triangle(stacked(self._bent, self._pulled)))
         self.springs = None  # until all else has been read
-        cdef Matrix rows = self._rows, root = self._root, start = as_vector(z, size), rest = as_vector(x, rows.width)
-        cdef Matrix given = as_vector(stretch, rows.height)
+        cdef Matrix rows = self._rows, root = self._root
+        z, x, stretch = plain(z), plain(x), plain(stretch)
+        cdef double *start = read(z, size)
+        cdef double *rest = read(x, rows.width)
+        cdef double *given = read(stretch, rows.height)
         if self._q is None or c is not self._c.array or t is not self._t.array or q is not self._q.array:
             self._c, self._t, self._q = as_vector(c, self._M.height), as_vector(t, root.height), as_vector(q, size)
         self.springs = springs
@@ -141,15 +141,15 @@ cdef class Face:
         cdef double *point = self._z.at
         for k in range(self._held.size):
             row = self._held.at[k]
-            work[k] = inner(row_of(self._M, row), start.at, size) + self._c.at[row]
+            work[k] = inner(row_of(self._M, row), start, size) + self._c.at[row]
         for k in range(size):
-            point[k], slope[k] = start.at[k] - inner(row_of(self._back, k), work, self._held.size), self._q.at[k]
+            point[k], slope[k] = start[k] - inner(row_of(self._back, k), work, self._held.size), self._q.at[k]
         for row in range(root.height):
             add_times(slope, inner(row_of(root, row), point, size) + self._t.at[row], row_of(root, row), size)
         for k in range(rows.width):
-            work[k] = point[k] - rest.at[k]
+            work[k] = point[k] - rest[k]
         for row in range(rows.height):
-            self._pull.at[row] = inner(row_of(rows, row), work, rows.width) + given.at[row]
+            self._pull.at[row] = inner(row_of(rows, row), work, rows.width) + given[row]
         add_rows(slope, 1.0, self._pull.at, rows)
         memset(self._steps.at, 0, self._steps.width * sizeof(double))
         add_rows(self._steps.at, 1.0, slope, self._along)
@@ -162,13 +162,14 @@ cdef class Face:
         if self.springs is None:
             raise AttributeError("the face has no step yet")
 
-    def point(self, double share):
+    cpdef point(self, double share):
         self._must_have_aimed()
-        cdef Matrix out = new_vector(self._z.width)
+        out = empty(self._z.width)
+        cdef double *z = write(out, self._z.width)
         cdef Py_ssize_t k
-        for k in range(out.width):
-            out.at[k] = self._z.at[k] - share * self._way.at[k]
-        return out.array
+        for k in range(self._z.width):
+            z[k] = self._z.at[k] - share * self._way.at[k]
+        return out
 
     cdef inline double _rate(self, Py_ssize_t row) noexcept:
         return inner(row_of(self._rates, row), self._steps.at, self._steps.width)
@@ -179,7 +180,7 @@ cdef class Face:
     cdef inline double _noise(self, Py_ssize_t row) noexcept:
         return EXACT * (_size_of_terms(row_of(self._M, row), self._z.at, self._z.width) + fabs(self._c.at[row]))
 
-    def blocking(self):
+    cpdef (Py_ssize_t, double) blocking(self):
         self._must_have_aimed()
         cdef Py_ssize_t first = -1, row
         cdef double share = 1.0, rate, slack
@@ -190,7 +191,7 @@ cdef class Face:
                     first, share = row, max(slack, 0.0) / rate
         return first, share
 
-    def most_broken(self):
+    cpdef Py_ssize_t most_broken(self) except -2:
         self._must_have_aimed()
         cdef Py_ssize_t worst = -1, row, k
         cdef double most = 0.0, excess
@@ -226,7 +227,7 @@ cdef class Face:
     def prices(self):
         return array_of(self._prices())[0]
 
-    def released(self):
+    cpdef Py_ssize_t released(self) except -2:
         if not self._can_leave:
             return -1
         cdef Matrix prices = self._prices()

@@ -34,6 +34,7 @@ class Faces(Sprung):
         self._P: Vector = program.P.dense(n, n)
         self._M, self._c = program.M.dense(m, n), program.c
         self._lower, self._upper = bounds_of(program, size)
+        self._is_bare = n == size and not np.count_nonzero(np.isfinite((self._lower, self._upper)))  # then z is x
         self._is_inside, self._bends, self._turns = False, self._P.diagonal().copy(), 4 * (m + n)
         self.z: Vector = np.zeros(n)
         self._prox: ProgramProx | None = None
@@ -72,7 +73,7 @@ class Faces(Sprung):
         if not ((self._is_inside or self._enter(x, stretch)) and self._walk(x, stretch)):
             self._solve_inside(x, stretch)
             self._walk(x, stretch)
-        return clipped(self.z, self._lower, self._upper)
+        return self.z if self._is_bare else clipped(self.z, self._lower, self._upper)
 
     def give(self, x: Vector, stretch: Vector, moved: Vector, turn: int) -> Vector:
         return face.give(slice(0, len(stretch))) if (face := self._factored()) else np.full(len(stretch), 0.5)

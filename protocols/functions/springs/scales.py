@@ -9,7 +9,7 @@ import numpy as np
 from protocols.functions.base import Vector
 from protocols.functions.dense import triangular_root
 from protocols.functions.presolve import bounds_of
-from protocols.functions.probing import ROUNDING, tried
+from protocols.functions.probing import BLUR, tried
 from protocols.functions.program import Mask, Program
 
 _ENDLESS = 1e11  # users write such a bound for none
@@ -95,7 +95,7 @@ def _on_path(prox: Callable[[Vector, float], Vector], x: Vector) -> tuple[Vector
     if len(path) < 3:
         return np.zeros(len(x)), np.zeros(len(x), bool), np.zeros(len(x))
     ways = np.abs(path - path[0])
-    ways[ways <= ROUNDING * np.maximum(1e3 * np.abs(path[0]), np.abs(path[0]).max())] = 0.0
+    ways[ways <= BLUR * np.maximum(1e3 * np.abs(path[0]), np.abs(path[0]).max())] = 0.0
     for row in range(1, len(ways)):  # a system that a long step makes singular gives any number at all
         ways[row] = np.where(scatter[row] > 0.03 * ways[row], ways[row - 1], ways[row])
     rests = (ways[1:] < 2.0 * ways[:-1]) & (ways[:-1] > 1e-3 * ways.max(axis=0))

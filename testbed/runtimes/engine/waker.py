@@ -16,7 +16,7 @@ class Waker:
         self._asyncio_future_blocking = False
         self._wake: Callable[[Waker], Any] | None = None
         self._context = Context()
-        self._cancelled = False
+        self._cancelled = self._has_yielded = False
 
     def give(self) -> None:
         """Run the task until it waits again. Call this from a callback of the loop, since tasks cannot nest."""
@@ -26,8 +26,15 @@ class Waker:
         self._context.run(wake, self)
 
     def __await__(self) -> Generator[Waker, None, None]:
-        self._asyncio_future_blocking = True
-        yield self
+        """It is its own iterator, which saves making a generator for each step."""
+        self._has_yielded = False
+        return self  # type: ignore[return-value]
+
+    def __next__(self) -> Waker:
+        if self._has_yielded:
+            raise StopIteration
+        self._has_yielded = self._asyncio_future_blocking = True
+        return self
 
     def get_loop(self) -> asyncio.AbstractEventLoop:
         return self._loop

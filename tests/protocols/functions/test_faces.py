@@ -10,14 +10,17 @@ from protocols.functions.forms import program_of
 from protocols.functions.program import NoSolution
 from protocols.functions.springs import faces
 from protocols.functions.springs.base import Springs
+from tests.sources import source_of
 
 MODULE = "protocols.functions.springs.face"
 
 
 @pytest.fixture(autouse=True)
 def in_each_form(form, monkeypatch):
-    for name in ("Face", "drift", "ways_of"):
-        monkeypatch.setattr(faces, name, getattr(form, name))
+    if form.__file__.endswith(".py"):  # a compiled walk takes only compiled faces
+        monkeypatch.setitem(globals(), "faces", source_of(faces.__name__))
+        for name in ("Face", "drift", "ways_of"):
+            setattr(faces, name, getattr(form, name))
 
 
 def minimiser(P, q, A, b, C, d):

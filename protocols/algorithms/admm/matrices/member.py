@@ -19,9 +19,9 @@ from protocols.algorithms.admm.matrices.note import Note
 from protocols.algorithms.admm.matrices.parcels import Outline, Parcel, read_parcels
 from protocols.algorithms.admm.member import CliqueMember
 from protocols.algorithms.admm.penalty.clique_matrices import CliqueMatrices
-from protocols.algorithms.admm.penalty.matrix_kernels import dual, pack, point, take_slices
+from protocols.algorithms.admm.penalty.matrix_kernels import pack, point, take_own_slice, take_slices
 from protocols.algorithms.admm.penalty.price_scale import PriceScale
-from protocols.algorithms.admm.penalty.root import Root
+from protocols.algorithms.admm.penalty.root import Root, read_root
 from protocols.algorithms.admm.penalty.slack import FIRMER, may_go_slack
 from protocols.algorithms.admm.penalty.windup import Windup
 from protocols.algorithms.admm.step_sizes import RELAXATION
@@ -34,16 +34,13 @@ from protocols.problem.totals import Priced
 from protocols.problem.view import View, whole_of
 from protocols.report import Held
 from protocols.settings import Settings
-from protocols.termination import TerminationDetector
 from protocols.wire.frames import Frame
 from protocols.wire.variables import Runs
 
 
 class MatrixMember(CliqueMember):
-    def __init__(
-        self, name: str, share: Share, rule: CouplingRule, settings: Settings, detector: TerminationDetector
-    ) -> None:
-        self._detector, self._is_disturbed = detector, False
+    def __init__(self, name: str, share: Share, rule: CouplingRule, settings: Settings) -> None:
+        self._is_disturbed = False
         self.proxes_of: list[CliqueProx] = []
         self._unused: dict[Clique, CliqueTerms] = {}
         self._scale = PriceScale(share.cost) if isinstance(share.cost, Priced) else None
@@ -109,7 +106,7 @@ class MatrixMember(CliqueMember):
 
     def begin_epoch(self, epoch: int) -> None:
         self.counts, self._is_disturbed = [0] * len(self.cliques), self._is_disturbed or self.work.proxes > 0
-        self._heard: dict[tuple[int, int], int] = {}  # by row and slot: the version of its matrix that is held there
+        self._heard = [[0] * len(clique) for clique in self.cliques]  # the version of its matrix that each member holds
         self._gives: dict[int, Vector | None] = {}
         for prox, weight in zip(self.proxes_of, self.matrices.weights, strict=True):
             prox.restart()
@@ -122,12 +119,12 @@ class MatrixMember(CliqueMember):
             self._windup.undo(self.entries, self.gap, self.u)
             self._is_disturbed = True
 
-    def wants_new_start(self, at_once: bool) -> bool:
+    def wants_new_start(self, lateness: float) -> bool:
         """Matrices and duals that former data or false numbers left may suit the present worse than none do."""
-        if at_once:
+        if not lateness:
             return self.matrices.gauge.is_wound_up()
         is_far = self.progress.residual**2 > self.settings.tolerance > 0.0 or self.matrices.gauge.hides_gap
-        return self._detector.lateness() > 1.0 and ((self._is_disturbed and is_far) or self.matrices.gauge.is_frozen())
+        return (self._is_disturbed and is_far) or self.matrices.gauge.is_frozen()
 
     def shift(self, shift: Shift) -> None:
         super().shift(shift)
@@ -158,10 +155,10 @@ class MatrixMember(CliqueMember):
 
     def note_for(self, row: int, slot: int) -> Note:
         """Where every message is read, a matrix goes out once."""
-        weight, prox, is_known = self.matrices.weights[row], self.proxes_of[row], self._heard.get((row, slot))
+        weight, prox, heard = self.matrices.weights[row], self.proxes_of[row], self._heard[row]
+        matrix = b"" if heard[slot] == weight.version else pack(weight.root.values)
         if self._all_are_read:
-            self._heard[row, slot] = weight.version
-        matrix = b"" if is_known == weight.version else pack(weight.root.values)
+            heard[slot] = weight.version
         return Note(self.counts[row], prox.versions[slot], matrix, weight.version, self._asks(row))
 
     def _asks(self, row: int) -> bool:
@@ -172,17 +169,19 @@ class MatrixMember(CliqueMember):
         found: list[Parcel] = []
         for neighbour, payload in enumerate(payloads):
             if payload is not None:
-                self.malformed += (parcels := read_parcels(payload, outline[neighbour])) is None
-                found += parcels or ()
+                if (parcels := read_parcels(payload, outline[neighbour])) is None:
+                    self.malformed += 1
+                else:
+                    found.extend(parcels)
         for row, slot, _, note in () if self._all_are_read else found:
-            self._heard[row, slot] = note.heard
+            self._heard[row][slot] = note.heard
         return found
 
     def knows_matrix(self, row: int, slot: int, note: Note) -> bool:
         """Take in the one that a member's note may bring."""
         prox = self.proxes_of[row]
         if note.version != prox.versions[slot]:
-            if (root := Root.read(note.matrix, len(prox.entries[slot]))) is None:
+            if (root := read_root(note.matrix, len(prox.entries[slot]))) is None:
                 self.malformed += 1
                 return False
             prox.roots[slot], prox.versions[slot] = root, note.version
@@ -197,12 +196,15 @@ class MatrixMember(CliqueMember):
     def take_own(self, row: int, w: Vector, y: Vector) -> None:
         """End the round of a clique whose y-step it has taken itself. `w` is its own, and `y` all members'."""
         weight, prox = self.matrices.weights[row], self.proxes_of[row]
-        give = prox.give(self.slots[row], self.counts[row]) if self._asks(row) else None
-        own = y[prox.blocks[self.slots[row]]]
-        self.take(row, own, dual(weight.root.values, w, own), give)
+        block = prox.blocks[self.slots[row]]
+        take_own_slice(self.matrices.state, row, self.entries[row], self.x, weight.root.values, w, y, block)
+        self._count_move(row, prox.give(self.slots[row], self.counts[row]) if self._asks(row) else None)
 
     def take(self, row: int, y: Vector, u: Vector, give: Vector | None) -> None:
         take_slices(self.matrices.state, row, self.entries[row], self.x, y, u)
+        self._count_move(row, give)
+
+    def _count_move(self, row: int, give: Vector | None) -> None:
         self.counts[row] += 1
         self._gives[row] = give
 

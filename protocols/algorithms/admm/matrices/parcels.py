@@ -5,7 +5,7 @@ from __future__ import annotations
 import msgspec
 
 from protocols.algorithms.admm.matrices.note import Note
-from protocols.algorithms.admm.penalty.matrix_kernels import numbers_at
+from protocols.algorithms.admm.penalty.matrix_kernels import bytes_of, numbers_at
 from protocols.functions.base import Vector
 
 Due = list[tuple[int, int, int]]
@@ -18,21 +18,21 @@ _encode, _decode = msgspec.msgpack.Encoder().encode, msgspec.msgpack.Decoder(lis
 
 
 def pack_parcels(parcels: list[tuple[Vector, Note]]) -> bytes:
-    numbers, notes = b"", []
+    vectors, notes = [], []
     for vector, note in parcels:
-        numbers += vector.tobytes()
+        vectors.append(vector)
         notes.append(note)
-    return numbers + _encode(notes) if notes else b""
+    return bytes_of(vectors, _encode(notes)) if notes else b""
 
 
 def read_parcels(payload: bytes, due: Due) -> list[Parcel] | None:
     """None if it is malformed."""
-    vectors, end = [], 0
+    vectors, end, data = [], 0, payload  # compiled, `data` is a pointer
     try:
         for _, _, size in due:
             vectors.append(numbers_at(payload, end, size))
             end += 8 * size
-        notes = _decode(payload[end:]) if due else ()
+        notes = _decode(data[end : len(payload)]) if due else ()
     except (ValueError, msgspec.DecodeError):
         return None
     if len(notes) != len(due):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 from protocols.algorithms.admm.matrices.member import MatrixMember
 from protocols.algorithms.admm.matrices.note import Note
@@ -40,13 +41,16 @@ class Sliced(MatrixMember):
         return self.point(row)
 
     def receive(self, payloads: Sequence[bytes | None], heard: list[Frame]) -> bool:
-        offers = [{self.slots[row]: offer} for row, offer in enumerate(self._offers)]
+        offers: list[list[Any]] = [[None] * len(clique) for clique in self.cliques]
+        missing = [len(clique) - 1 for clique in self.cliques]
         for row, slot, vector, note in self.opened(payloads, self._outlines[False]):
             if self.knows_matrix(row, slot, note) and self.is_current(row, slot, note):
                 offers[row][slot] = vector
+                missing[row] -= 1
         for row, offered in enumerate(offers):
-            if len(offered) == len(self.cliques[row]):
-                self.move_clique(row, [offered[slot] for slot in range(len(offered))])
+            if not missing[row]:
+                offered[self.slots[row]] = self._offers[row]
+                self.move_clique(row, offered)
         return self.finish(heard)
 
     def is_current(self, row: int, slot: int, note: Note) -> bool:

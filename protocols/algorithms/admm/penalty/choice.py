@@ -31,7 +31,7 @@ def is_cheap_to_try(cliques: Sequence[CliqueTerms]) -> bool:
 
 def shows_in_time(lateness: float, residual: float, tolerance: float, for_any_cause: bool) -> bool:
     """A late agent whose residual is far below the tolerance is far from zero, which misleads the tuning of γ."""
-    if lateness < 1.0 or not tolerance:
+    if not tolerance:
         return False
     return residual < tolerance / 100 or (for_any_cause and (residual * residual > tolerance or lateness > 4.0))
 

@@ -62,11 +62,11 @@ class CliqueMatrices(MatrixStep):
         hints: Callable[[], Vector],
     ) -> None:
         """`forms` are what the couplings allow. `hints` gives their curvatures, for entries that have none here."""
-        if not len(self._curvatures):
+        if not len(self.gauge.curvatures):
             own = attempt(self._owner, "examining its cost", self._whole.curvatures, x)
             found = own if all(own[each].all() for each in entries) else np.where(own, own, hints())
-            self._is_known, self.gauge.has_scale = own > 0.0, bool(found.any()) and not self._whole.has_guessed
-            self._curvatures = self.gauge.curvatures = np.where(found, found, typical(found) or 1.0)
+            self._is_known, has_scale = own > 0.0, bool(found.any()) and not self._whole.has_guessed
+            self.gauge.measure_by(np.where(found, found, typical(found) or 1.0), has_scale)
         forms = [min(form, form_for(len(each))) for form, each in zip(forms, entries, strict=True)]
         self._form = max(forms)
         self.entries, self._is_ready = entries, False
@@ -87,15 +87,15 @@ class CliqueMatrices(MatrixStep):
 
     def start_anew(self, curvatures: Vector) -> None:
         """From other curvatures. The versions go on, so that the new matrices are sent."""
-        self.gauge.curvatures, self.gauge.has_scale = curvatures, True
-        self._curvatures, self._is_ready, former = curvatures, False, zip(self.weights, self.entries, strict=True)
-        for row, (old, entries) in enumerate(former):
+        self.gauge.measure_by(curvatures, True)
+        self._is_ready = False
+        for row, (old, entries) in enumerate(zip(self.weights, self.entries, strict=True)):
             self.weights[row] = self._first_weight(None, entries, old.form)
             self.weights[row].version += old.version
 
     def _first_weight(self, hessian_root: Vector | None, entries: Places, form: Form) -> Weight:
         own = None if hessian_root is None else hessian_root[:, entries]
-        root = first_root(self._curvatures[entries], own, form)
+        root = first_root(self.gauge.curvatures[entries], own, form)
         of_prices = PriceWeight if self._in_order else AsyncPriceWeight
         return (of_prices if self._is_priced else Weight)(root, form, self._is_known[entries])
 

@@ -38,17 +38,22 @@ class Gauge:
         self._floor = min(_LAST_DIGITS / (tolerance or _LAST_DIGITS), 1.0) ** 2
         self._visible, self._thaw_to, self._gross = sqrt(tolerance) / 100, inf, 0.0
         self._first_strains: list[float] = []
-        self._past = self.curvatures = np.zeros(0)
-        self.has_scale = False
-        """Whether the curvatures are the costs' own, and not a guess."""
+        self._past = self.curvatures = self._units = np.zeros(0)
+        self._has_scale = False
         self.shows_gap = False
         """Whether x − y is too wide to end with, though the residual is small."""
         self.hides_gap = False
         """Whether it is also wide beside x itself."""
 
+    def measure_by(self, curvatures: Vector, has_scale: bool) -> None:
+        """It `has_scale` if they are the costs' own, and not a guess."""
+        self.curvatures, self._units, self._has_scale = curvatures, np.sqrt(curvatures), has_scale
+
     def arrange(self, state: Vector, entries: list[Places], weights: list[Weight], private: Places) -> None:
         self._state, self._y, self._private = state, state[0], private
         self._entries, self._weights = entries, weights
+        self.squares = np.zeros((len(entries), 4))
+        """The squared norms of each clique's part of the state."""
         self._past = self._past if len(self._past) else np.zeros(state.shape[2])
 
     def take_step(self, x: Vector, counted: Vector, pulls: Vector) -> None:
@@ -56,18 +61,17 @@ class Gauge:
         self._x, self._counted, self._pulls = x, counted, pulls
         follow_x(self._y, self._private, x, counted, self._past, _PAST)
 
-    def measure(self) -> list[float]:
+    def measure(self) -> tuple[float, ...]:
         """The squared norms of the state. That of y counts for no more than that of the duals, which has no origin."""
-        self.squares = clique_squares(roots_of(self._weights), self._entries, self._state)
-        size, dual, primal, change = self.squares.pop()
+        size, dual, primal, change = clique_squares(self.squares, roots_of(self._weights), self._entries, self._state)
         self.bulk, extent, held, self._gross, strain = self._sizes()
-        self.own_size = held + self._floor * self._gross if self.has_scale else 0.0
+        self.own_size = held + self._floor * self._gross if self._has_scale else 0.0
         """The same by the curvatures. A total's prices count apart, so that its transfers hold nothing at no price."""
         if self.bulk <= self._thaw_to:
             self._thaw_to = inf
         if len(self._first_strains) < _FIRST_ROUNDS:
             self._first_strains.append(strain)
-        return [min(size, dual) + self._floor * extent, dual, primal, change]
+        return min(size, dual) + self._floor * extent, dual, primal, change
 
     def _sizes(self) -> tuple[float, float, float, float, float]:
         return sizes_of_x(self._x, self._state, self._counted, self._past, self._pulls, SLACK, self.curvatures)
@@ -84,22 +88,22 @@ class Gauge:
 
         A total's duals are transfers, which may pass through an agent whose own x is zero.
         """
-        if not (self._first_strains and self.has_scale):
+        if not (self._first_strains and self._has_scale):
             return False
         own = self._gross if self._counted.all() else inf
-        return not self._sizes()[-1] <= _WOUND * min(max(self._first_strains), own)
+        return not self._sizes()[4] <= _WOUND * min(max(self._first_strains), own)
 
     def is_frozen(self) -> bool:
         """Whether the matrices are so firm that the rounding of x hides the duals. Then x stays, wherever it is."""
         return self._thaw_to < inf
 
     def error_left(self, x: Vector, residuals: Residuals, drift: Drift) -> float:
-        units = np.sqrt(self.curvatures)
+        units = self._units
         length, duals, gap = lengths_in_units(x, self._state, units)
         # Where features are nearly dependent, the prices move x much farther than its own curvatures say.
         reach = reach_of_prices([weight.first.values for weight in self._weights], self._entries, self._state, units)
         size = max(residuals.extent(), min(reach, length))
-        if not self.has_scale:  # it goes by the costs nearby at its own duals, or else to its last digits
+        if not self._has_scale:  # it goes by the costs nearby at its own duals, or else to its last digits
             priced = min(AMBIENT * residuals.scale / (duals + 1e-300), length)
             size = max(priced, sqrt(self._floor * self.curvatures.dot(self._extent()) + 1e-300))
         hidden = self._hidden_force(units) / max(size, duals)

@@ -133,9 +133,9 @@ class MatrixPenalty(Penalty):
         centre = fitted(x, alpha * gamma * count, self._inverse, self._shares, pulls)
         return self._newton.solve(centre, 1.0 / alpha, x)
 
-    def norms(self, residuals: Residuals) -> list[float]:
+    def norms(self, residuals: Residuals) -> tuple[float, ...]:
         residuals.scale = 0.0  # all x are alike, and neighbours that still use a number measure in other units
-        return squared_norms(each_times(self._roots, self.state).reshape(4, -1))
+        return squared_norms(each_times(self._roots, self.state))
 
     def error_left(self, x: Vector, gamma: float, residuals: Residuals, drift: Drift, precise: bool) -> float:
         """The residuals measure fitted values. This measures the coefficients, as they are and in their units."""

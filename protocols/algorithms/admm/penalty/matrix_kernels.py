@@ -62,16 +62,21 @@ def take_slices(state: Vector, row: int, entries: Places, x: Vector, y: Vector, 
     state[:, row, entries] = y, u, x[entries] - y, y - state[0, row, entries]
 
 
-def clique_squares(roots: Sequence[Vector], entries: Sequence[Places], state: Vector) -> list[list[float]]:
-    """‖R y‖², ‖R⁻ᵀ u‖², ‖R (x − y)‖² and ‖R Δy‖² of each clique, and last their sums"""
-    squares = np.zeros((len(roots) + 1, 4))
+def take_own_slice(
+    state: Vector, row: int, entries: Places, x: Vector, root: Vector, w: Vector, y: Vector, block: slice
+) -> None:
+    """The same from its own w, and its block of all members' y."""
+    take_slices(state, row, entries, x, y[block], dual(root, w, y[block]))
+
+
+def clique_squares(out: Vector, roots: Sequence[Vector], entries: Sequence[Places], state: Vector) -> tuple[float, ...]:
+    """out ← ‖R y‖², ‖R⁻ᵀ u‖², ‖R (x − y)‖² and ‖R Δy‖² of each clique. Gives their sums."""
     for row, (root, each) in enumerate(zip(roots, entries, strict=True)):
         named = state[:, row].take(each, 1)
         whitened = named.dot(root.T) if root.ndim == 2 else named * root
         whitened[1] = _solved(root, named[1], True)
-        squares[row] = np.einsum("ij,ij->i", whitened, whitened)
-    squares[-1] = squares.sum(axis=0)
-    return squares.tolist()
+        out[row] = np.einsum("ij,ij->i", whitened, whitened)
+    return tuple(out.sum(axis=0).tolist())
 
 
 def sizes_of_x(
@@ -131,6 +136,13 @@ def follow_trend(root: Vector, entries: Places, state: Vector, row: int, trend: 
     return [_norm(_times(root, each)) ** 2 for each in trend]
 
 
+def added(first: Vector, second: Vector) -> Vector:
+    """Two square matrices, for either of which its diagonal may stand."""
+    if first.ndim != second.ndim:
+        first, second = (each if each.ndim == 2 else np.diag(each) for each in (first, second))
+    return first + second
+
+
 def turned(root: Vector, level: float, gain: float, gives: Vector | None) -> Vector:
     """exp(level I − gain G) R, where G is `gives` less its trace. A vector stands for a diagonal."""
     root = root * math.exp(level)
@@ -170,6 +182,10 @@ def _upper(size: int) -> np.ndarray:
 def numbers_at(data: bytes, start: int, size: int) -> Vector:
     """It raises ValueError if the data ends too soon."""
     return np.frombuffer(data, float, size, start)
+
+
+def bytes_of(vectors: list[Vector], tail: bytes) -> bytes:
+    return b"".join([vector.tobytes() for vector in vectors]) + tail
 
 
 def pack(values: Vector) -> bytes:

@@ -1,16 +1,20 @@
 # cython: cdivision=True
 """`matrix_kernels.py` as loops. That file says what each function does."""
 
+cimport numpy as cnp
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.math cimport exp, fabs, log, sqrt
 from libc.string cimport memcpy
 
-from protocols.functions.dense cimport (
-    Matrix, Places, add_times, array_of, as_matrix, as_places, as_vector, in_place, inner, new_matrix, new_vector,
-    product, row_of, spare, stacked, to_triangle,
+from protocols.arrays cimport (
+    Matrix, Places, add_times, array_of, as_matrix, as_places, as_vector, empty, in_place, inner, new_matrix,
+    new_vector, plain, read, row_of, size_of, spare, write,
 )
+from protocols.functions.dense cimport product, stacked, to_triangle
 
 from protocols.functions.dense import each_times
+
+cnp.import_array()
 
 cdef enum:
     SIDE = 48  # columns, up to which a loop beats BLAS
@@ -115,61 +119,88 @@ def pulls_on(x, roots, state, double gamma):
 
 
 cpdef follow_x(y, private, x, counted, past, double share):
-    cdef Matrix slices = in_place(y), own = as_vector(x, slices.width), weights = as_vector(counted, own.width)
-    cdef Matrix peaks = as_vector(in_place(past).array, own.width)
-    cdef Places places = as_places(private, -1, slices.height * slices.width)
-    cdef Py_ssize_t k
+    x, counted = plain(x), plain(counted)
+    cdef Py_ssize_t size = size_of(x), k
+    cdef double *own = read(x, size)
+    cdef double *weights = read(counted, size)
+    cdef double *peaks = write(past, size)
+    cdef double *slices = write(y, size_of(y))
+    cdef Places places = as_places(private, -1, size_of(y) if size else 0)
     for k in range(places.size):
-        slices.at[places.at[k]] = own.at[places.at[k] % own.width]
-    for k in range(own.width):
-        peaks.at[k] = max(peaks.at[k], share * (weights.at[k] * own.at[k] * own.at[k]))
+        slices[places.at[k]] = own[places.at[k] % size]
+    for k in range(size):
+        peaks[k] = max(peaks[k], share * (weights[k] * own[k] * own[k]))
 
 
 cpdef point(root, entries, x, state, Py_ssize_t row, double relaxation):
-    cdef Matrix R = _root(root), parts = as_matrix(state, -1, -1), own = as_vector(x, parts.width)
-    cdef Matrix w = new_vector(R.width)
-    cdef Places named = as_places(entries, R.width, own.width)
+    cdef Matrix R = _root(root), parts = as_matrix(state, -1, -1)
+    cdef Places named = as_places(entries, R.width, parts.width)
+    x, out = plain(x), empty(R.width)
+    cdef double *own = read(x, parts.width)
     cdef double *y = _part(parts, 0, row)
+    cdef double *w = write(out, R.width)
     cdef Py_ssize_t k
-    _pick(w.at, _part(parts, 1, row), named)
-    _stretch(R, w.at)
-    _length(R, w.at)
+    _pick(w, _part(parts, 1, row), named)
+    _stretch(R, w)
+    _length(R, w)
     for k in range(named.size):
-        w.at[k] += y[named.at[k]] + relaxation * (own.at[named.at[k]] - y[named.at[k]])
-    return w.array
+        w[k] += y[named.at[k]] + relaxation * (own[named.at[k]] - y[named.at[k]])
+    return out
+
+
+cdef inline void _dual(double *u, Matrix root, double *w, double *y) noexcept:
+    cdef Py_ssize_t k
+    for k in range(root.width):
+        u[k] = w[k] - y[k]
+    _times(root, u)
+    _force(root, u)
 
 
 cpdef dual(root, w, y):
-    cdef Matrix R = _root(root), first = as_vector(w, R.width), second = as_vector(y, R.width), u = new_vector(R.width)
-    cdef Py_ssize_t k
-    for k in range(R.width):
-        u.at[k] = first.at[k] - second.at[k]
-    _times(R, u.at)
-    _force(R, u.at)
-    return u.array
+    cdef Matrix R = _root(root)
+    w, y, u = plain(w), plain(y), empty(R.width)
+    _dual(write(u, R.width), R, read(w, R.width), read(y, R.width))
+    return u
+
+
+cdef _take(state, Py_ssize_t row, entries, x, double *y, double *u, Py_ssize_t size):
+    cdef Matrix parts = in_place(state)
+    cdef Places named = as_places(entries, size, parts.width)
+    cdef Py_ssize_t apart = parts.height // 4 * parts.width, k
+    x = plain(x)
+    cdef double *own = read(x, parts.width)
+    cdef double *slices = _part(parts, 0, row)
+    cdef double *cell
+    for k in range(size):
+        cell = slices + named.at[k]
+        cell[2 * apart], cell[3 * apart] = own[named.at[k]] - y[k], y[k] - cell[0]
+        cell[0], cell[apart] = y[k], u[k]
 
 
 cpdef take_slices(state, Py_ssize_t row, entries, x, y, u):
-    cdef Matrix parts = in_place(state), own = as_vector(x, parts.width), new = as_vector(y, -1)
-    cdef Matrix duals = as_vector(u, new.width)
-    cdef Places named = as_places(entries, new.width, own.width)
-    cdef Py_ssize_t apart = parts.height // 4 * parts.width, k
-    cdef double *slices = _part(parts, 0, row)
-    cdef double *cell
-    for k in range(named.size):
-        cell = slices + named.at[k]
-        cell[2 * apart], cell[3 * apart] = own.at[named.at[k]] - new.at[k], new.at[k] - cell[0]
-        cell[0], cell[apart] = new.at[k], duals.at[k]
+    y, u = plain(y), plain(u)
+    _take(state, row, entries, x, read(y, size_of(y)), read(u, size_of(y)), size_of(y))
 
 
-cpdef list clique_squares(roots, entries, state):
-    cdef Matrix parts = as_matrix(state, 4 * len(roots), -1), root, work
+cpdef take_own_slice(state, Py_ssize_t row, entries, x, root, w, y, slice block):
+    cdef Matrix R = _root(root), u = spare(1, R.width)
+    cdef Py_ssize_t start = block.start, stop = block.stop
+    w, y = plain(w), plain(y)
+    if not 0 <= start <= stop <= size_of(y) or stop - start != R.width:
+        raise IndexError("the block is out of range")
+    cdef double *own = read(y, size_of(y)) + start
+    _dual(u.at, R, read(w, R.width), own)
+    _take(state, row, entries, x, own, u.at, R.width)
+
+
+cpdef (double, double, double, double) clique_squares(out, roots, entries, state):
+    cdef Py_ssize_t count = len(roots), row
+    cdef Matrix parts = as_matrix(state, 4 * count, -1), root, work
     cdef Places named
-    cdef Py_ssize_t row
     cdef int part
-    cdef double[4] squares, sums = [0.0, 0.0, 0.0, 0.0]
-    found = []
-    for row in range(len(roots)):
+    cdef double[4] sums = [0.0, 0.0, 0.0, 0.0]
+    cdef double *squares = write(out, 4 * count)
+    for row in range(count):
         root = _root(roots[row])
         named, work = as_places(entries[row], root.width, parts.width), spare(1, root.width)
         for part in range(4):
@@ -178,32 +209,34 @@ cpdef list clique_squares(roots, entries, state):
                 _stretch(root, work.at)
             else:
                 _times(root, work.at)
-            squares[part] = inner(work.at, work.at, named.size)
-            sums[part] += squares[part]
-        found.append(squares)
-    found.append(sums)
-    return found
+            squares[4 * row + part] = inner(work.at, work.at, named.size)
+            sums[part] += squares[4 * row + part]
+    return sums[0], sums[1], sums[2], sums[3]
 
 
-cpdef tuple sizes_of_x(x, state, counted, past, pulls, double slack, curvatures):
-    cdef Matrix own = as_vector(x, -1), parts = as_matrix(state, -1, own.width), weights = as_vector(counted, own.width)
-    cdef Matrix peaks = as_vector(past, own.width), springs = as_vector(pulls, own.width)
-    cdef Matrix bends = as_vector(curvatures, own.width)
+cpdef (double, double, double, double, double) sizes_of_x(x, state, counted, past, pulls, double slack, curvatures):
+    x, counted, past, pulls, curvatures = plain(x), plain(counted), plain(past), plain(pulls), plain(curvatures)
+    cdef Matrix parts = as_matrix(state, -1, size_of(x))
+    cdef Py_ssize_t size = parts.width, row, k
+    cdef double *own = read(x, size)
+    cdef double *weights = read(counted, size)
+    cdef double *peaks = read(past, size)
+    cdef double *springs = read(pulls, size)
+    cdef double *bends = read(curvatures, size)
     cdef double bulk = 0.0, pulled = 0.0, gross = 0.0, strain = 0.0, square, price, pull, extent, u, gap
     cdef double[2] of_x = [0.0, 0.0], of_prices = [0.0, 0.0]
-    cdef Py_ssize_t row, k
-    for k in range(own.width):
-        square, price, pull = own.at[k] * own.at[k], 0.0, springs.at[k] or slack * bends.at[k]
+    for k in range(size):
+        square, price, pull = own[k] * own[k], 0.0, springs[k] or slack * bends[k]
         for row in range(parts.height // 4):
             u, gap = _part(parts, 1, row)[k], _part(parts, 2, row)[k]
             price += u
-            strain += u * u / bends.at[k] + gap * gap * bends.at[k]
-        extent = peaks.at[k] if weights.at[k] * square <= peaks.at[k] else weights.at[k] * square
-        bulk += pull * (peaks.at[k] if square <= peaks.at[k] else square)
+            strain += u * u / bends[k] + gap * gap * bends[k]
+        extent = peaks[k] if weights[k] * square <= peaks[k] else weights[k] * square
+        bulk += pull * (peaks[k] if square <= peaks[k] else square)
         pulled += pull * extent
-        gross += bends.at[k] * extent
-        of_x[weights.at[k] == 0.0] += bends.at[k] * square
-        of_prices[weights.at[k] == 0.0] += price * price / bends.at[k]
+        gross += bends[k] * extent
+        of_x[weights[k] == 0.0] += bends[k] * square
+        of_prices[weights[k] == 0.0] += price * price / bends[k]
     return bulk, pulled, min(of_x[0], of_prices[0]) + min(of_x[1], of_prices[1]), gross + of_prices[1], strain
 
 
@@ -212,7 +245,7 @@ cdef inline double _greater(double first, double second) noexcept:
     return second if second > first or second != second else first
 
 
-def reach_of_prices(roots, entries, state, units):
+cpdef double reach_of_prices(roots, entries, state, units) except? -1:
     cdef Matrix parts = as_matrix(state, 4 * len(roots), -1), scales = as_vector(units, parts.width), root, way
     cdef Matrix prices = spare(1, parts.width)
     cdef Places named
@@ -232,7 +265,7 @@ def reach_of_prices(roots, entries, state, units):
     return sqrt(most)
 
 
-def force_of_moves(roots, entries, state, units):
+cpdef double force_of_moves(roots, entries, state, units) except? -1:
     cdef Matrix parts = as_matrix(state, 4 * len(roots), -1), scales = as_vector(units, parts.width), root, force
     cdef Places named
     cdef Py_ssize_t row, k
@@ -249,7 +282,7 @@ def force_of_moves(roots, entries, state, units):
     return sqrt(most)
 
 
-def lengths_in_units(x, state, units):
+cpdef (double, double, double) lengths_in_units(x, state, units):
     cdef Matrix own = as_vector(x, -1), parts = as_matrix(state, -1, own.width), scales = as_vector(units, own.width)
     cdef double of_x = 0.0, of_u = 0.0, gap = 0.0, unit, u
     cdef Py_ssize_t row, k
@@ -262,7 +295,7 @@ def lengths_in_units(x, state, units):
     return sqrt(of_x), sqrt(of_u), gap
 
 
-def force_of_x(x, past, pulls, double slack, curvatures):
+cpdef double force_of_x(x, past, pulls, double slack, curvatures) except? -1:
     cdef Matrix own = as_vector(x, -1), peaks = as_vector(past, own.width), springs = as_vector(pulls, own.width)
     cdef Matrix bends = as_vector(curvatures, own.width)
     cdef double most = 0.0, size
@@ -287,6 +320,18 @@ def follow_trend(root, entries, state, Py_ssize_t row, trend, double share):
         _times(R, work.at)
         squares[part] = inner(work.at, work.at, R.width)
     return squares
+
+
+cpdef added(first, second):
+    cdef Matrix A = _root(first), B = as_matrix(_root(second).array, -1, A.width)
+    if A.height < B.height:
+        A, B = B, A
+    cdef Matrix out = _like(A)
+    cdef Py_ssize_t k
+    memcpy(out.at, A.at, A.height * A.width * sizeof(double))
+    for k in range(B.height * B.width):
+        out.at[k if A.height == B.height else k * (A.width + 1)] += B.at[k]
+    return out.array
 
 
 cpdef turned(root, double level, double gain, gives):
@@ -351,9 +396,23 @@ cpdef bounded(root, least, most, flattest):
 cpdef numbers_at(bytes data, Py_ssize_t start, Py_ssize_t size):
     if not 0 <= start <= start + 8 * size <= len(data):
         raise ValueError("the data ends too soon")
-    cdef Matrix out = new_vector(size)
-    memcpy(out.at, PyBytes_AS_STRING(data) + start, 8 * size)
-    return out.array
+    out = empty(size)
+    memcpy(write(out, size), PyBytes_AS_STRING(data) + start, 8 * size)
+    return out
+
+
+cpdef bytes bytes_of(list vectors, bytes tail):
+    cdef list parts = [plain(vector) for vector in vectors]
+    cdef Py_ssize_t end = 0
+    for part in parts:
+        end += 8 * size_of(part)
+    cdef bytes data = PyBytes_FromStringAndSize(NULL, end + len(tail))
+    cdef char *out = PyBytes_AS_STRING(data)
+    for part in parts:
+        memcpy(out, read(part, size_of(part)), 8 * size_of(part))
+        out += 8 * size_of(part)
+    memcpy(out, PyBytes_AS_STRING(tail), len(tail))
+    return data
 
 
 cpdef bytes pack(values):
@@ -372,9 +431,9 @@ cpdef bytes pack(values):
     return data
 
 
-def unpack(bytes data not None, Py_ssize_t size, double least=0.0):
-    cdef char *given = PyBytes_AS_STRING(data)
+cpdef unpack(bytes data, Py_ssize_t size, double least=0.0):
     cdef Py_ssize_t length = len(data), k
+    cdef char *given = PyBytes_AS_STRING(data)
     cdef Matrix out
     if length == 8 or length == 8 * size:
         out = new_vector(size)

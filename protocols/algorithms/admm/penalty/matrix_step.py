@@ -15,10 +15,10 @@ import numpy as np
 
 from protocols.algorithms.admm.penalty.first_matrices import own_optimum
 from protocols.algorithms.admm.penalty.gauge import Gauge
-from protocols.algorithms.admm.penalty.matrix_kernels import stretches
+from protocols.algorithms.admm.penalty.matrix_kernels import added, stretches
 from protocols.algorithms.admm.penalty.number import Penalty
 from protocols.algorithms.admm.penalty.priced import PriceWeight
-from protocols.algorithms.admm.penalty.root import Root
+from protocols.algorithms.admm.penalty.root import Root, are_same
 from protocols.algorithms.admm.penalty.steering import Steering
 from protocols.algorithms.admm.penalty.weight import Weight, roots_of
 from protocols.algorithms.admm.residuals import Residuals
@@ -38,9 +38,9 @@ class MatrixStep(Penalty):
         Penalty.__init__(self, name)
         self.kind, self._owner, self.gauge = "matrix", f"agent {name}", Gauge(tolerance)
         self._is_first, self._is_ready, self._is_priced, self.smooth = True, False, False, None
-        self._curvatures = self._counted = np.zeros(0)
+        self._counted = np.zeros(0)
         self._sprung: Sprung | None = None
-        self._roots: list[Root] = []  # those that `_springs` were made of
+        self._roots: list[Vector] = []  # those that `_springs` were made of
         self._bound: list[tuple[Places, Vector]] = []  # the spring that stands in for a smooth part
         self._blocks: list[slice] = []
         self.entries: list[Places] = []
@@ -59,28 +59,27 @@ class MatrixStep(Penalty):
         return self._sprung
 
     def _known_curvatures(self) -> Vector:
-        return self._curvatures
+        return self.gauge.curvatures
 
     def step_x(self, x: Vector, gammas: Vector, alpha: float) -> Vector:
         try:
             if self._is_first and self.smooth is None:
-                x = self.y[:] = own_optimum(self._prepared(), self._curvatures, x)
+                x = self.y[:] = own_optimum(self._prepared(), self.gauge.curvatures, x)
             self._is_first = False
             return self._move(x)
         except Exception as error:
             blame(self._owner, "its cost's prox", error)
 
     def _move(self, x: Vector) -> Vector:
-        sprung, roots, values = self._prepared(), [], roots_of(self.weights)
-        for weight in self.weights:
-            roots.append(weight.root)
-        if roots != self._roots:
-            blocks = [(self.entries[row], root) for row, root in enumerate(values)]
+        sprung = self._sprung if self._sprung is not None and self._is_ready else self._prepared()
+        roots = roots_of(self.weights)
+        if not are_same(roots, self._roots):
+            blocks = [(self.entries[row], root) for row, root in enumerate(roots)]
             self._roots, self._springs, self._is_attached = roots, Springs(blocks + self._bound, len(x)), False
         if not self._is_attached:
             sprung.attach(self._springs)
             self._is_attached = True
-        stretch = stretches(values, self.entries, x, self.state)
+        stretch = stretches(roots, self.entries, x, self.state)
         if self.smooth is not None:
             stretch = joined((stretch, self._bound_root.stretch(self.smooth.gradient(x))))
         self._last = sprung, x, stretch, (moved := sprung.move(x, stretch))
@@ -94,7 +93,7 @@ class MatrixStep(Penalty):
         except Exception as error:
             blame(self._owner, "its cost's prox", error)
 
-    def norms(self, residuals: Residuals) -> list[float]:
+    def norms(self, residuals: Residuals) -> tuple[float, ...]:
         residuals.peak = 0.0
         return self.gauge.measure()
 
@@ -109,8 +108,7 @@ class MatrixStep(Penalty):
                 continue
             if give is not None:
                 own = self._gives(turn) if own is None else own
-                block = own(self._blocks[row])
-                give = self._rough.shaping(give + block if give.ndim == block.ndim else _square(give) + _square(block))
+                give = self._rough.shaping(added(give, own(self._blocks[row])))
             weight.learn(residuals[0], residuals[1], give, most)
 
     def error_left(self, x: Vector, gamma: float, residuals: Residuals, drift: Drift, precise: bool) -> float:
@@ -119,7 +117,3 @@ class MatrixStep(Penalty):
     def way_to_own_optimum(self, x: Vector, alpha: float) -> float:
         """Its residuals have no origin, so they need no other length."""
         return math.inf
-
-
-def _square(give: Vector) -> Vector:
-    return give if give.ndim == 2 else np.diag(give)

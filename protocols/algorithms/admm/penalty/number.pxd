@@ -6,9 +6,9 @@ cdef class Penalty:
     cdef public object name, kind, share, smooth, state, y, u, terms
     cdef public double least_load, smoothness, curvature
     cdef public bint has_prox
-    cdef object _way, _prox, _flat, _v, _misfit, _spectrum
+    cdef object _way, _prox, _v, _misfit, _spectrum
     cdef double _alpha
     cdef bint _is_examined
 
     cpdef step_x(self, x, gammas, double alpha)
-    cpdef list norms(self, Residuals residuals)
+    cpdef tuple norms(self, Residuals residuals)

@@ -43,7 +43,7 @@ class Penalty:
 
     def arrange(self, state: Vector) -> None:
         """`state` stays the member's y, u, x − y and last change of y, with one row a clique. `renew` follows."""
-        self.state, self._flat, self.y, self.u = state, state.reshape(4, -1), state[0], state[1]
+        self.state, self.y, self.u = state, state[0], state[1]
 
     def renew(self, terms: Sequence[CliqueTerms], x: Vector) -> None:
         self.terms = terms
@@ -54,9 +54,9 @@ class Penalty:
             self._v -= alpha * self.smooth.gradient(x)
         return self._prox(self._v, alpha)
 
-    def norms(self, residuals: Residuals) -> list[float]:
+    def norms(self, residuals: Residuals) -> tuple[float, ...]:
         """The squared ones of the four parts of the state."""
-        return squared_norms(self._flat)
+        return squared_norms(self.state)
 
     def error_left(self, x: Vector, gamma: float, residuals: Residuals, drift: Drift, precise: bool) -> float:
         """The most that the drift of x and the agent's own curvature show."""

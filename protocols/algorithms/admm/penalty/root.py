@@ -36,6 +36,16 @@ class Root:
         """R⁻¹ s"""
         return self._inverted().dot(stretch) if self.is_full else self._inverted() * stretch
 
-    @staticmethod
-    def read(data: bytes, size: int) -> Root | None:
-        return None if (values := unpack(data, size, 1e-120)) is None else Root(values)
+
+def read_root(data: bytes, size: int) -> Root | None:
+    return None if (values := unpack(data, size, 1e-120)) is None else Root(values)
+
+
+def are_same(first: list[Vector], second: list[Vector]) -> bool:
+    """Roots are replaced and never changed, so it asks whether they are the very same arrays."""
+    if len(first) != len(second):
+        return False
+    for k in range(len(first)):  # noqa: SIM110  compiled, a loop is far quicker than a generator
+        if first[k] is not second[k]:
+            return False
+    return True

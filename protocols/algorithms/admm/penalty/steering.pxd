@@ -10,6 +10,7 @@ cdef double _NOISE, _LIMP, _LASTING
 cdef class Steering:
     cdef Gauge _gauge
     cdef object _state
+    cdef double[:, ::1] _squares
     cdef list _entries, _trends
 
     @cython.locals(gauge=Gauge, size=double, dual=double, primal=double, change=double, gap=double, move=double)

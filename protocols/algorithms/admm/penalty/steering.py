@@ -19,13 +19,14 @@ _FIRMER, _SOFTER = (1.0, 0.0), (0.0, 1.0)
 
 class Steering:
     def __init__(self, gauge: Gauge, state: Vector, entries: list[Places], in_order: bool) -> None:
-        self._gauge, self._state, self._entries = gauge, state, entries
+        self._gauge, self._squares, self._state, self._entries = gauge, gauge.squares, state, entries
         self._trends = [] if in_order else [np.zeros((2, len(each))) for each in entries]
 
     def residuals(self, row: int, root: Root) -> tuple[float, float] | None:
         """‖R (x − y)‖² and ‖R Δy‖² of a clique that has moved, or what stands in for them. None if its matrix rests."""
         gauge = self._gauge
-        size, dual, primal, change = gauge.squares[row]
+        size, dual = self._squares[row, 0], self._squares[row, 1]
+        primal, change = self._squares[row, 2], self._squares[row, 3]
         if self._trends:  # on stale values y swings to and fro, which would call for an ever smaller matrix
             gap, move = follow_trend(root.values, self._entries[row], self._state, row, self._trends[row], _TREND)
             change = min(change, primal * _LASTING * move / gap) if gap else change

@@ -28,4 +28,5 @@ cdef class Weight:
     cpdef double _rise(self) except? -1
 
 
+@cython.locals(weight=Weight)
 cpdef list roots_of(list weights)

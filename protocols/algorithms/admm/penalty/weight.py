@@ -79,4 +79,7 @@ class Weight:
 
 
 def roots_of(weights: list[Weight]) -> list[Vector]:
-    return [weight.root.values for weight in weights]
+    roots = []
+    for weight in weights:  # compiled, the variable of a comprehension has no type
+        roots.append(weight.root.values)
+    return roots

@@ -8,7 +8,7 @@ import pytest
 import testbed
 from protocols.algorithms.admm.matrices.note import Note
 from protocols.algorithms.admm.matrices.parcels import pack_parcels, read_parcels
-from protocols.algorithms.admm.penalty.root import Root
+from protocols.algorithms.admm.penalty.root import read_root
 from protocols.algorithms.admm.penalty.weight import TUNING_ROUNDS, Weight
 from protocols.functions.springs.base import Form
 from testbed import Coupling, Problem, Share
@@ -254,4 +254,4 @@ def test_malformed_parcels_and_matrices_are_refused():
     assert read_parcels(payload, due) and not any(read_parcels(payload[:end], due) for end in range(len(payload)))
     assert read_parcels(payload, [(0, 0, 1), (1, 0, 1)]) is None
     for numbers in ([1.0, 2.0, 0.0], [1.0, np.nan, 1.0], [1.0] * 4, []):
-        assert Root.read(np.array(numbers).tobytes(), 2) is None
+        assert read_root(np.array(numbers).tobytes(), 2) is None

@@ -27,8 +27,19 @@ def test_a_round(form):
         form.take_slices(after, row, named, x, new_y, form.dual(root, w, new_y))
         assert_allclose(after[:, row, named], [new_y, R.T @ R @ (w - new_y), x[named] - new_y, new_y - y])
         assert np.count_nonzero(after != state) == 4 * len(named)
+        form.take_own_slice(fused := state.copy(), row, named, x, root, w, np.append(9.0, new_y), slice(1, 1 + len(y)))
+        assert_array_equal(fused, after)
     assert_allclose(form.stretches(ROOTS, ENTRIES, x, state), stretches)
-    assert_allclose(form.clique_squares(ROOTS, ENTRIES, state), [*squares, np.sum(squares, axis=0)])
+    assert_allclose(form.clique_squares(each := np.ones((4, 4)), ROOTS, ENTRIES, state), np.sum(squares, axis=0))
+    assert_allclose(each, squares)
+
+
+@pytest.mark.parametrize("first", [np.array([1.0, 2.0]), np.array([[1.0, 3.0], [3.0, 2.0]])])
+@pytest.mark.parametrize("second", [np.array([5.0, 7.0]), np.array([[5.0, 4.0], [4.0, 7.0]])])
+def test_a_diagonal_is_added_as_the_matrix_that_it_stands_for(form, first, second):
+    total = form.added(first, second)
+    assert total.ndim == max(first.ndim, second.ndim)
+    assert_array_equal(square(total), square(first) + square(second))
 
 
 def test_the_errors_in_each_entrys_unit(form):
@@ -67,6 +78,7 @@ def test_the_pulls_of_consensus(form, size):
 
 def test_numbers_are_read_from_any_place_but_not_past_the_end(form):
     data = b"abc" + np.arange(3.0).tobytes()
+    assert form.bytes_of([np.zeros(1), np.arange(1.0, 3.0)], b"abc") == data[3:] + b"abc"
     assert form.numbers_at(data, 11, 2).tolist() == [1, 2]
     with pytest.raises(ValueError):
         form.numbers_at(data, 12, 2)
