@@ -147,7 +147,9 @@ class MatrixPenalty(Penalty):
         return max(error, cost_error((residuals.primal + residuals.change) / len(self.u), self._curved.value(x)))
 
     def way_to_own_optimum(self, x: Vector, alpha: float) -> float:
-        return float(np.linalg.norm(self.u.sum(axis=0)))
+        """The true duals are summed, since only those cancel where they just go round a cycle of cliques."""
+        pulls = each_times(self._roots, self.u).ravel()
+        return float(np.linalg.norm(fitted(0.0 * x, len(self.u), self._inverse, self._shares, pulls)))
 
     def true_duals(self, x: Vector) -> Vector:
         """In the plain norm, and with the slope of each clique's l1 term."""
