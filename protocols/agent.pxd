@@ -1,6 +1,7 @@
 cimport cython
 
 from protocols.algorithms.solver cimport Solver
+from protocols.envelope cimport Envelope
 from protocols.links.attachments cimport Attachments
 from protocols.links.neighbourhood cimport Neighbourhood
 from protocols.links.outbox cimport Outbox
@@ -19,7 +20,8 @@ cdef long long GOING, SETTLED, SPENT, DIVERGED
 cdef class Agent(Participant):
     cdef Solver _solver
     cdef object _view, _share, _new_share, _announced, _rule, _algorithm, _past_work, _x, _ready
-    cdef object _horizon, _envelope
+    cdef object _horizon
+    cdef Envelope _envelope
     cdef Attachments _attachments
     cdef long long _past_rejected, _epoch, _taken, _last_round, _look_at
     cdef Lifecycle _lifecycle

@@ -38,6 +38,7 @@ MODULES = (
     "protocols.algorithms.admm.y_step",
     "protocols.algorithms.solver",
     "protocols.arrays",
+    "protocols.envelope",
     "protocols.functions.dense",
     "protocols.functions.loops",
     "protocols.functions.springs.base",

@@ -50,29 +50,29 @@ class Envelope:
 
     def unwrap(self, view: View, payloads: list[bytes | None], solver: Solver, now: float) -> bool:
         """Leave the algorithm's own bytes in `payloads`, and None for those of no use. True if any was void."""
-        void = [] if self._horizon is None else self._strip(self._horizon, view, payloads, now)
+        unused = [] if self._horizon is None else self._strip(self._horizon, view, payloads, now)
         if self._hook is not None:  # it reads void ones too, since the next are rounded against them
             payloads[:] = self._hook.on_received(view.neighbours, payloads, solver)
-        for slot in void:
+        for slot in unused:
             payloads[slot] = None
-        return bool(void)
+        return bool(unused)
 
     def _strip(self, horizon: Horizon, view: View, payloads: list[bytes | None], now: float) -> list[int]:
         """Gives the slots of those that are void."""
-        void = []
-        for slot, (name, payload) in enumerate(zip(view.neighbours, payloads, strict=True)):
-            if payload is None:
+        unused, moves, holds = [], horizon.moves, horizon.holds
+        for slot, name in enumerate(view.neighbours):
+            if (payload := payloads[slot]) is None:
                 continue
-            end = len(payload) - (_STAMP.size if horizon.moves else 0)
-            start = end - (8 * view.profiles[name].dimension if horizon.holds else 0)
+            data, end = payload, len(payload) - (_STAMP.size if moves else 0)  # compiled, `data` is a pointer
+            start = end - (8 * view.profiles[name].dimension if holds else 0)
             if start < 0:
                 payloads[slot] = None
                 self._too_short += 1
                 continue
-            payloads[slot] = payload[:start]
-            if horizon.moves and (tick := _STAMP.unpack_from(payload, end)[0]) != horizon.stamp:
-                void.append(slot)
+            payloads[slot] = data[:start]
+            if moves and (tick := _STAMP.unpack_from(payload, end)[0]) != horizon.stamp:
+                unused.append(slot)
                 horizon.hear(tick, now)
-            elif horizon.holds:
-                horizon.plans[name] = payload[start:end]
-        return void
+            elif holds:
+                horizon.plans[name] = data[start:end]
+        return unused

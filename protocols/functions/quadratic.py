@@ -16,6 +16,7 @@ from protocols.functions.curvature import with_ridge
 from protocols.functions.graded import Graded, longest_plain_steps
 from protocols.functions.linear_models import DenseLoss, SparseLeastSquares
 from protocols.functions.loops import ridge_steps
+from protocols.functions.remembering import remembered
 from protocols.kernels import ridge_step, spectral_step
 
 _ROUNDED = 1e-10  # of a matrix with a unit diagonal: how far it may be from symmetric and semidefinite
@@ -43,6 +44,9 @@ class Factors(NamedTuple):
         return cls(basis, basis.swapaxes(-1, -2) @ matrix, values * values)
 
 
+_factors_of = remembered(Factors.of)
+
+
 class LeastSquares(DenseLoss):
     """½ ‖F x − t‖² + l2/2 ‖x‖². F may have no rows.
 
@@ -56,7 +60,8 @@ class LeastSquares(DenseLoss):
 
     def __init__(self, F: ArrayLike, t: ArrayLike, l2: float = 0.0) -> None:
         features, target = arguments.system("LeastSquares", F, t)
-        self._prepare(Factors.of(features), target, arguments.non_negative("LeastSquares: l2", l2))
+        factors = Factors(*map(np.array, _factors_of(features)))  # copies, since some methods hand them out
+        self._prepare(factors, target, arguments.non_negative("LeastSquares: l2", l2))
         self.has_intercept = arguments.has_ones(features)
 
     @classmethod

@@ -16,9 +16,12 @@ from protocols.functions.batches import Batch
 from protocols.functions.loops import onto_simplices
 from protocols.functions.program import NoSolution, Places, Program
 from protocols.functions.projection import Projection
+from protocols.functions.remembering import remembered
 
 _CONSISTENT = 1e-10  # of its terms: the most by which an equation that follows from others may differ from them
 _SMALL, _MARGIN = 10_000, 1e-8  # numbers in a matrix, up to which a point is tried; how far inside it is to lie
+
+_pseudo_inverse = remembered(np.linalg.pinv)
 
 
 class _Set(Function):
@@ -113,7 +116,7 @@ class Inequalities(_Set):
         A, b = self.matrix, self.right
         if not 0 < A.size <= _SMALL:
             return False
-        x = np.linalg.lstsq(A, b - _MARGIN * (1.0 + np.abs(b)), rcond=None)[0]
+        x = _pseudo_inverse(A).dot(b - _MARGIN * (1.0 + np.abs(b)))
         return bool((A.dot(x) + self.size * ROUNDING * np.abs(A).dot(np.abs(x)) <= b).all())
 
     @cached_property

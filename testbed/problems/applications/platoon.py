@@ -32,22 +32,21 @@ def problem(options: PlatoonOptions) -> Problem:
     size, step = options.horizon, options.step
     first = np.eye(size)[0]
     rate = (np.eye(size) - np.eye(size, k=-1)) / step
-    twice = rate @ rate
+    twice, columns = rate @ rate, form(options).columns
+    both_ways = np.vstack((twice, -twice))
 
     def share(name: str, data: Data) -> Share:
         """The speeds are rate · x − start, and the accelerations twice · x − coasting."""
-        place, position, speed, wanted = (data[column].item() for column in form(options).columns)
+        place, position, speed, wanted = (data[column].item() for column in columns)
         weight, brake = limits_of(options, place)
         start = position * first / step
         coasting = rate @ start + speed * first / step
         roots = np.sqrt([weight, options.comfort])
-        rows, targets = (
-            np.vstack((roots[0] * rate, roots[1] * twice)),
-            (roots[0] * (start + wanted), roots[1] * coasting),
-        )
-        within = Inequalities(np.vstack((twice, -twice)), np.concatenate((coasting + options.thrust, brake - coasting)))
+        rows = np.concatenate((roots[0] * rate, roots[1] * twice))
+        targets = np.concatenate((roots[0] * (start + wanted), roots[1] * coasting))
+        within = Inequalities(both_ways, np.concatenate((coasting + options.thrust, brake - coasting)))
         rolling = position + speed * step * np.arange(1, size + 1)
-        return Share(LeastSquares(rows, np.concatenate(targets)) + within, size, {"place": place}, rolling)
+        return Share(LeastSquares(rows, targets) + within, size, {"place": place}, rolling)
 
     def link(one: Member, other: Member, weight: float) -> Function:
         places = other.announced["place"] - one.announced["place"]
@@ -56,7 +55,7 @@ def problem(options: PlatoonOptions) -> Problem:
         return Difference(Box(lower=places * options.gap) if places > 0 else Box(upper=places * options.gap))
 
     def shift(x: Vector) -> Vector:
-        return np.append(x[1:], 2.0 * x[-1] - x[-2])
+        return np.concatenate((x[1:], 2.0 * x[-1:] - x[-2]))
 
     return Problem(share, on_links(link, None), pairwise=True, shift=shift, on_loss=options.on_loss)
 

@@ -48,3 +48,12 @@ def test_members_agree_on_their_least_squares_fit_and_outlive_a_nan():
         for stretch in stretches:
             np.testing.assert_allclose(moved := sprung.move(x, stretch), copies @ fit @ (root @ x - stretch))
             np.testing.assert_allclose(sprung.give(x, stretch, moved, 0), root @ copies @ fit, atol=1e-12)
+
+
+def test_costs_of_one_matrix_factor_it_once_and_share_no_numbers(monkeypatch):
+    rows, svd, calls = np.random.default_rng(77).normal(size=(5, 3)), np.linalg.svd, []
+    monkeypatch.setattr(np.linalg, "svd", lambda *given, **keys: calls.append(1) or svd(*given, **keys))
+    F.LeastSquares(rows, np.ones(5)).hessian_root(np.zeros(3))[:] = 0.0
+    second = F.LeastSquares(rows, np.arange(5.0))
+    assert len(calls) == 1
+    np.testing.assert_allclose(second.gradient(np.ones(3)), (rows.sum(axis=1) - np.arange(5.0)) @ rows)

@@ -13,7 +13,7 @@ cdef class MatrixMember(CliqueMember):
     cdef readonly MatrixStep matrices
     cdef readonly list proxes_of, slots, entries, shared, counts
     cdef object _scale, _windup, _shared_rows
-    cdef dict _unused, _gives
+    cdef dict _unused, _gives, _agreed
     cdef list _heard
     cdef set _still
     cdef double _precision

@@ -27,6 +27,7 @@ from protocols.algorithms.admm.penalty.windup import Windup
 from protocols.algorithms.admm.step_sizes import RELAXATION
 from protocols.algorithms.solver import Solver
 from protocols.functions.base import Vector
+from protocols.functions.program import Places
 from protocols.problem import Clique, CouplingRule, Share
 from protocols.problem.shift import Shift
 from protocols.problem.terms import CliqueTerms
@@ -79,6 +80,7 @@ class MatrixMember(CliqueMember):
             if (weight := self.matrices.weights[row]) is not kept[row]:
                 weight.root = Root(FIRMER**0.5 * weight.root.values)
         self._windup = Windup(self.matrices.weights)
+        self._agreed: dict[str, tuple[Places, Places]] = {}  # by neighbour: where in y each entry is, and which are not
         self._shared_rows = view.shared_rows()
         self.shared = [
             [(row, self.cliques[row].index(name)) for row in rows]
@@ -141,10 +143,15 @@ class MatrixMember(CliqueMember):
 
     def agreed(self, name: str) -> Vector:
         """Entries that no coupling with this neighbour names stay here."""
-        rows = [row for row, clique in enumerate(self.cliques) if name in whole_of(clique)]
-        plan = np.zeros(len(self.x))
-        for row in rows:
-            plan[self.entries[row]] = self.y[row][self.entries[row]]
+        if (known := self._agreed.get(name)) is None:
+            places, size = np.full(len(self.x), -1), len(self.x)
+            for row, clique in enumerate(self.cliques):
+                if name in whole_of(clique):
+                    places[self.entries[row]] = row * size + self.entries[row]
+            known = self._agreed[name] = places, np.flatnonzero(places < 0)
+        plan = self.y.take(known[0])
+        if len(known[1]):
+            plan[known[1]] = 0.0
         return plan
 
     # A round
