@@ -74,6 +74,8 @@ class Estimates(Protocol):
 
     def way_to_own_optimum(self) -> float: ...
 
+    def blur(self) -> float: ...
+
 
 class Drift:
     """How far x has yet to go, from how its speed falls. Small steps at a slow rate add up to a large error.
@@ -166,7 +168,8 @@ class TerminationDetector:
         is_zero = progress.size + progress.scale <= FLOOR * FLOOR * progress.peak
         if is_zero or max(self.drift.speed(), unrest) <= BLUR * size:
             return True
-        return max(self.drift.left(None), unrest) <= _LEFT * allowed * max(self._own_span, self._span_around)
+        left = max(self.drift.left(None), unrest)
+        return left <= _LEFT * allowed * max(self._own_span, self._span_around) or left <= algorithm.blur()
 
     def update(self, converged: bool, size: float, heard: list[Frame], missing_neighbour: bool) -> bool:
         """Take in the neighbours' figures of one round. True when the whole component has converged.

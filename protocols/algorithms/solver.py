@@ -100,6 +100,10 @@ class Solver:
         """How far x would go with no coupling, or 0 if that has no end."""
         raise NotImplementedError
 
+    def blur(self) -> float:
+        """How far rounding alone moves x, if the algorithm can tell."""
+        return 0.0
+
     def parameters(self) -> dict[str, float]:
         raise NotImplementedError
 

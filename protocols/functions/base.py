@@ -2,7 +2,8 @@
 
 Every function has a value. It needs a prox, or a gradient with its smoothness, or both. A smooth one may also
 offer its Hessian. Arguments are flat float64 vectors.
-A method never changes its argument, and the caller may keep what it returns.
+The library's methods never change an argument, and the caller may keep what they return. A user's may do either, so
+sums, differences and guards hand them copies.
 """
 
 from __future__ import annotations

@@ -23,7 +23,7 @@ from protocols.functions.scaled import Scaled, unscaled
 from protocols.functions.separable import Separable
 from protocols.functions.sets import AffineSet, Box, Inequalities, Simplex
 
-_MOST_STEPS = 20_000
+_MOST_STEPS, _WINDOW = 20_000, 16
 _ILL_CONDITIONED, _NEWTON_SIZE = 100.0, 256  # past the first, and up to the second, Newton steps cost less
 _POLYHEDRA = (AffineSet, Box, Inequalities, Simplex)
 _ITERATIVE = (Convex, Hinge)  # whose own prox is too slow to take in a loop
@@ -50,6 +50,22 @@ class Zero(Function):
 
     def hessian_root(self, x: Vector) -> Vector:
         return np.zeros((0, len(x)))
+
+
+class _Jitter:
+    """A gradient with fewer digits, as of float32, leaves moves that neither shrink nor lead anywhere."""
+
+    def __init__(self, x: Vector) -> None:
+        self._mark, self._steps, self._largest, self._former = x, 0, 0.0, math.inf
+
+    def is_all(self, x: Vector, size: float) -> bool:
+        """Take in a step, and the squared size of its move."""
+        self._steps, self._largest = self._steps + 1, max(self._largest, size)
+        if self._steps % _WINDOW:
+            return False
+        way, largest, former = x - self._mark, self._largest, self._former
+        self._mark, self._largest, self._former = x, 0.0, largest
+        return largest >= former and way.dot(way) <= _WINDOW * largest
 
 
 class Sum(Function):
@@ -107,7 +123,7 @@ class Sum(Function):
         return np.concatenate([term.hessian_root(x) for term in self.terms or (Zero(),)])
 
     def value(self, x: Vector) -> float:
-        return float(sum(term.value(x) for term in self.terms))
+        return float(sum(term.value(x.copy()) for term in self.terms))
 
     def gradient(self, x: Vector) -> Vector:
         if self._roughs:
@@ -135,11 +151,12 @@ class Sum(Function):
         # A move times the condition number bounds the distance to the answer.
         tolerance = max(1e-13 / condition, ROUNDING)
         reference = float(v.dot(v)) / condition**2
+        jitter = _Jitter(x)
         # In 80 √condition steps the error falls by e⁻⁴⁰, so what is left is rounding.
         for _ in range(int(min(80.0 * math.sqrt(condition), _MOST_STEPS))):
             previous, x = x, self._descend(ahead, v, step)
             move = x - ahead
-            if not move.dot(move) > tolerance**2 * (x.dot(x) + reference):
+            if not (size := move.dot(move)) > tolerance**2 * (x.dot(x) + reference) or jitter.is_all(x, size):
                 break
             stride = x - previous
             # Dropping momentum that points uphill profits from curvature that we were not told of.
@@ -182,14 +199,14 @@ class Sum(Function):
         """One proximal gradient step from x on f + ‖· − v‖² / (2 step)."""
         length = 1.0 / (self._lipschitz + 1.0 / step)
         point = x - length * (self._slope(x) + (x - v) / step)
-        return point if self._rough is None else self._rough.prox(point, length)
+        return point if self._rough is None else np.array(self._rough.prox(point, length), float)
 
     def _slope(self, x: Vector) -> Vector:
         if not self._smooth:
             return np.zeros(len(x))
-        slope = self._smooth[0].gradient(x)
+        slope = np.array(self._smooth[0].gradient(x.copy()), float)
         for term in self._smooth[1:]:
-            slope = slope + term.gradient(x)
+            slope = slope + term.gradient(x.copy())
         return slope
 
 

@@ -89,7 +89,10 @@ class Difference(Function):
 
     def _share_move(self, v: Vector, first: Vector | float, second: Vector | float) -> Vector:
         gap, step = _gap(v), first + second
-        wanted = self.inner.prox(gap, step) if isinstance(step, int | float) else _prox_by_entry(self.inner, gap, step)
+        if isinstance(step, int | float):
+            wanted = self.inner.prox(gap.copy(), step)
+        else:
+            wanted = _prox_by_entry(self.inner, gap.copy(), step.copy())
         moved = v[: len(gap)] + (wanted - gap) * (first / step)
         return np.concatenate((moved, moved - wanted))
 

@@ -78,7 +78,7 @@ class WayToOptimum:
 def tried(method: Callable[..., Vector], point: Vector, *others: object) -> Vector:
     """NaN if it fails. A user's code need not bear a probe, and if it also fails in the run, that is reported there."""
     try:
-        return np.asarray(method(point.copy(), *others), float).reshape(point.shape)
+        return np.array(method(point.copy(), *others), float).reshape(point.shape)
     except Exception:
         return np.full(point.shape, math.nan)
 
@@ -101,7 +101,7 @@ def _path(f: Function, point: Vector) -> Iterator[tuple[float, Vector]]:
     """Short steps come first, since any solver is accurate on them."""
     for decade in _DECADES:
         try:
-            x = np.asarray(f.prox(point.copy(), 10.0**decade), float).reshape(point.shape)
+            x = np.array(f.prox(point.copy(), 10.0**decade), float).reshape(point.shape)
         except NoSolution:
             return
         except Exception:  # a user's prox may fail at such a step. If it also fails in the run, it is reported there

@@ -41,7 +41,7 @@ def as_vector(owner: str, what: str, result: Any, size: int | None) -> Vector:
 
 
 class Guarded(Function):
-    """Checks what a function returns."""
+    """Checks what a function returns. The function sees only copies, and may use its own array again."""
 
     def __init__(self, inner: Function, owner: str) -> None:
         self._inner, self._owner = inner, owner
@@ -53,16 +53,16 @@ class Guarded(Function):
         return self._inner.offers(method)
 
     def value(self, x: Vector) -> float:
-        return attempt(self._owner, "its cost's value", lambda: float(self._inner.value(x)))
+        return attempt(self._owner, "its cost's value", lambda: float(self._inner.value(x.copy())))
 
     def prox(self, v: Vector, step: float) -> Vector:
         return self._checked("its cost's prox", self._inner.prox, v, step)
 
     def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
-        return self._checked("its cost's weighted prox", self._inner.weighted_prox, v, steps)
+        return self._checked("its cost's weighted prox", self._inner.weighted_prox, v, np.array(steps))
 
     def matrix_prox(self, v: Vector, root: Vector) -> Vector:
-        return self._checked("its cost's matrix prox", self._inner.matrix_prox, v, root)
+        return self._checked("its cost's matrix prox", self._inner.matrix_prox, v, root.copy())
 
     def bends_at(self, x: Vector, root: Vector) -> Vector | None:
         return attempt(self._owner, "its cost's bends", self._inner.bends_at, x, root)
@@ -83,7 +83,7 @@ class Guarded(Function):
         if not largest(x) < _DIVERGING:
             x = np.zeros(len(x))
         root: Vector = attempt(
-            self._owner, "its cost's Hessian", lambda: np.asarray(self._inner.hessian_root(x), float)
+            self._owner, "its cost's Hessian", lambda: np.array(self._inner.hessian_root(x.copy()), float)
         )
         if root.ndim != 2 or root.shape[1] != len(x) or not np.isfinite(root).all():
             raise ProblemError(f"{self._owner}: its cost's Hessian must be a finite {len(x)} x {len(x)} matrix.")
@@ -92,10 +92,10 @@ class Guarded(Function):
     def _checked(self, what: str, method: Callable[..., Vector], v: Vector, *rest: Any) -> Vector:
         if not largest(v) < _DIVERGING:
             return v
-        result = as_vector(self._owner, what, attempt(self._owner, what, method, v, *rest), len(v))
+        result = as_vector(self._owner, what, attempt(self._owner, what, method, v.copy(), *rest), len(v))
         if not largest(result) < np.inf:
             raise ProblemError(f"{self._owner}: {what} returned NaN or infinity for finite input.")
-        return result
+        return result.copy()
 
 
 def guard(function: Function, owner: str) -> Function:

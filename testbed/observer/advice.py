@@ -103,6 +103,12 @@ def advice(found: Assessment, judge: Judge, scenario: Scenario, reports: Mapping
         return "A plane separates the classes, so there is no optimum. Set problem.l2."
     largest = max(parts, key=lambda part: len(part.names))
     scalar = all(report.metric == "scalar" for report in reports.values())
+    is_rounded = keys.metric == "auto" and keys.bits not in (None, FULL_BITS)
+    if scalar and is_rounded and _adapts(scenario) and not largest.is_pooled:
+        return (
+            "With algorithm.bits, each agent keeps one number as its step size, which may not suit these units. Set "
+            f'algorithm.metric = "matrix". Failing that, {more[0].lower()}{more[1:]}.'
+        )
     if scalar and not largest.total and (condition := _condition(largest)) > ILL_CONDITIONED:
         cause = f"The costs are ill-conditioned ({condition:.0e}), as when the features' units or offsets differ widely"
         if not largest.is_consensus and keys.metric != "scalar":
@@ -115,7 +121,7 @@ def advice(found: Assessment, judge: Judge, scenario: Scenario, reports: Mapping
         return f"This algorithm may be slow here, or not exact. {more}, or change its step."
     if listing_of(keys.name).is_admm and not largest.total:
         stuck = why_stuck(found, reports, allowed)
-        if keys.parameters != "adaptive" or scenario.pins:
+        if not _adapts(scenario):
             cure = 'algorithm.parameters = "adaptive" with no pins'
             return (
                 f"{stuck} Or try {cure}."
@@ -132,6 +138,11 @@ def advice(found: Assessment, judge: Judge, scenario: Scenario, reports: Mapping
     if largest.hops >= LONG:
         return f"The graph is at least {largest.hops} hops across, which makes progress slow. {more}, or add links."
     return f"Progress is slow on this problem. {more}."
+
+
+def _adapts(scenario: Scenario) -> bool:
+    keys = scenario.algorithm
+    return listing_of(keys.name).is_admm and keys.parameters == "adaptive" and not scenario.pins
 
 
 def _is_separable(part: Component, reports: Mapping[str, Report]) -> bool:

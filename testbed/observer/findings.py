@@ -12,7 +12,8 @@ from protocols.functions.base import Vector
 from protocols.functions.probing import BLUR, DIGITS, LADDER
 from protocols.problem import Clique
 from testbed.observer import optimality, pooled
-from testbed.observer.aggregated import Aggregated, Iterate
+from testbed.observer.aggregated import Aggregated, Half, Iterate
+from testbed.observer.extent import REACHES, spreads
 from testbed.observer.reference import FEWEST_ROUNDS, PATIENCE, Optimum, Solver
 from testbed.observer.ruler import FINER, Accuracy, Ruler, measure
 from testbed.observer.search import Search
@@ -53,16 +54,32 @@ class Finding:
     """An optimum that is too rough to report."""
     stalled: str | None = None
     """The agent or clique whose prox rests at a point from which its own value falls."""
+    too_far: str | None = None
+    """An entry whose error is within its last digits, and yet large beside the problem."""
 
 
 def examine(solver: Solver, best: Optimum | None, at: Standpoint, accuracy: Accuracy) -> Finding:
     case = (_Pooled if solver.part.is_pooled else _General)(solver, best, at, accuracy)
     found = case.against(best) if best else case.alone()
+    if found.optimal and (entry := _lost_in_last_digits(found, accuracy.floor)):
+        return Finding(None, None, None, too_far=entry)
     if not (found.optimal and found.aggregated and solver.form.is_opaque) or (best and best.at_face_value):
         return found
     state, ruler = (found.optimum and found.optimum.aggregated) or found.aggregated[1:]
     owner = stalled_owner(solver.form, state, ruler, accuracy.allowed)
     return Finding(None, found.feasible, None, stalled=owner) if owner else found
+
+
+def _lost_in_last_digits(found: Finding, floor: float) -> str | None:
+    """No answer needs more than ten digits, but far enough from zero those say nothing. The optimum has one more."""
+    best = found.optimum or found.goal
+    if not (found.aggregated and best and best.aggregated):
+        return None
+    (form, ours, _), (theirs, ruler) = found.aggregated, best.aggregated
+    size = np.maximum(spreads(form.f, theirs.x)[form.f.places], REACHES * ruler.reach)
+    goes_by_digits, shows = ruler.x <= 2 * floor * np.abs(theirs.x), size > DIGITS / 10 * np.abs(theirs.x)
+    is_lost = goes_by_digits & shows & (np.abs(ours.x - theirs.x) > size / 10)
+    return form.entry_name(int(is_lost.argmax())) if is_lost.any() else None
 
 
 def rounding_of(part: Component, optimum: Optimum, values: list[float], allowed: float) -> float:
@@ -78,6 +95,13 @@ def rounding_of(part: Component, optimum: Optimum, values: list[float], allowed:
         return abs(sum(part.values(x, optimum.y) or values) - sum(values))
 
     return 4.0 * (change(1.0) + change(-1.0)) + optimality.NOISES * BLUR * sum(map(abs, values))
+
+
+def _value_and_noise(half: Half, point: Vector) -> tuple[float, float]:
+    """Terms that cancel within a value show when the last digits of its argument change."""
+    blur, values = optimality.NOISES * BLUR, half.values(point)
+    changes = (half.values(point * (1.0 + blur * np.cos(k * np.arange(len(point)) + k))) - values for k in (1, 2, 3))
+    return float(values.sum()), float(sum(np.abs(each).sum() for each in changes) + blur * np.abs(values).sum())
 
 
 class _Case:
@@ -191,12 +215,28 @@ class _General(_Case):
         return self.against(best) if best else self.found
 
     def _near_another(self, best: Optimum) -> Finding:
+        """Costs that nearly tie pass the optimality conditions all along the tie, but only one end is as good."""
+        found = self._near_any(best)
+        if not found.optimal or self._is_as_good(found.optimum or found.goal, best):
+            return found
+        nearer = self._solver.by_long_steps(self._state.x, self._ruler)
+        near = next((each for each in nearer if self._is_as_good(each, best)), None)
+        return self._by_distance(near) if near else self.found
+
+    def _is_as_good(self, other: Optimum | None, best: Optimum) -> bool:
+        """An optimum that was given has no prices to tell by."""
+        if not (other and other.aggregated and best.aggregated) or best.at_face_value:
+            return True
+        state, ruler = best.aggregated
+        return self._gain(state, other.aggregated[0], ruler) <= 10 * self._accuracy.fine**2
+
+    def _near_any(self, best: Optimum) -> Finding:
         start, is_quick = self._state, self._form.is_quick
         if best.aggregated and self._at.duals is None:
             start = replace(start, u=best.aggregated[0].u)
         if is_quick and (found := self._by_going_on(start)).optimal is not None:
             return found
-        if near := self._solver.unpriced(start) or self._solver.by_long_steps(start.x, self._ruler):
+        if near := self._solver.unpriced(start) or next(self._solver.by_long_steps(start.x, self._ruler), None):
             return self._by_distance(near)
         return found if is_quick else self._by_going_on(start)
 
@@ -209,8 +249,10 @@ class _General(_Case):
         ruler = search.ruler if search.has_arrived else self._ruler
         moved = float((np.abs(search.state.x - start.x) / ruler.x).max())
         if not search.has_arrived:
+            # An iteration whose γ does not suit the units may leave an optimum too, but it gains nothing by that.
             has_left = self._at.duals is not None and moved > accuracy.allowed / _MARGIN
-            if (has_left and not self._has_strayed(search)) or self._is_beaten(search.state):
+            has_gained = has_left and self._gain(search.state, start, ruler) > accuracy.allowed**2
+            if has_gained or self._is_beaten(search.state):
                 return replace(self.found, optimal=False)
             return replace(self.found, feasible=None) if search.has_lasting_gap else self.found
         goal = Optimum.at(self._form, search.state, ruler)
@@ -223,10 +265,15 @@ class _General(_Case):
             found, optimal=None if is_close_call else moved <= accuracy.allowed, estimate=moved + search.doubt
         )
 
-    def _has_strayed(self, search: Search) -> bool:
-        """An iteration whose γ does not suit the units may leave an optimum, for a point with gaps and no gain."""
-        end = Optimum.at(self._form, search.state, self._ruler)
-        return search.has_lasting_gap and self._excess_over(end) <= self._accuracy.allowed
+    def _gain(self, better: Iterate, worse: Iterate, ruler: Ruler) -> float:
+        """Of the objective, over its worth, and beyond all that rounding and the two states' gaps could explain."""
+        form, prices, costs, doubt = self._form, np.maximum(np.abs(better.u), np.abs(worse.u)), [], 0.0
+        for state in (better, worse):
+            x, y = form.f.project(state.x), form.g.project(state.y)
+            (f, f_noise), (g, g_noise) = _value_and_noise(form.f, x), _value_and_noise(form.g, y)
+            costs.append(f + g)
+            doubt += f_noise + g_noise + float(prices @ np.abs(form.gaps(x, y)))
+        return float(np.nan_to_num(np.divide(costs[1] - costs[0] - doubt, ruler.worth)))
 
     def _is_beaten(self, state: Iterate) -> bool:
         """Whether one long step, after which the quick entries settle again, leads to a better feasible point."""

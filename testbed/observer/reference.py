@@ -142,10 +142,10 @@ class Solver:
     def by_iteration(self, start: Iterate, rounds: int) -> Optimum | None:
         return self._finish(self._search_from(start), rounds)
 
-    def by_long_steps(self, x: Vector, ruler: Ruler) -> Optimum | None:
-        """The optimum that is nearest to x by the ruler, if there is a conic program."""
+    def by_long_steps(self, x: Vector, ruler: Ruler) -> Iterator[Optimum]:
+        """Optima that are nearest to x by the ruler, after ever longer steps, if there is a conic program."""
         steps = self._program.towards_optimum(x, ruler) if self.is_asked and self._program else ()
-        return next(filter(None, map(self._confirmed, steps)), None)
+        return filter(None, map(self._confirmed, steps))
 
     def unpriced(self, state: Iterate) -> Optimum | None:
         """This very point, if it needs no prices to be optimal: each cost and coupling is at its own least."""

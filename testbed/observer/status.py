@@ -68,6 +68,11 @@ def _what_is_open(found: Assessment, judge: Judge) -> str:
             f"the prox of {owner} rests at a point from which its own value falls, so it cannot be trusted. If it "
             "calls a solver, scale its variables or tighten its tolerances, or state the function as a Convex."
         )
+    if entry := next((each.too_far for each in found.findings if each.too_far), None):
+        return (
+            f"{entry} lies so far from zero that the problem plays out in its tenth digit, and beyond. There it is "
+            "not at the optimum. Measure it from a nearer origin."
+        )
     cures = [] if judge.known_x else ["give the Problem its optimum"]
     if not judge.seeks_solution:
         cures.insert(0, "set run.centralised = true")

@@ -242,6 +242,9 @@ class CliqueMember(Solver):
     def way_to_own_optimum(self) -> float:
         return self.penalty.way_to_own_optimum(self.x, self.alpha)
 
+    def blur(self) -> float:
+        return self.penalty.blur(self.x)
+
     @property
     def metric(self) -> str:
         return self.penalty.kind

@@ -151,6 +151,10 @@ class MatrixPenalty(Penalty):
         pulls = each_times(self._roots, self.u).ravel()
         return float(np.linalg.norm(fitted(0.0 * x, len(self.u), self._inverse, self._shares, pulls)))
 
+    def blur(self, x: Vector) -> float:
+        """The last digit of the fitted values' terms. Far from zero those cancel, and an intercept magnifies it."""
+        return float(np.spacing(np.linalg.norm(self._units * x)) * np.linalg.norm(self._inverse)) / 2
+
     def true_duals(self, x: Vector) -> Vector:
         """In the plain norm, and with the slope of each clique's l1 term."""
         if not self._is_ready:

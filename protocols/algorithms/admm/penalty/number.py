@@ -96,6 +96,9 @@ class Penalty:
         pulls = zip(np.linalg.norm(self.u, axis=1).tolist(), (terms.stiffness for terms in self.terms), strict=True)
         return max((pull / stiffness for pull, stiffness in pulls if stiffness), default=0.0)
 
+    def blur(self, x: Vector) -> float:
+        return 0.0
+
     def true_duals(self, x: Vector) -> Vector:
         """The paper's u."""
         return self.u
