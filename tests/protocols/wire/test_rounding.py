@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import testbed
+from protocols import functions
 from protocols.wire.rounding import RoundedLink
 from tests.support import L1, dealt, lasso_optimum, least_squares, named, off_by, random_rows, raw_table
 
@@ -91,3 +92,16 @@ def test_the_bytes_that_are_counted_are_those_that_are_saved():
     settings = {"algorithm.metric": "scalar", "run.tolerance": 0, "run.max_rounds": 10}
     full, few = (testbed.run(scenario, settings=settings | {"algorithm.bits": bits}).messages for bits in (64, 4))
     assert full.sent == few.sent and full.bytes - few.bytes == 10 * 10 * (800 - 50 - 13)
+
+
+def test_a_run_in_watts_that_a_number_cannot_solve_is_told_to_ask_for_matrices():
+    def share(name, data):
+        cost = functions.Quadratic([[2e-14]], [1e-5 * (1 + int(name))]) + functions.Box(0, 5e8)
+        return testbed.Share(cost, 1, total=([1.0], 2e8))
+
+    keys = {"topology": {"generator": "path", "n": 4}, "run": {"max_rounds": 300}}
+    rounded, cured = (
+        testbed.run(keys | {"algorithm": {"bits": 8, "metric": metric}}, problem=testbed.Problem(share, total="equal"))
+        for metric in ("auto", "matrix")
+    )
+    assert not rounded.converged and 'Set algorithm.metric = "matrix"' in rounded.reason and cured.converged

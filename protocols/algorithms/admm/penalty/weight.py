@@ -19,12 +19,13 @@ from protocols.algorithms.admm.penalty.matrix_kernels import bounded, turned
 from protocols.algorithms.admm.penalty.root import Root
 from protocols.functions.base import Vector
 from protocols.functions.springs.base import Form
-from protocols.kernels import log
+from protocols.kernels import exp, log
 
 TUNING_ROUNDS = 3000
 
 _SPAN, _FALL = 50.0, 1.2  # η = 2 / (1 + k / 50)^1.2 for each round k, and at most 2 for one move
 _MEMORY, _MOST_IMBALANCE = 0.7, 4.0
+_PINNED, _CLOSING = 1e-10, 0.5  # of ‖R (x − y)‖²: a move of y that is none, and the most that a good round leaves
 _NEAR = 4.0  # how far a number's root may go from its start, where a prox takes only the largest of several
 _SLOWING, _LONGEST_PAUSE = 8, 4  # rounds, after which there is one more between two moves, and the most of those
 _RANGE, _DEPTH = 1e9, 1e4  # how far R may go from its start, and how far down where that was the cost's own curvature
@@ -42,7 +43,7 @@ class Weight:
         self.restart()
 
     def restart(self) -> None:
-        self._rounds, self._primal, self._change = 0, 0.0, 0.0
+        self._rounds, self._primal, self._change, self._gap = 0, 0.0, 0.0, 0.0
         self._plan_move()
 
     def _plan_move(self) -> None:
@@ -60,12 +61,16 @@ class Weight:
         `most` bounds η / 2.
         """
         self._rounds += 1
+        is_closing, self._gap = change <= _PINNED * primal and primal < _CLOSING * self._gap, primal
+        if is_closing:  # with y held at a bound S stays zero, and the level would rise until the gap is rounding
+            change = primal
         memory = self._memory()
         self._primal = memory * self._primal + primal / (primal + change)
         self._change = memory * self._change + change / (primal + change)
         if self._rounds == self._moves_at:
             gain = min(self._pause / (1.0 + self._rounds / _SPAN) ** _FALL, most)  # η / 2
-            values = turned(self.root.values, gain * self._rise(), gain, gives)
+            values = turned(self.root.values, level := gain * self._rise(), gain, gives)
+            self._gap *= exp(2.0 * level)
             self.root, self.version = Root(bounded(values, self._least, self._most, self._flattest)), self.version + 1
             self._plan_move()
 
