@@ -132,8 +132,8 @@ def advice(found: Assessment, judge: Judge, scenario: Scenario, reports: Mapping
             return f'{stuck} Or try algorithm.metric = "auto".' if keys.metric == "scalar" else stuck
         if not (scalar or largest.curved or largest.is_consensus):
             return (
-                f"Progress is slow on this problem. {more}. If many agents have constraints but no cost, as most buses "
-                "of a grid do, join neighbours into one agent."
+                f"Progress is slow on this problem. {more}. If its entries are of like size, try algorithm.metric = "
+                '"scalar". If many agents have constraints but no cost, join neighbours into one agent.'
             )
     if largest.hops >= LONG:
         return f"The graph is at least {largest.hops} hops across, which makes progress slow. {more}, or add links."

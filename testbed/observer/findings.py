@@ -207,10 +207,12 @@ class _General(_Case):
 
     def alone(self) -> Finding:
         at, solver = self._at, self._solver
+        if at.is_settled and at.duals is not None:
+            found = self._by_going_on(self._state)
+            if self.found.feasible or found.optimal:  # a gap at a kink shortens the lengths that it is measured by
+                return found
         if not self.found.feasible:
             return replace(self.found, optimal=False)
-        if at.is_settled and at.duals is not None:
-            return self._by_going_on(self._state)
         best = solver.by_iteration(self._state, self._rounds) if at.is_settled and solver.is_asked else None
         return self.against(best) if best else self.found
 

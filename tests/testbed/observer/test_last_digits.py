@@ -51,3 +51,10 @@ def test_an_exact_fit_in_map_coordinates_ends_at_its_rounding():
     scenario = {"problem": {"kind": "consensus", "intercept": True}, "run": {"max_rounds": 300}}
     result = testbed.run(scenario, graph=nx.cycle_graph(6), data=data)
     assert result.converged and np.allclose(result.x[0], [0.02, -0.01, 44200], rtol=1e-9)
+
+
+def test_a_median_that_is_a_gap_away_from_a_kink_passes_with_no_centralised_solution():
+    readings = np.array([[21, 22], [20, 18], [21, 20], [21, 21], [20, 18.0]])
+    problem = testbed.Problem(lambda n, _: testbed.Share(F.L1(1, readings[int(n)]), 2), lambda m: F.Consensus(len(m)))
+    result = testbed.run({"run": {"centralised": False}}, graph=nx.complete_graph(5), problem=problem)
+    assert result.converged and np.allclose(result.x[0], [21, 20], atol=1e-3)

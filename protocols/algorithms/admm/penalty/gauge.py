@@ -104,7 +104,7 @@ class Gauge:
         reach = reach_of_prices([weight.first.values for weight in self._weights], self._entries, self._state, units)
         size = max(residuals.extent(), min(reach, length))
         if not self._has_scale:  # it goes by the costs nearby at its own duals, or else to its last digits
-            priced = min(AMBIENT * residuals.scale / (duals + 1e-300), length)
+            priced = min(AMBIENT * residuals.scale / (duals + 1e-300), length or inf)  # a bound may hold x at zero
             size = max(priced, sqrt(self._floor * self.curvatures.dot(self._extent()) + 1e-300))
         hidden = self._hidden_force(units) / max(size, duals)
         self._thaw_to = self.bulk / _THAW if hidden > self._visible else inf

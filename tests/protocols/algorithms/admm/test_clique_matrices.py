@@ -255,3 +255,14 @@ def test_malformed_parcels_and_matrices_are_refused():
     assert read_parcels(payload, [(0, 0, 1), (1, 0, 1)]) is None
     for numbers in ([1.0, 2.0, 0.0], [1.0, np.nan, 1.0], [1.0] * 4, []):
         assert read_root(np.array(numbers).tobytes(), 2) is None
+
+
+def test_an_agent_with_no_cost_that_a_bound_holds_at_zero_stops_with_the_others():
+    worth, most = [0.0, 10.0, 10.0, 0.0, 20.0], [100, 50, 100, 100, 150]
+
+    def share(name, data):
+        return testbed.Share(F.Quadratic([[0.0]], [-worth[int(name)]]) + F.Box(0, most[int(name)]), 1)
+
+    problem = testbed.Problem(share, lambda members: F.Inequalities(np.ones((1, len(members))), [250.0]))
+    result = testbed.run({"run": {"max_rounds": 300}}, graph=nx.complete_graph(5), problem=problem)
+    assert result.converged and result.optimum == pytest.approx(-4000)
