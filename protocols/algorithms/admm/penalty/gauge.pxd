@@ -27,7 +27,7 @@ cdef class Gauge:
     cpdef tuple measure(self)
     cdef (double, double, double, double, double) _sizes(self)
     cpdef bint is_frozen(self) except -1
-    @cython.locals(length=double, duals=double, gap=double, reach=double, size=double, priced=double, hidden=double)
+    @cython.locals(length=double, duals=double, gap=double, reach=double, size=double, priced=double, extent=double, hidden=double)
     cpdef double error_left(self, x, Residuals residuals, Drift drift) except? -1
     @cython.locals(seen=double)
     cdef double _hidden_force(self, units) except? -1

@@ -104,8 +104,10 @@ class Gauge:
         reach = reach_of_prices([weight.first.values for weight in self._weights], self._entries, self._state, units)
         size = max(residuals.extent(), min(reach, length))
         if not self._has_scale:  # it goes by the costs nearby at its own duals, or else to its last digits
-            priced = min(AMBIENT * residuals.scale / (duals + 1e-300), length or inf)  # a bound may hold x at zero
-            size = max(priced, sqrt(self._floor * self.curvatures.dot(self._extent()) + 1e-300))
+            priced, extent = AMBIENT * residuals.scale / (duals + 1e-300), self.curvatures.dot(self._extent())
+            size = max(min(priced, length), sqrt(self._floor * extent + 1e-300))
+            if not length:  # at a bound of zero it has no digits, but only its past, if that
+                size = sqrt(extent) or priced or inf
         hidden = self._hidden_force(units) / max(size, duals)
         self._thaw_to = self.bulk / _THAW if hidden > self._visible else inf
         self.shows_gap = gap > self._visible * size

@@ -257,11 +257,23 @@ def test_malformed_parcels_and_matrices_are_refused():
         assert read_root(np.array(numbers).tobytes(), 2) is None
 
 
-def test_an_agent_with_no_cost_that_a_bound_holds_at_zero_stops_with_the_others():
+class Bid(F.Function):
+    def __init__(self, worth, most):
+        self.worth, self.most = worth, most
+
+    def value(self, x):
+        return -self.worth * x[0]
+
+    def prox(self, v, step):
+        return np.clip(v + step * self.worth, 0, self.most)
+
+
+@pytest.mark.parametrize("cost", [Bid, lambda worth, most: F.Quadratic([[0.0]], [-worth]) + F.Box(0, most)])
+def test_an_agent_with_no_cost_that_a_bound_holds_at_zero_stops_with_the_others(cost):
     worth, most = [0.0, 10.0, 10.0, 0.0, 20.0], [100, 50, 100, 100, 150]
 
     def share(name, data):
-        return testbed.Share(F.Quadratic([[0.0]], [-worth[int(name)]]) + F.Box(0, most[int(name)]), 1)
+        return testbed.Share(cost(worth[int(name)], most[int(name)]), 1)
 
     problem = testbed.Problem(share, lambda members: F.Inequalities(np.ones((1, len(members))), [250.0]))
     result = testbed.run({"run": {"max_rounds": 300}}, graph=nx.complete_graph(5), problem=problem)
