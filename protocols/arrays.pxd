@@ -1,5 +1,6 @@
 cimport cython
 cimport numpy as cnp
+from libc.math cimport fabs
 
 
 @cython.final
@@ -114,6 +115,20 @@ cdef inline void add_times(double *out, double factor, double *v, Py_ssize_t siz
     if factor != 0.0:
         for k in range(size):
             out[k] += factor * v[k]
+
+
+cdef inline double size_of_terms(double *a, double *b, Py_ssize_t size) noexcept:
+    cdef double total = 0.0
+    cdef Py_ssize_t k
+    for k in range(size):
+        total += fabs(a[k] * b[k])
+    return total
+
+
+cdef inline void add_sizes(double *out, double factor, double *v, Py_ssize_t size) noexcept:
+    cdef Py_ssize_t k
+    for k in range(size):
+        out[k] += fabs(factor * v[k])
 
 
 cdef inline double *row_of(Matrix matrix, Py_ssize_t row) noexcept:

@@ -40,6 +40,7 @@ MODULES = (
     "protocols.arrays",
     "protocols.envelope",
     "protocols.functions.dense",
+    "protocols.functions.dual_kernels",
     "protocols.functions.loops",
     "protocols.functions.springs.base",
     "protocols.functions.springs.face",

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from protocols.functions.base import Vector
+from protocols.functions.dense import clipped, largest
+from protocols.functions.dual_kernels import is_swamped
 from protocols.functions.dual_steps import DualSteps
 from protocols.functions.presolve import bounds_of
 from protocols.functions.program import Program
@@ -19,7 +21,6 @@ if TYPE_CHECKING:
     from protocols.functions.walk import Walk
 
 _LARGEST = 300  # variables, for the active set methods. Their matrices are dense
-_SWAMPED = 1e4  # how many times its own size an entry's forces could move it, before their rounding shows in it
 
 
 class ProgramProx:
@@ -31,15 +32,15 @@ class ProgramProx:
         self._lower, self._upper = bounds_of(program, size)
         self._is_small = program.size <= _LARGEST and program.is_polyhedral
         self._dual = DualSteps(program) if self._is_small and program.size == size else None
-        self._bends = _least_bends(program.P.dense(size, size)) if self._dual else 0.0
+        self._bends = _least_bends(program.P.dense(size, size)) if self._dual else np.zeros(size)
         self._start: Vector | None = None
         self._hard_steps: Vector | float = math.nan
 
     def prox(self, v: Vector, steps: Vector | float) -> Vector:
-        if not np.abs(v).max() < math.inf:
+        if not largest(v) < math.inf:
             return np.full(len(v), math.nan)
         x = self._on_polyhedron(v, steps) if self._is_small else self._conic.prox(v, steps)
-        return np.minimum(np.maximum(x, self._lower), self._upper)
+        return clipped(x, self._lower, self._upper)
 
     def forget(self) -> None:
         """The next prox will not depend on earlier ones, even in its rounding."""
@@ -51,8 +52,7 @@ class ProgramProx:
         if found := self._quickly(v, steps):
             self._start, forces = found
             x = self._start[: self._size]
-            lost = forces > _SWAMPED * (self._bends + 1.0 / steps) * (np.abs(x) + np.abs(v))
-            if not np.count_nonzero(lost) or not (lost & (self._lower < x) & (x < self._upper)).any():
+            if not is_swamped(x, v, forces, self._bends, steps, self._lower, self._upper):
                 return x
         self._hard_steps = np.copy(steps)
         if self._start is not None:

@@ -21,6 +21,7 @@ CARS, HORIZON, GAP, PUSH = 5, 8, 10.0, 2.0  # metres, and metres a second square
 SPEEDS = np.diff(np.eye(HORIZON + 2), axis=0)[1:]  # from the last two positions and the planned ones
 PUSHES = np.diff(np.eye(HORIZON + 2), 2, axis=0)
 ROAD = {"topology": {"generator": "path", "n": CARS}}
+LONG = {"run.tolerance": 0, "run.max_rounds": 300}
 RING = {"topology": {"generator": "ring", "n": 6}}
 RAW = {"dimension": 8, "samples": 30, "units": 1e4, "intercept": True}
 
@@ -106,12 +107,13 @@ def _daqp_seconds(plans, calls=400):
 
 
 def car_step(repeats):
-    """A car's step over a whole run of a platoon of 5 under the defaults, and DAQP on its x-step alone"""
+    """A car's step over whole runs of a platoon of 5, and DAQP on its x-step alone"""
     states = [(np.array(car.x), np.array(car.prices)) for car in run(ROAD, problem=platoon()).agents.values()]
-    labels, bare, figures = ("a step, with the set-up", "a step after the first round", "its x-step"), [], []
+    labels = "a step to the answer", "the same after the first round", "its x-step", "a step of 300", "under `paper`"
+    settings, bare, figures = [{}, {}, LONG, LONG | {"algorithm.parameters": "paper"}], [], []
     for _ in range(5 * repeats):
-        first, second = (Plan(load(ROAD), problem=platoon()) for _ in range(2))
-        figures.append([*_step_seconds(first), _x_step_seconds(second)])
+        first, second, *long = (Plan(load(ROAD, each), problem=platoon()) for each in settings)
+        figures.append([*_step_seconds(first), _x_step_seconds(second), *(_step_seconds(plan)[0] for plan in long)])
         bare.append(_daqp_seconds(states))
     figures = dict(zip(labels, np.transpose(figures), strict=True))
     show({f"{label}, µs": 1e6 * np.array(times) for label, times in (figures | {"daqp.solve": bare}).items()})

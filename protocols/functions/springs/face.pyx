@@ -7,8 +7,8 @@ from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy, memset
 
 from protocols.arrays cimport (
-    Matrix, Places, add_rows, add_times, array_of, as_matrix, as_places, as_vector, empty, inner, multiply, new_matrix,
-    plain, read, row_of, spare, write,
+    Matrix, Places, add_rows, add_sizes, add_times, array_of, as_matrix, as_places, as_vector, empty, inner, multiply,
+    new_matrix, plain, read, row_of, size_of_terms, spare, write,
 )
 from protocols.functions.dense cimport inverted, product, rows_in, square_of, stacked, to_triangle
 
@@ -77,20 +77,6 @@ cpdef double drift(before, now, bends) except? -1:
             first = (first + own.at[k]) / (second + own.at[k])
             least, most = min(least, first), max(most, first)
     return most / least if least < INFINITY else 1.0
-
-
-cdef inline double _size_of_terms(double *a, double *b, Py_ssize_t size) noexcept:
-    cdef double total = 0.0
-    cdef Py_ssize_t k
-    for k in range(size):
-        total += fabs(a[k] * b[k])
-    return total
-
-
-cdef inline void _add_sizes(double *out, double factor, double *v, Py_ssize_t size) noexcept:
-    cdef Py_ssize_t k
-    for k in range(size):
-        out[k] += fabs(factor * v[k])
 
 
 @cython.final
@@ -178,7 +164,7 @@ cdef class Face:
         return inner(row_of(self._M, row), self._z.at, self._z.width) + self._c.at[row]
 
     cdef inline double _noise(self, Py_ssize_t row) noexcept:
-        return EXACT * (_size_of_terms(row_of(self._M, row), self._z.at, self._z.width) + fabs(self._c.at[row]))
+        return EXACT * (size_of_terms(row_of(self._M, row), self._z.at, self._z.width) + fabs(self._c.at[row]))
 
     cpdef (Py_ssize_t, double) blocking(self):
         self._must_have_aimed()
@@ -195,7 +181,7 @@ cdef class Face:
         self._must_have_aimed()
         cdef Py_ssize_t worst = -1, row, k
         cdef double most = 0.0, excess
-        cdef bint is_sound = isfinite(_size_of_terms(self._way.at, self._way.at, self._way.width))
+        cdef bint is_sound = isfinite(size_of_terms(self._way.at, self._way.at, self._way.width))
         for row in range(self._M.height):
             if self._kinds.at[row] == IMPLIED:
                 is_sound &= fabs(self._slack(row)) <= 100.0 * self._noise(row)
@@ -238,14 +224,14 @@ cdef class Face:
         if not least < 0.0:
             return -1
         cdef Matrix end = as_vector(self.point(1.0), size), forces = spare(1, size), doubts = spare(1, prices.width)
-        _add_sizes(forces.at, 1.0, self._q.at, size)
+        add_sizes(forces.at, 1.0, self._q.at, size)
         for row in range(self._root.height):
-            level = _size_of_terms(row_of(self._root, row), end.at, size) + fabs(self._t.at[row])
-            _add_sizes(forces.at, level, row_of(self._root, row), size)
+            level = size_of_terms(row_of(self._root, row), end.at, size) + fabs(self._t.at[row])
+            add_sizes(forces.at, level, row_of(self._root, row), size)
         for row in range(self._rows.height):
-            _add_sizes(forces.at, self._pull.at[row], row_of(self._rows, row), self._rows.width)
+            add_sizes(forces.at, self._pull.at[row], row_of(self._rows, row), self._rows.width)
         for row in range(size):
-            _add_sizes(doubts.at, EXACT * forces.at[row], row_of(self._back, row), prices.width)
+            add_sizes(doubts.at, EXACT * forces.at[row], row_of(self._back, row), prices.width)
         least = 0.0
         for k in range(prices.width):
             if prices.at[k] < -doubts.at[k] and prices.at[k] * self._loose.at[k] < least:
