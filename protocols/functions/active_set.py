@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from protocols.functions.walk import Walk
 
 _LARGEST = 300  # variables, for the active set methods. Their matrices are dense
+_SWAMPED = 1e4  # how many times its own size an entry's forces could move it, before their rounding shows in it
 
 
 class ProgramProx:
@@ -52,7 +53,7 @@ class ProgramProx:
         if found := self._quickly(v, steps):
             self._start, forces = found
             x = self._start[: self._size]
-            if not is_swamped(x, v, forces, self._bends, steps, self._lower, self._upper):
+            if not is_swamped(x, v, forces, self._bends, steps, self._lower, self._upper, _SWAMPED):
                 return x
         self._hard_steps = np.copy(steps)
         if self._start is not None:

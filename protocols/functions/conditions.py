@@ -20,8 +20,6 @@ from protocols.functions.units import Parts, largest
 
 EXACT = 1e-14  # of an equation's terms: the residual that an exact answer may have
 NOISE = 1e-15  # the same, for one that is only the rounding of their sum
-MET = 1e-11  # the same, for an answer of DAQP's
-SWAMPED = 1e4  # how many times its own size an entry's forces could move it, before their rounding shows in it
 DENSE = 120  # variables and rows, up to which products with dense matrices are quicker
 
 

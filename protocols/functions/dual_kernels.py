@@ -9,7 +9,6 @@ from __future__ import annotations
 import numpy as np
 
 from protocols.functions.base import ROUNDING, Vector
-from protocols.functions.conditions import MET, SWAMPED
 
 _FAR = 1e30  # DAQP's infinity
 Step = tuple[Vector, Vector, Vector, Vector, float, float, Vector]
@@ -29,24 +28,34 @@ def posed(both: Vector, offsets: Vector, equal: Vector, v: Vector, steps: Vector
 
 
 def checked(
-    both: Vector, offsets: Vector, equal: Vector, v: Vector, step: Step, move: Vector, pushes: Vector
+    both: Vector, offsets: Vector, equal: Vector, v: Vector, step: Step, move: Vector, pushes: Vector, slip: float
 ) -> tuple[Vector, Vector] | None:
-    """DAQP's answer as x, and the size of the forces on each entry. None if it fails the optimality conditions."""
+    """DAQP's answer as x, and the size of the forces on each entry.
+
+    None if it misses an optimality condition by more than `slip` of that condition's terms.
+    """
     hessian, slope, _, _, unit, scale, slope_sizes = step
     rows, c, x, lengths = both[len(v) :], offsets[len(v) :], v + unit * move, unit * np.abs(move)
-    x *= np.abs(x) > 1e-3 * MET * lengths
+    x *= np.abs(x) > 1e-3 * slip * lengths
     forces = scale * unit * (np.abs(hessian).dot(np.abs(move)) + np.abs(pushes).dot(np.abs(rows)))
     left = scale * unit * (hessian.dot(move) + slope + pushes.dot(rows))
-    balanced = np.abs(left) <= MET * forces + ROUNDING * slope_sizes
+    balanced = np.abs(left) <= slip * forces + ROUNDING * slope_sizes
     slack, sizes = rows.dot(x) + c, np.abs(rows).dot(np.abs(x)) + np.abs(c)
-    allowed = MET * np.minimum(sizes, np.abs(rows).dot(lengths)) + 2 * ROUNDING * sizes
-    met = np.where((equal != 0.0) | (pushes != 0.0), np.abs(slack), -slack) <= allowed
-    return (x, forces + slope_sizes) if balanced.all() and met.all() else None
+    allowed = slip * np.minimum(sizes, np.abs(rows).dot(lengths)) + 2 * ROUNDING * sizes
+    holds = np.where((equal != 0.0) | (pushes != 0.0), np.abs(slack), -slack) <= allowed
+    return (x, forces + slope_sizes) if balanced.all() and holds.all() else None
 
 
 def is_swamped(
-    x: Vector, v: Vector, forces: Vector, bends: Vector, steps: Vector | float, lower: Vector, upper: Vector
+    x: Vector,
+    v: Vector,
+    forces: Vector,
+    bends: Vector,
+    steps: Vector | float,
+    lower: Vector,
+    upper: Vector,
+    most: float,
 ) -> bool:
-    """Whether the rounding of the forces on an entry shows in it, and no bound holds it."""
-    lost = forces > SWAMPED * (bends + 1.0 / steps) * (np.abs(x) + np.abs(v))
+    """Whether the forces on an entry could move it `most` times its own size, and no bound holds it."""
+    lost = forces > most * (bends + 1.0 / steps) * (np.abs(x) + np.abs(v))
     return bool((lost & (lower < x) & (x < upper)).any())

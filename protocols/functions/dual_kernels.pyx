@@ -8,11 +8,11 @@ from protocols.arrays cimport (
     Matrix, add_sizes, add_times, as_matrix, as_vector, inner, new_matrix, new_vector, row_of, size_of_terms, spare,
 )
 
-from protocols.functions import base, conditions
+from protocols.functions import base
 
 cnp.import_array()
 
-cdef double ROUNDING = base.ROUNDING, MET = conditions.MET, SWAMPED = conditions.SWAMPED, FAR = 1e30
+cdef double ROUNDING = base.ROUNDING, FAR = 1e30
 
 
 cdef Matrix _firmness(steps, Py_ssize_t size):
@@ -58,7 +58,7 @@ def posed(both, offsets, equal, v, steps):
     return hessian.array, slope.array, upper.array, lower.array, unit, scale, sizes.array
 
 
-def checked(both, offsets, equal, v, tuple step not None, move, pushes):
+def checked(both, offsets, equal, v, tuple step not None, move, pushes, double slip):
     cdef Matrix point = as_vector(v, -1), prices = as_vector(pushes, -1)
     cdef Py_ssize_t n = point.width, count = prices.width, row
     cdef Matrix M = as_matrix(both, n + count, n), shifts = as_vector(offsets, n + count), way = as_vector(move, n)
@@ -67,13 +67,13 @@ def checked(both, offsets, equal, v, tuple step not None, move, pushes):
     cdef double unit = step[4], scale = step[5], slack, size, allowed
     for row in range(n):
         x.at[row] = point.at[row] + unit * way.at[row]
-        x.at[row] *= fabs(x.at[row]) > 1e-3 * MET * unit * fabs(way.at[row])
+        x.at[row] *= fabs(x.at[row]) > 1e-3 * slip * unit * fabs(way.at[row])
         left.at[row] = inner(row_of(hessian, row), way.at, n) + slope.at[row]
         forces.at[row] = size_of_terms(row_of(hessian, row), way.at, n)
     for row in range(count):
         slack = inner(row_of(M, n + row), x.at, n) + shifts.at[n + row]
         size = size_of_terms(row_of(M, n + row), x.at, n) + fabs(shifts.at[n + row])
-        allowed = MET * min(size, unit * size_of_terms(row_of(M, n + row), way.at, n)) + 2 * ROUNDING * size
+        allowed = slip * min(size, unit * size_of_terms(row_of(M, n + row), way.at, n)) + 2 * ROUNDING * size
         if not (fabs(slack) if sides.at[row] or prices.at[row] else -slack) <= allowed:
             return None
         if prices.at[row]:
@@ -81,19 +81,19 @@ def checked(both, offsets, equal, v, tuple step not None, move, pushes):
             add_sizes(forces.at, prices.at[row], row_of(M, n + row), n)
     for row in range(n):
         forces.at[row] *= scale * unit
-        if not scale * unit * fabs(left.at[row]) <= MET * forces.at[row] + ROUNDING * slope_sizes.at[row]:
+        if not scale * unit * fabs(left.at[row]) <= slip * forces.at[row] + ROUNDING * slope_sizes.at[row]:
             return None
         forces.at[row] += slope_sizes.at[row]
     return x.array, forces.array
 
 
-cpdef bint is_swamped(x, v, forces, bends, steps, lower, upper) except -1:
+cpdef bint is_swamped(x, v, forces, bends, steps, lower, upper, double most) except -1:
     cdef Matrix answer = as_vector(x, -1)
     cdef Py_ssize_t n = answer.width, k
     cdef Matrix point = as_vector(v, n), sizes = as_vector(forces, n), own = as_vector(bends, n)
     cdef Matrix low = as_vector(lower, n), high = as_vector(upper, n), firmness = _firmness(steps, n)
     for k in range(n):
-        if sizes.at[k] > SWAMPED * (own.at[k] + firmness.at[k]) * (fabs(answer.at[k]) + fabs(point.at[k])):
+        if sizes.at[k] > most * (own.at[k] + firmness.at[k]) * (fabs(answer.at[k]) + fabs(point.at[k])):
             if low.at[k] < answer.at[k] < high.at[k]:
                 return True
     return False

@@ -9,6 +9,7 @@ from protocols.functions.dual_kernels import checked, posed
 from protocols.functions.program import Program
 
 _EQUALITY = 5  # DAQP's flag for an equation
+_MET = 1e-11  # of an equation's own terms: the most by which it may be missed
 
 
 class DualSteps:
@@ -30,4 +31,4 @@ class DualSteps:
             return v.copy(), sizes
         problem = hessian, slope, self._rows, upper, lower, self._sense.copy()
         move, _, flag, info = self._solve(*problem, primal_tol=1e-14, eps_prox=0.0)
-        return checked(*self._terms, v, step, move, info["lam"]) if flag > 0 else None
+        return checked(*self._terms, v, step, move, info["lam"], _MET) if flag > 0 else None

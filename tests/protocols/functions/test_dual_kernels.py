@@ -64,6 +64,6 @@ def test_an_entry_that_hardly_moves_need_not_be_surer_than_its_slope(solver_of):
 
 def test_only_an_entry_between_its_bounds_is_swamped(form):
     x, forces, bends, far = np.ones(2), np.array([1.0, 1e9]), np.zeros(2), np.full(2, np.inf)
-    assert form.is_swamped(x, x, forces, bends, 1.0, -far, far)
-    assert not form.is_swamped(x, x, forces, bends, np.array([1.0, 1e-9]), -far, far)
-    assert not form.is_swamped(x, x, forces, bends, 1.0, -far, x)
+    assert form.is_swamped(x, x, forces, bends, 1.0, -far, far, 1e4)
+    assert not form.is_swamped(x, x, forces, bends, np.array([1.0, 1e-9]), -far, far, 1e4)
+    assert not form.is_swamped(x, x, forces, bends, 1.0, -far, x, 1e4)
