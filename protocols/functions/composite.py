@@ -166,7 +166,7 @@ class Sum(Function):
     def weighted_prox(self, v: Vector, steps: Vector) -> Vector:
         if solve := self._solver(len(v)):
             return solve(v, steps)
-        raise NotImplementedError
+        raise NotImplementedError("This sum has only a prox with one step for all entries.")
 
     def _solver(self, size: int) -> Callable[[Vector, Any], Vector] | None:
         """The prox of all terms at once, if there is one."""

@@ -25,6 +25,20 @@ def bounds_of(program: Program, size: int) -> tuple[Vector, Vector]:
     return lower, upper
 
 
+@np.errstate(invalid="ignore", divide="ignore")
+def implied_bounds(program: Program, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+    """Narrowed by each linear row and its other entries' bounds, as a budget narrows those of its shares."""
+    M, c = program.M.dense(program.rows, program.size), program.c
+    linear, equal = program.rows_in("zero", "nonnegative"), program.rows_in("zero")
+    M, c = np.concatenate((M[linear], -M[equal])), np.concatenate((c[linear], -c[equal]))
+    most = np.pad(np.where(M == 0.0, 0.0, np.maximum(M * lower, M * upper)), ((0, 0), (1, 1)))
+    others = most.cumsum(axis=1)[:, :-2] + most[:, ::-1].cumsum(axis=1)[:, -3::-1]  # so that no far bound cancels
+    ends = -(others + c[:, None]) / M
+    least = ends.max(axis=0, where=M > 0.0, initial=-np.inf)
+    greatest = ends.min(axis=0, where=M < 0.0, initial=np.inf)
+    return np.maximum(lower, least), np.minimum(upper, greatest)
+
+
 def restricting_rows(program: Program, size: int) -> Mask:
     """A cone restricts nothing if another variable can meet it, and breaks no other by that. Such are epigraphs."""
     entries, groups = program.M.sparse(program.rows, program.size).tocoo(), program.groups

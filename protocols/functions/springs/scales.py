@@ -8,7 +8,7 @@ import numpy as np
 
 from protocols.functions.base import Vector
 from protocols.functions.dense import triangular_root
-from protocols.functions.presolve import bounds_of
+from protocols.functions.presolve import bounds_of, implied_bounds
 from protocols.functions.probing import BLUR, tried
 from protocols.functions.program import Mask, Program
 
@@ -32,20 +32,25 @@ def spread(curvatures: Vector, sizes: Vector) -> Vector:
 
 
 def of_program(program: Program) -> Vector:
-    """Its own, or else a slope over the width of the bounds, or else what the rows pass on."""
+    """Its own, or else a slope over the width of its stated or implied bounds, or else what the rows pass on."""
     n, slopes = program.size, np.abs(program.q)
     rows, columns, values = program.P.joined()
     curvatures = np.abs(np.bincount(columns, values * (rows == columns), n))
-    lower, upper = bounds_of(program, n)
-    widths = np.where((upper > lower) & (upper - lower < _ENDLESS), upper - lower, np.inf)
+    widths, is_small = _widths(*(bounds := bounds_of(program, n))), n * program.rows <= 1e6
+    if is_small and not (curvatures + slopes / widths).any():
+        widths = _widths(*implied_bounds(program, *bounds))
     curvatures = np.where(curvatures, curvatures, slopes / widths)
-    sizes = np.abs(program.M.dense(program.rows, n)) if n * program.rows <= 1e6 else np.zeros((0, n))
+    sizes = np.abs(program.M.dense(program.rows, n)) if is_small else np.zeros((0, n))
     curvatures = spread(curvatures, sizes)
     costs = curvatures[widths < np.inf] * widths[widths < np.inf] ** 2
     if curvatures.all() or not costs.any():
         return curvatures
     cost = typical(costs)
     return spread(np.where(curvatures, curvatures, np.where(slopes, slopes**2 / cost, cost / widths**2)), sizes)
+
+
+def _widths(lower: Vector, upper: Vector) -> Vector:
+    return np.where((upper > lower) & (upper - lower < _ENDLESS), upper - lower, np.inf)
 
 
 def own_root(program: Program, size: int) -> Vector:
