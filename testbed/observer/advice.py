@@ -119,6 +119,8 @@ def advice(found: Assessment, judge: Judge, scenario: Scenario, reports: Mapping
         if keys.schedule == "async" and not any(report.program for report in reports.values()):
             return 'This algorithm may need every message. Try algorithm.schedule = "lockstep".'
         return f"This algorithm may be slow here, or not exact. {more}, or change its step."
+    has_settled = all(report.phase == "idle" for report in reports.values())
+    slow = "They stopped too early" if has_settled else "Progress is slow on this problem"
     if listing_of(keys.name).is_admm and not largest.total:
         stuck = why_stuck(found, reports, allowed)
         if not _adapts(scenario):
@@ -132,12 +134,12 @@ def advice(found: Assessment, judge: Judge, scenario: Scenario, reports: Mapping
             return f'{stuck} Or try algorithm.metric = "auto".' if keys.metric == "scalar" else stuck
         if not (scalar or largest.curved or largest.is_consensus):
             return (
-                f"Progress is slow on this problem. {more}. If its entries are of like size, try algorithm.metric = "
+                f"{slow}. {more}. If the entries are of like size, try algorithm.metric = "
                 '"scalar". If many agents have constraints but no cost, join neighbours into one agent.'
             )
     if largest.hops >= LONG:
         return f"The graph is at least {largest.hops} hops across, which makes progress slow. {more}, or add links."
-    return f"Progress is slow on this problem. {more}."
+    return f"{slow}. {more}."
 
 
 def _adapts(scenario: Scenario) -> bool:

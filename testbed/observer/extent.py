@@ -31,16 +31,16 @@ def extent_of(form: Aggregated, state: Iterate, reach: Vector, free: Vector, nat
     """`free` is the reach by ways that end short of any bound. A solver's noise goes by x, or by its `natural` size."""
     f, x = form.f, state.x
     spread = np.zeros(f.places.max() + 1) if form.part.is_consensus else spreads(f, x)
-    rounding = 10 * DIGITS * _largest(f, np.maximum(np.abs(x), natural))
+    rounding = 10 * DIGITS * largest_of_kinds(f, np.maximum(np.abs(x), natural))
     # The gaps add up along a path, which has up to twice the hops, and a gap at each end of each.
-    noise = rounding + 4 * form.part.hops * _largest(f, f.spread(np.abs(form.gaps(x, state.y))))
-    is_held, longest = reach > noise[f.places], _largest(f, reach)
-    shortest = -_largest(f, np.where(is_held, -reach, -np.inf))
+    noise = rounding + 4 * form.part.hops * largest_of_kinds(f, f.spread(np.abs(form.gaps(x, state.y))))
+    is_held, longest = reach > noise[f.places], largest_of_kinds(f, reach)
+    shortest = -largest_of_kinds(f, np.where(is_held, -reach, -np.inf))
     near = np.maximum(
-        _largest(f, free * (free > noise[f.places])), np.where(OUTLYING * shortest < longest, shortest, 0.0)
+        largest_of_kinds(f, free * (free > noise[f.places])), np.where(OUTLYING * shortest < longest, shortest, 0.0)
     )
     if (could_be_far := (spread > rounding) & (OUTLYING * spread < longest)).any():
-        near[could_be_far & (_largest(f, _way_from_agreement(form, state)) > rounding)] = 0.0
+        near[could_be_far & (largest_of_kinds(f, _way_from_agreement(form, state)) > rounding)] = 0.0
     elif free.max() == longest.max():
         return Extent(np.inf)
 
@@ -53,11 +53,10 @@ def extent_of(form: Aggregated, state: Iterate, reach: Vector, free: Vector, nat
 
 def spreads(half: Half, x: Vector) -> Vector:
     """For each kind, how far apart its entries lie."""
-    return _largest(half, x) + _largest(half, -x)
+    return largest_of_kinds(half, x) + largest_of_kinds(half, -x)
 
 
-def _largest(half: Half, values: Vector) -> Vector:
-    """For each kind."""
+def largest_of_kinds(half: Half, values: Vector) -> Vector:
     found = np.full(half.places.max() + 1, -np.inf)
     np.maximum.at(found, half.places, values)
     return found

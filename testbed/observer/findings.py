@@ -14,6 +14,7 @@ from protocols.problem import Clique
 from testbed.observer import optimality, pooled
 from testbed.observer.aggregated import Aggregated, Half, Iterate
 from testbed.observer.extent import REACHES, spreads
+from testbed.observer.narrowness import Narrow, narrow_entry
 from testbed.observer.reference import FEWEST_ROUNDS, PATIENCE, Optimum, Solver
 from testbed.observer.ruler import FINER, Accuracy, Ruler, measure
 from testbed.observer.search import Search
@@ -56,6 +57,8 @@ class Finding:
     """The agent or clique whose prox rests at a point from which its own value falls."""
     too_far: str | None = None
     """An entry whose error is within its last digits, and yet large beside the problem."""
+    narrow: Narrow | None = None
+    """One that misses the constraints by little beside its length, but by much beside the room that they leave it."""
 
 
 def examine(solver: Solver, best: Optimum | None, at: Standpoint, accuracy: Accuracy) -> Finding:
@@ -63,6 +66,8 @@ def examine(solver: Solver, best: Optimum | None, at: Standpoint, accuracy: Accu
     found = case.against(best) if best else case.alone()
     if found.optimal and (entry := _lost_in_last_digits(found, accuracy.floor)):
         return Finding(None, None, None, too_far=entry)
+    if found.optimal and (narrow := _across_its_room(solver, found)):
+        return replace(found, optimal=False, feasible=False, narrow=narrow)
     if not (found.optimal and found.aggregated and solver.form.is_opaque) or (best and best.at_face_value):
         return found
     state, ruler = (found.optimum and found.optimum.aggregated) or found.aggregated[1:]
@@ -80,6 +85,12 @@ def _lost_in_last_digits(found: Finding, floor: float) -> str | None:
     goes_by_digits, shows = ruler.x <= 2 * floor * np.abs(theirs.x), size > DIGITS / 10 * np.abs(theirs.x)
     is_lost = goes_by_digits & shows & (np.abs(ours.x - theirs.x) > size / 10)
     return form.entry_name(int(is_lost.argmax())) if is_lost.any() else None
+
+
+def _across_its_room(solver: Solver, found: Finding) -> Narrow | None:
+    if not (found.aggregated and found.optimum and found.optimum.aggregated):
+        return None
+    return narrow_entry(solver, found.aggregated[1], *found.optimum.aggregated)
 
 
 def rounding_of(part: Component, optimum: Optimum, values: list[float], allowed: float) -> float:

@@ -23,6 +23,7 @@ from testbed.observer.extent import OUTLYING, REACHES, Extent, extent_of, spread
 FINER = 100.0  # than the allowed error, an established optimum is
 _USUAL = 1e-6  # a tolerance. The observer is no less accurate where a run asks for less
 _ZERO = 1e-6  # of a natural size, or of the largest energy: less counts as none
+_NOISES = 4.0
 _PROBES = 1.0, -1.0, 1e-3, -1e-3
 _FAINT, _SCATTER = 1e-8, 1e5  # of a probe, and times the noise of its prox: an x within both may be nothing but noise
 
@@ -177,8 +178,14 @@ def _paths(half: Half, point: Vector, gamma: float) -> _Paths:
     steps = 1.0 / (gamma * half.loads)
 
     @cache
+    def noise() -> Vector:
+        """What a solver's rounding makes of a step too short to move anything. A way must not seem to end there."""
+        return _NOISES * np.nan_to_num(np.abs(half.step(start, 0.0, gamma * LADDER[-1]) - start), posinf=0.0)
+
+    @cache
     def prox(multiple: float) -> Vector:
-        return half.step(start, 0.0, gamma / multiple)
+        moved = half.step(start, 0.0, gamma / multiple)
+        return np.where(np.abs(moved - start) <= noise(), start, moved)
 
     def move(multiple: float) -> Vector:
         way = np.abs(prox(multiple) - start)

@@ -91,6 +91,8 @@ def _what_is_open(found: Assessment, judge: Judge) -> str:
 
 def _how_far(found: Assessment, judge: Judge) -> str:
     allowed = f"where {judge.accuracy.allowed:.1g} is allowed"
+    if narrow := next((each.narrow for each in found.findings if each.narrow), None):
+        return "{} misses the constraints by {:.3g}, and they leave it a range of only {:.3g}".format(*narrow)
     if found.objective_miss is not None:
         return f"its objective is off by {found.objective_miss:.1e}, {allowed}"
     if found.error is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import networkx as nx
@@ -18,6 +19,7 @@ from testbed.problems.whole import Model
 
 _MOST_WORK, _MOST_SHARPENED = 3e9, 2e8  # floating-point operations of one factoring. A solve takes about twenty
 _MOST_ROWS = 300_000
+_YIELDING = 1e-6  # the stiffness of the other entries, while one is pushed to its ends
 _NAMED = 4  # agents and cliques in a message
 
 
@@ -54,6 +56,11 @@ class WholeProgram:
                 return None
         return cls(program, form, owners, work <= _MOST_SHARPENED)
 
+    @staticmethod
+    def is_small(model: Model, form: Aggregated) -> bool:
+        """Whether a solve would take about a second at the most."""
+        return _factoring_work(model, form.names, form.part.total) <= _MOST_SHARPENED
+
     def __init__(self, program: Program, form: Aggregated, owners: list[tuple[str, slice]], sharpen: bool) -> None:
         from protocols.functions.conic import ConicSolver
 
@@ -78,6 +85,16 @@ class WholeProgram:
             yield state
             x = state.x
 
+    def room_of(self, entry: int, x: Vector, lengths: Vector) -> float:
+        """How far it can move within the constraints, up to a length each way from x. Infinite if unknown."""
+        own = np.arange(len(x)) == entry
+        stiffness, move = np.where(own, 1.0, _YIELDING) / lengths**2, own * lengths
+        try:
+            high, low = (self._solver.minimise(0.0, stiffness, x + sign * move).z.item(entry) for sign in (1.0, -1.0))
+        except (NoSolution, ArithmeticError):
+            return math.inf
+        return high - low
+
     def _minimise(self, stiffness: Vector | float, centre: Vector | float) -> Iterate:
         z, multipliers = self._solver.minimise(1.0, stiffness, centre)
         (rows, size), others = self._form.f.matrix.shape, self._form.g.matrix.shape[1]
@@ -90,7 +107,8 @@ class WholeProgram:
         sizes = {owner: float(np.abs(error.proof[at]).max(initial=0.0)) for owner, at in parts}
         least = 1e-3 * max(sizes.values())
         involved = [owner for owner, size in sizes.items() if size >= least]
-        who = ", ".join(involved[:_NAMED]) + (f" and {len(involved) - _NAMED} more" if involved[_NAMED:] else "")
+        others = f" and {len(involved) - _NAMED} more {'agents or cliques' if error.infeasible else 'agents'}"
+        who = ", ".join(involved[:_NAMED]) + (others if involved[_NAMED:] else "")
         if error.infeasible:
             return f"The problem is infeasible: the constraints of {who} cannot all be met. Loosen or remove some."
         return f"The problem is unbounded: its cost falls without end along the x of {who}. Bound them, or add a cost."
