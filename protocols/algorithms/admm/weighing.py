@@ -5,7 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from protocols.algorithms.admm.member import CliqueMember
-from protocols.algorithms.admm.penalty.choice import can_gain, is_cheap_to_try, is_plain_at_once, shows_in_time
+from protocols.algorithms.admm.penalty.choice import (
+    can_gain,
+    is_cheap_to_try,
+    is_plain_at_once,
+    shows_in_time,
+    slides_on_l1,
+)
 from protocols.algorithms.admm.penalty.learning import Learner
 from protocols.algorithms.admm.penalty.matrix import MatrixPenalty
 from protocols.algorithms.admm.penalty.number import Penalty
@@ -47,8 +53,10 @@ class Weighing(CliqueMember):
 
     def wants_new_start(self, lateness: float) -> bool:
         choice, share, tolerance = self.settings.clique_matrices, self.penalty.share, self.settings.tolerance
-        if choice == "never" or self._learner.on:
+        if choice == "never":
             return False
+        if isinstance(self.penalty, MatrixPenalty):
+            return slides_on_l1(share, self.penalty.l1 if self.cliques else 0.0, lateness, tolerance)
         if not lateness:
             return choice == "auto" and is_plain_at_once(self.name, share, self.terms)
         is_slow = shows_in_time(lateness, self.progress.residual, tolerance, choice == "auto")

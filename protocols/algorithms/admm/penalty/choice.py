@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from protocols.algorithms.admm.penalty.evenness import LARGEST_MATRIX, has_uneven_rows, is_uneven
+from protocols.algorithms.admm.penalty.evenness import LARGEST_FULL, LARGEST_MATRIX, has_uneven_rows, is_uneven
 from protocols.functions import AffineSet, Convex, Copies, Function, Hinge, Huber, Inequalities, Sum
 from protocols.functions.forms import has_writer, kind_of
 from protocols.functions.probing import LARGEST_ITERATED
@@ -17,6 +17,7 @@ from protocols.problem.costs import curved_parts
 from protocols.problem.terms import CliqueTerms
 
 _CONSTRAINTS = (AffineSet, Box, Convex, Copies, Inequalities)
+_VERY_LATE = 4.0
 _UNEVEN = 1e3  # the ratio of two measured curvatures. Each may be off tenfold
 
 
@@ -33,7 +34,13 @@ def shows_in_time(lateness: float, residual: float, tolerance: float, for_any_ca
     """A late agent whose residual is far below the tolerance is far from zero, which misleads the tuning of γ."""
     if not tolerance:
         return False
-    return residual < tolerance / 100 or (for_any_cause and (residual * residual > tolerance or lateness > 4.0))
+    return residual < tolerance / 100 or (for_any_cause and (residual * residual > tolerance or lateness > _VERY_LATE))
+
+
+def slides_on_l1(share: Share, l1: float, lateness: float, tolerance: float) -> bool:
+    """Where no row curves the cost, l1 alone moves x, and the pooled curvature does not know how far it has to go."""
+    has_few_rows = (share.cost.hessian_samples or share.dimension) < share.dimension <= LARGEST_FULL
+    return has_few_rows and l1 > 0.0 and tolerance > 0.0 and lateness > _VERY_LATE
 
 
 def is_plain_at_once(name: str, share: Share, cliques: Sequence[CliqueTerms]) -> bool:

@@ -19,6 +19,9 @@ from protocols.functions.quadratic import LeastSquares
 LARGEST_MATRIX = 256
 """The dimension up to which agents factor curvature matrices without being told to."""
 
+LARGEST_FULL = 40
+"""Named entries, above which a clique's matrix is diagonal."""
+
 _CONVINCING = 16.0  # a chance of about 10⁻⁷
 _DIRECTION_MARGIN, _COLUMN_MARGIN = 0.55, 0.05  # unevenness up to these factors is not worth a matrix
 

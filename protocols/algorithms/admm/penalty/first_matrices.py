@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from protocols.algorithms.admm.penalty.evenness import LARGEST_FULL
 from protocols.functions.base import Vector
 from protocols.functions.curvature import Spectrum
 from protocols.functions.dense import triangle_of
 from protocols.functions.springs.base import Form, Springs, Sprung
 from protocols.functions.springs.scales import typical
-
-LARGEST_FULL = 40
-"""Named entries, above which a matrix is diagonal."""
 
 _FILL = 0.3  # of a root with a unit diagonal, in the directions that the Hessian leaves flat
 _LOOSE = 1e-6  # of an entry's root, in the step to the agent's own optimum
