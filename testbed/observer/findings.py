@@ -250,7 +250,10 @@ class _General(_Case):
         if is_quick and (found := self._by_going_on(start)).optimal is not None:
             return found
         if near := self._solver.unpriced(start) or next(self._solver.by_long_steps(start.x, self._ruler), None):
-            return self._by_distance(near)
+            # Where the optima reach zero, a solver's noise may be all the length that a near one has.
+            is_noise = replace(near, lengths=best.lengths).error(self._at.x) <= self._accuracy.allowed
+            if (by_distance := self._by_distance(near)).optimal or not is_noise:
+                return by_distance
         return found if is_quick else self._by_going_on(start)
 
     def _by_going_on(self, start: Iterate) -> Finding:
