@@ -88,7 +88,7 @@ def _lost_in_last_digits(found: Finding, floor: float) -> str | None:
 
 
 def _across_its_room(solver: Solver, found: Finding) -> Narrow | None:
-    if not (found.aggregated and found.optimum and found.optimum.aggregated):
+    if not (found.aggregated and found.optimum and found.optimum.aggregated and solver.finds_rooms):
         return None
     return narrow_entry(solver, found.aggregated[1], *found.optimum.aggregated)
 

@@ -147,10 +147,13 @@ class Solver:
         steps = self._program.towards_optimum(x, ruler) if self.is_asked and self._program else ()
         return filter(None, map(self._confirmed, steps))
 
+    @property
+    def finds_rooms(self) -> bool:
+        return self.is_asked and not self.form.is_opaque and WholeProgram.is_small(self._model, self.form)
+
     def room_of(self, entry: int, x: Vector, ruler: Ruler) -> float:
-        """That the constraints leave it around x. Infinite unless a small conic program can tell."""
-        program = self.is_asked and WholeProgram.is_small(self._model, self.form) and self._program
-        return program.room_of(entry, x, ruler.x) if program else math.inf
+        """That the constraints leave it around x. Infinite if there is no conic program."""
+        return self._program.room_of(entry, x, ruler.x) if self._program else math.inf
 
     def unpriced(self, state: Iterate) -> Optimum | None:
         """This very point, if it needs no prices to be optimal: each cost and coupling is at its own least."""

@@ -23,7 +23,7 @@ from testbed.observer.extent import OUTLYING, REACHES, Extent, extent_of, spread
 FINER = 100.0  # than the allowed error, an established optimum is
 _USUAL = 1e-6  # a tolerance. The observer is no less accurate where a run asks for less
 _ZERO = 1e-6  # of a natural size, or of the largest energy: less counts as none
-_NOISES = 4.0
+_NOISES = 4.0  # times the move in the shortest step: less is no move
 _PROBES = 1.0, -1.0, 1e-3, -1e-3
 _FAINT, _SCATTER = 1e-8, 1e5  # of a probe, and times the noise of its prox: an x within both may be nothing but noise
 
