@@ -37,11 +37,12 @@ def checked(
     hessian, slope, _, _, unit, scale, slope_sizes = step
     rows, c, x, lengths = both[len(v) :], offsets[len(v) :], v + unit * move, unit * np.abs(move)
     x *= np.abs(x) > 1e-3 * slip * lengths
-    forces = scale * unit * (np.abs(hessian).dot(np.abs(move)) + np.abs(pushes).dot(np.abs(rows)))
+    row_sizes = np.abs(rows)
+    forces = scale * unit * (np.abs(hessian).dot(np.abs(move)) + np.abs(pushes).dot(row_sizes))
     left = scale * unit * (hessian.dot(move) + slope + pushes.dot(rows))
     balanced = np.abs(left) <= slip * forces + ROUNDING * slope_sizes
-    slack, sizes = rows.dot(x) + c, np.abs(rows).dot(np.abs(x)) + np.abs(c)
-    allowed = slip * np.minimum(sizes, np.abs(rows).dot(lengths)) + 2 * ROUNDING * sizes
+    slack, sizes = rows.dot(x) + c, row_sizes.dot(np.abs(x)) + np.abs(c)
+    allowed = slip * np.minimum(sizes, row_sizes.dot(lengths)) + 2 * ROUNDING * sizes
     holds = np.where((equal != 0.0) | (pushes != 0.0), np.abs(slack), -slack) <= allowed
     return (x, forces + slope_sizes) if balanced.all() and holds.all() else None
 

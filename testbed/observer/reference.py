@@ -147,7 +147,7 @@ class Solver:
         steps = self._program.towards_optimum(x, ruler) if self.is_asked and self._program else ()
         return filter(None, map(self._confirmed, steps))
 
-    @property
+    @cached_property
     def finds_rooms(self) -> bool:
         return self.is_asked and not self.form.is_opaque and WholeProgram.is_small(self._model, self.form)
 
